@@ -1,0 +1,56 @@
+cmake_minimum_required(VERSION 3.21)
+project(vmp VERSION 1.0.0 LANGUAGES C CXX DESCRIPTION "Variational message passing")
+
+option(VMP_BUILD_MODELS "Build vmp::models and neurons-eye (needs HDF5 and the file readers' libraries)" ON)
+option(VMP_BUILD_TESTS "Build the tests and examples" ${PROJECT_IS_TOP_LEVEL})
+option(VMP_WERROR "Treat warnings as errors" OFF)
+option(VMP_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
+
+if(PROJECT_IS_TOP_LEVEL)
+  if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+    set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+  endif()
+  set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+  set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
+endif()
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+
+add_compile_options(-Wall -Wextra -Wshadow $<$<BOOL:${VMP_WERROR}>:-Werror>)
+if(VMP_SANITIZE)
+  add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer)
+  add_link_options(-fsanitize=address,undefined)
+endif()
+
+include(GNUInstallDirs)
+
+# Declares the library vmp::<name> from every source file and the include/ folder below the current folder.
+function(vmp_add_library target name)
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)
+  list(FILTER sources EXCLUDE REGEX "/main\\.cpp$")
+  add_library(${target} STATIC ${sources})
+  add_library(vmp::${name} ALIAS ${target})
+  set_target_properties(${target} PROPERTIES EXPORT_NAME ${name})
+  target_compile_features(${target} PUBLIC cxx_std_20)
+  target_include_directories(${target}
+    PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>
+    PRIVATE ${CMAKE_CURRENT_SOURCE_DIR})
+  install(TARGETS ${target} EXPORT vmp)
+  install(DIRECTORY include/ TYPE INCLUDE)
+endfunction()
+
+find_package(Eigen3 3.4 REQUIRED NO_MODULE)
+find_package(fmt 9 REQUIRED)
+find_package(Boost 1.74 REQUIRED CONFIG)
+find_package(hwy 1.0 REQUIRED)
+find_package(TBB REQUIRED)
+
+add_subdirectory(libvmp)
+if(VMP_BUILD_MODELS)
+  add_subdirectory(models)
+endif()
+if(VMP_BUILD_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()

@@ -1,0 +1,68 @@
+#include "vmp/detail/parallel.hpp"
+
+#include <tbb/info.h>
+#include <tbb/parallel_for.h>
+#include <tbb/task_arena.h>
+
+#include <algorithm>
+#include <memory>
+
+namespace vmp::detail {
+namespace {
+
+constexpr Index most_blocks = 32;
+constexpr Index cache_line_doubles = 8;
+
+/// A power of two, so that the blocks divide evenly among the usual numbers of threads.
+Index count_blocks(Index size, Index grain) {
+  Index blocks = 1;
+  while (blocks < most_blocks && size / (2 * blocks) >= std::max<Index>(grain, 1)) blocks *= 2;
+  return blocks;
+}
+
+template <class Body>
+void run_blocks(Index blocks, const Body& body) {
+  if (tbb::this_task_arena::max_concurrency() == 1) {
+    for (Index block = 0; block < blocks; ++block) body(block);
+  } else {
+    // A static split gives each thread the same blocks in every pass, and so a warm cache.
+    tbb::parallel_for(Index{0}, blocks, body, tbb::static_partitioner());
+  }
+}
+
+}  // namespace
+
+void with_threads(int threads, const std::function<void()>& work) {
+  if (threads <= 0) return work();
+  tbb::task_arena(std::min(threads, tbb::info::default_concurrency())).execute(work);
+}
+
+void for_blocks(Index size, Index grain, const std::function<void(Index, Index)>& body) {
+  const Index blocks = count_blocks(size, grain);
+  if (blocks == 1) return body(0, size);
+  run_blocks(blocks, [&](Index block) { body(size * block / blocks, size * (block + 1) / blocks); });
+}
+
+void sum_blocks(Index size, Index grain, std::span<double> total,
+                const std::function<void(Index, Index, double*)>& body) {
+  const Index blocks = count_blocks(size, grain);
+  const Index width = std::ssize(total);
+  // Copies start on cache lines: vector stores then never straddle two, and threads never share one.
+  const Index stride = (width / cache_line_doubles + 1) * cache_line_doubles;
+  const std::unique_ptr<double[]> storage(new double[blocks * stride + cache_line_doubles]);
+  const auto misalignment = reinterpret_cast<std::uintptr_t>(storage.get()) / sizeof(double);
+  double* partial = storage.get() + (-misalignment % cache_line_doubles);
+  const auto run = [&](Index block) {
+    std::fill_n(partial + block * stride, width, 0.0);
+    body(size * block / blocks, size * (block + 1) / blocks, partial + block * stride);
+  };
+  if (blocks == 1) {
+    run(0);
+  } else {
+    run_blocks(blocks, run);
+  }
+  for (Index block = 0; block < blocks; ++block)
+    for (Index i = 0; i < width; ++i) total[i] += partial[block * stride + i];
+}
+
+}  // namespace vmp::detail

@@ -1,0 +1,7 @@
+#include "vmp/version.hpp"
+
+namespace vmp {
+
+std::string version() { return VMP_VERSION; }
+
+}  // namespace vmp

@@ -1,0 +1,74 @@
+#pragma once
+
+#include <cstdint>
+#include <map>
+#include <string>
+#include <vector>
+
+#include "vmp/array.hpp"
+#include "vmp/neurons_eye/recording.hpp"
+#include "vmp/neurons_eye/settings.hpp"
+#include "vmp/outline.hpp"
+
+namespace vmp::neurons_eye {
+
+/// The posterior of positive quantities, as arrays of one shape.
+struct Estimate {
+  Array mean;
+  Array lower;  ///< The 2.5% quantile.
+  Array upper;  ///< The 97.5% quantile.
+  Array mean_log;
+  Array variance_log;
+
+  bool operator==(const Estimate&) const = default;
+};
+
+/// The fitted counts with repeats pooled: one entry per observed (time, unit), sorted in that order.
+struct PooledCounts {
+  std::vector<std::int32_t> time;
+  std::vector<std::int32_t> unit;
+  std::vector<std::int32_t> repeats;
+  std::vector<float> spikes;
+
+  bool operator==(const PooledCounts&) const = default;
+};
+
+/// A fitted model. It holds only the features in use, strongest first.
+struct Result {
+  Axes axes;
+  Settings settings;  ///< With every default filled in.
+
+  Array features;     ///< Times x features: P(on).
+  Estimate baseline;  ///< Units: the count per bin with every feature off and covariates at their centre.
+  Estimate gain;      ///< Units x features.
+  Estimate covariate_gain;  ///< Units x covariates: the rate is multiplied by gain ^ ((x - centre) / scale).
+  Estimate dispersion;      ///< Units: s, the shape and rate of the noise. No values without noise.
+
+  Array covariate_centre;  ///< Covariates.
+  Array covariate_scale;   ///< Covariates.
+  Array covariate_mean;  ///< Times x covariates, in the user's units; the centre where nothing was observed.
+
+  Array strength;         ///< Features: the nats of likelihood that each explains, the others held fixed.
+  Array population_gain;  ///< Features: the mean of the gains' population distribution, E[1 / d].
+  Array
+      reproducibility;  ///< Features: the best NMI in each other restart, averaged. No values after one run.
+  Array mean_run;       ///< Features x (off, on): the expected bins in a state per visit to it.
+  Array dwell;          ///< Features x (off, on) x max_dwell: P(dwell = 1, 2, ...). No values if Markov.
+
+  double elbo = 0;
+  std::map<std::string, double> elbo_terms;  ///< By variable; they add up to `elbo`.
+  std::vector<double> elbo_trace;            ///< Per sweep, of the kept run.
+  Index sweeps = 0;                          ///< Of all runs.
+  std::string status;                        ///< "converged", "sweep limit" or "interrupted".
+
+  Index observations = 0;
+  PooledCounts counts;
+  Outline graph;
+  Snapshot state;  ///< The whole posterior, from which a fit resumes.
+
+  Index features_used() const { return strength.size(); }
+
+  bool operator==(const Result&) const = default;
+};
+
+}  // namespace vmp::neurons_eye

@@ -1,0 +1,70 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <optional>
+
+namespace vmp::neurons_eye {
+
+enum class Dynamics { markov, semi_markov };
+enum class Noise { none, independent, trial, autocorrelated };
+enum class ShapeRule { exact, stirling };
+enum class Search { grow, random };
+
+struct GammaPrior {
+  double shape;
+  double rate;
+  bool operator==(const GammaPrior&) const = default;
+};
+
+/// Dirichlet weights of each row of a feature's transition matrix.
+struct TransitionPrior {
+  double stay;
+  double change;
+  bool operator==(const TransitionPrior&) const = default;
+};
+
+/// Normal-Gamma prior on the mean and precision of the log dwell time, in bins.
+struct DwellPrior {
+  double mean;
+  double precision_scale;
+  double shape;
+  double rate;
+  bool operator==(const DwellPrior&) const = default;
+};
+
+/// An empty prior takes a default that depends on the data or on other settings.
+struct Priors {
+  GammaPrior baseline_shape{1, 0.1};                ///< c0
+  std::optional<GammaPrior> baseline_inverse_mean;  ///< d0; Gamma(1, mean count per bin)
+  GammaPrior gain_shape{2, 1e-4};                   ///< c
+  std::optional<GammaPrior> gain_inverse_mean;      ///< d; Gamma(units, units)
+  GammaPrior covariate_gain{11, 10};                ///< beta
+  GammaPrior dispersion{1, 0.01};                   ///< s
+  std::optional<std::array<double, 2>> start;       ///< Dirichlet weights of (off, on); (1, 1)
+  std::optional<TransitionPrior> transition;        ///< (11, 1), or (1, 1) between semi-Markov dwells
+  DwellPrior dwell{2.5, 0.1, 2, 1};
+
+  bool operator==(const Priors&) const = default;
+};
+
+struct Settings {
+  int features = 10;  ///< The most features to use.
+  Dynamics dynamics = Dynamics::markov;
+  int max_dwell = 100;  ///< In bins.
+  Noise noise = Noise::independent;
+  bool start_off = false;  ///< Features are off in each stimulus's first bin.
+  ShapeRule shape = ShapeRule::exact;
+  Priors priors{};
+
+  Search search = Search::grow;
+  int restarts = 0;         ///< 0 means 1 for `grow` and 10 for `random`.
+  double tolerance = 1e-6;  ///< On the relative change of the ELBO in a sweep; 0 runs every sweep.
+  int max_sweeps = 1000;    ///< For each run to convergence.
+  std::uint64_t seed = 1;
+  int threads = 0;  ///< 0 means every core. Results do not depend on it.
+
+  bool operator==(const Settings&) const = default;
+};
+
+}  // namespace vmp::neurons_eye

@@ -1,0 +1,23 @@
+find_package(doctest REQUIRED)
+
+add_library(vmp_test_main OBJECT support/main.cpp)
+target_link_libraries(vmp_test_main PUBLIC doctest::doctest)
+target_include_directories(vmp_test_main PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
+target_compile_definitions(vmp_test_main PUBLIC
+  DOCTEST_CONFIG_SUPER_FAST_ASSERTS VMP_TESTS_DIR="${CMAKE_CURRENT_SOURCE_DIR}")
+
+# One test program from the sources in `folder`, linked to the remaining arguments.
+function(vmp_add_suite folder)
+  string(REPLACE "/" "_" name ${folder})
+  file(GLOB sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/tests/${folder}/*.cpp)
+  add_executable(test_${name} ${sources})
+  target_link_libraries(test_${name} PRIVATE vmp_test_main ${ARGN})
+  # Tests spend their time in the libraries, so optimising them would only slow the build.
+  target_compile_options(test_${name} PRIVATE -O0)
+  add_test(NAME ${name} COMMAND test_${name})
+endfunction()
+
+vmp_add_suite(libvmp vmp::vmp)
+if(VMP_BUILD_MODELS)
+  add_subdirectory(models)
+endif()
