@@ -1,0 +1,114 @@
+// What can be asked of a fit: its match to known labels, its predictions, and how well they hold up.
+// docs/prediction.md gives the methods.
+#pragma once
+
+#include <functional>
+#include <numbers>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "vmp/neurons_eye/result.hpp"
+
+namespace vmp::neurons_eye {
+
+struct Labels;
+
+/// Normalised mutual information between a feature's P(on) and a true feature, which may be soft:
+/// 1 for a copy or a negation, 0 for no relation or when either is constant.
+double nmi(std::span<const double> p_on, std::span<const double> truth);
+
+/// The bins in which a label has one value.
+struct Indicator {
+  std::string label;
+  std::string value;
+};
+
+/// Each array is features x indicators, over the bins where the label is known.
+struct LabelMatch {
+  std::vector<Indicator> indicators;  ///< One for a two-valued label; otherwise one per value.
+  Array nmi;
+  Array on_inside;   ///< The mean P(on) in the indicator's bins.
+  Array on_outside;  ///< The mean P(on) in the other bins.
+};
+
+LabelMatch match_labels(const Result& result, const Labels& labels);
+
+/// Times x units: the expected count per bin without trial noise, and its 95% credible interval.
+struct Prediction {
+  Array mean;
+  Array lower;
+  Array upper;
+};
+
+/// Covariates take their mean value at each time.
+Prediction predict(const Result& result);
+
+/// How well some trials were predicted. Log-likelihoods are in nats; bits per spike are NaN without spikes.
+struct Score {
+  Index observations = 0;
+  Index spikes = 0;
+  double log_likelihood = 0;           ///< With the trials' noise integrated out.
+  double poisson_log_likelihood = 0;   ///< Of the predicted mean, ignoring the noise model.
+  double constant_log_likelihood = 0;  ///< Of a constant Poisson rate per unit, from the training counts.
+
+  double bits_per_spike() const { return bits_over_constant(log_likelihood); }
+  double poisson_bits_per_spike() const { return bits_over_constant(poisson_log_likelihood); }
+
+ private:
+  double bits_over_constant(double nats) const {
+    if (spikes == 0) return missing;
+    return (nats - constant_log_likelihood) / std::numbers::ln2 / static_cast<double>(spikes);
+  }
+};
+
+/// Scores other trials. Units, stimuli and covariates are matched to the fit's by name, and bins by number.
+Score score(const Result& result, const Recording& recording);
+
+struct Split {
+  Recording training;
+  Recording held_out;
+};
+
+/// Holds out repeat n (from 0) of each unit and stimulus when n % folds == fold. Both parts keep the axes.
+Split split(const Recording& recording, int fold, int folds = 4);
+
+struct Candidate {
+  Settings settings;
+  Score held_out;           ///< Summed over the folds.
+  double elbo = 0;          ///< Of a fit to all trials.
+  Index features_used = 0;  ///< By that fit.
+};
+
+struct Comparison {
+  std::vector<Candidate> ranked;  ///< By held-out log-likelihood, best first.
+  Score constant;                 ///< A Poisson rate per unit.
+  Score psth;                     ///< The trial-averaged response, shrunk toward that rate.
+};
+
+struct CompareOptions {
+  int folds = 4;
+  /// Called after every sweep with the number of finished fits and of all fits. Throw from it to stop.
+  std::function<void(int finished, int fits)> progress{};
+};
+
+/// Cross-validates each of `candidates` over whole trials. With none, it scores only the two baselines.
+Comparison compare(const Recording& recording, const std::vector<Settings>& candidates,
+                   const CompareOptions& options = {});
+
+/// How well one classifier tells one label's values apart, on stimuli that it was not trained on.
+struct Decoding {
+  std::string label;
+  std::string inputs;   ///< "feature pairs", "feature triples", "trial counts" or "mean counts".
+  std::string penalty;  ///< "L1" or "L2".
+  std::vector<std::string> classes;
+  std::vector<double> hit_rates;  ///< Per class.
+  double mean_hit_rate = 0;       ///< Over classes, so chance is 1 / classes.
+};
+
+/// Decodes each label from the fit's features and from the counts in `recording`.
+/// A value that occurs in only one stimulus (or one stretch of it) cannot be tested, and is left out.
+std::vector<Decoding> decode(const Result& result, const Recording& recording, const Labels& labels,
+                             int folds = 4);
+
+}  // namespace vmp::neurons_eye
