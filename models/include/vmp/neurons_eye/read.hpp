@@ -1,0 +1,53 @@
+// A lab's files in, a Recording out. docs/input.md describes the formats and their limits.
+#pragma once
+
+#include <array>
+#include <filesystem>
+#include <functional>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "vmp/neurons_eye/recording.hpp"
+
+namespace vmp::neurons_eye {
+
+struct ReadOptions {
+  /// Columns of the counts table, or of the trials, to use as known regressors.
+  std::vector<std::string> covariates{};
+
+  // A column that is named here must exist. Otherwise `unit_column` is "unit", and so on.
+  std::string unit_column{};
+  std::string time_column{};
+  std::string count_column{};
+  std::string stimulus_column{};
+  std::string trial_column{};
+  std::string start_column{};
+  std::string stop_column{};
+
+  bool wide = false;       ///< The counts table has a column per unit.
+  std::string encoding{};  ///< Of tables without a byte-order mark, such as "cp1251". UTF-8 if empty.
+  double bin_width = 0;    ///< In seconds. Needed for spike times.
+
+  // For spike times.
+  std::filesystem::path trials{};  ///< A table of trials. An NWB file may use its own instead.
+  std::string align{};             ///< The column of the trials to count time from; their start if empty.
+  /// From and to, in seconds after the alignment. Without it, bins run from there to the trial's stop.
+  std::optional<std::array<double, 2>> window{};
+  std::string intervals{};             ///< An NWB file's table of trials; "trials" if empty.
+  double sample_rate = 0;              ///< Of a Phy folder, in Hz; 0 takes it from params.py.
+  std::vector<std::string> quality{};  ///< The labels of the clusters to keep, or "all"; "good" if empty.
+
+  /// Hears of what was ignored, left out or assumed, a sentence at a time.
+  std::function<void(const std::string&)> note{};
+};
+
+/// Reads counts tables, or bins the spike times of tables, NWB files and Phy or Kilosort folders. Labels come
+/// in natural order, and observations by unit, trial and time. Throws an InputError that names the file, the
+/// line, the cause and a fix.
+Recording read_recording(const std::vector<std::filesystem::path>& inputs, const ReadOptions& options = {});
+
+/// Writes a counts table, gzipped if `path` ends in ".gz". After a failure, `path` is as it was.
+void write_counts(const Recording& recording, const std::filesystem::path& path);
+
+}  // namespace vmp::neurons_eye

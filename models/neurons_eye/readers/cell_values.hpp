@@ -1,0 +1,36 @@
+// What a bin's number and a count may be, wherever they come from. `place` is called only for a message.
+#pragma once
+
+#include <cmath>
+#include <cstdint>
+#include <string>
+
+#include "neurons_eye/readers/limits.hpp"
+
+namespace vmp::neurons_eye::detail {
+
+/// Stands for the count of a row that only tells that its bin exists.
+inline constexpr std::int32_t not_observed = -1;
+
+[[noreturn]] void refuse_bin(const std::string& place, double value);
+[[noreturn]] void refuse_count(const std::string& place, double value);
+
+inline bool is_whole_within(double value, Index least, Index most) {
+  return value >= static_cast<double>(least) && value <= static_cast<double>(most) &&
+         value == static_cast<std::int32_t>(value);
+}
+
+template <class Place>
+std::int32_t as_bin(double value, const Place& place) {
+  if (!is_whole_within(value, -limits::bin_number, limits::bin_number)) refuse_bin(place(), value);
+  return static_cast<std::int32_t>(value);
+}
+
+template <class Place>
+std::int32_t as_count(double value, const Place& place) {
+  if (std::isnan(value)) return not_observed;
+  if (!is_whole_within(value, 0, limits::count)) refuse_count(place(), value);
+  return static_cast<std::int32_t>(value);
+}
+
+}  // namespace vmp::neurons_eye::detail

@@ -1,0 +1,48 @@
+#pragma once
+
+#include <filesystem>
+
+#include "neurons_eye/readers/fields.hpp"
+#include "neurons_eye/readers/rows.hpp"
+#include "neurons_eye/readers/text_stream.hpp"
+#include "vmp/neurons_eye/read.hpp"
+
+namespace vmp::neurons_eye::detail {
+
+/// A delimited text file as people really save it, streamed. Blank rows are skipped.
+class Table final : public Rows {
+ public:
+  /// The `expected` columns tell the header from any title above it.
+  Table(const std::filesystem::path& path, const std::vector<ColumnName>& expected,
+        const ReadOptions& options);
+
+  bool next() override;
+  std::string_view label(Index column) override;
+  double number(Index column) override;
+  std::string place() const override { return line_place(source_, line_); }
+
+  /// As `label`, but refuses an empty field.
+  std::string_view filled_label(Index column);
+  Index line() const { return line_; }
+
+ private:
+  std::string_view field(Index column) const { return fields_[first_field_ + column]; }
+  bool take_row();
+  double unusual_number(Index column);
+  bool column_shows_decimal_mark(char mark, Index column) const;
+  void check_decimal_mark(char mark, Index column);
+  [[noreturn]] void refuse_value(Index column, std::string_view problem) const;
+
+  TextStream stream_;
+  std::string text_;
+  std::string_view unread_;  ///< The end of `text_`.
+  Fields fields_;
+  std::string respelled_;
+  char delimiter_ = ',';
+  Index first_field_ = 0;
+  Index line_ = 0;
+  Index next_line_ = 0;
+  std::vector<char> decimal_marks_;  ///< Per column; 0 until one is seen.
+};
+
+}  // namespace vmp::neurons_eye::detail

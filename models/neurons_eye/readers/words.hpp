@@ -1,0 +1,29 @@
+// What a short piece of text means: a number, a missing value, the name of a column.
+#pragma once
+
+#include <optional>
+#include <string>
+#include <string_view>
+
+namespace vmp::neurons_eye::detail {
+
+/// Fixed-width exports pad with NULs.
+inline bool is_blank(char c) { return c == ' ' || c == '\t' || c == '\0'; }
+inline bool is_digit(char c) { return c >= '0' && c <= '9'; }
+bool is_digits(std::string_view text);
+
+std::string_view trimmed(std::string_view text);
+
+/// The form in which names are compared: "Start Time", "start.time" and "start_time" have the same.
+std::string folded(std::string_view name);
+
+/// Empty, or NA as R, pandas, MATLAB or a spreadsheet writes it.
+bool is_missing(std::string_view text);
+
+/// The value of text that is a finite number and nothing else, such as "-3", "+.5" or "1e3".
+std::optional<double> plain_number(std::string_view text);
+
+/// "12.0" as "12", since a column of whole numbers turns into the former as soon as it has a gap.
+std::string_view without_zero_fraction(std::string_view label);
+
+}  // namespace vmp::neurons_eye::detail
