@@ -1,0 +1,18 @@
+// Tables of spike times and of trials.
+#pragma once
+
+#include "neurons_eye/readers/rows.hpp"
+#include "neurons_eye/readers/session.hpp"
+#include "vmp/neurons_eye/read.hpp"
+
+namespace vmp::neurons_eye::detail {
+
+std::vector<SpikeTrain> read_spikes_table(const std::filesystem::path& path, const ReadOptions& options);
+
+/// Applies the alignment and window, and leaves out trials that lack a time or a stimulus.
+std::vector<Trial> read_trials(Rows& rows, const ReadOptions& options);
+
+/// From the table that the options name.
+std::vector<Trial> read_trials_table(const ReadOptions& options);
+
+}  // namespace vmp::neurons_eye::detail

@@ -1,0 +1,11 @@
+#pragma once
+
+#include "vmp/neurons_eye/recording.hpp"
+
+namespace vmp::neurons_eye::detail {
+
+/// Throws an InputError unless the recording keeps the promises that the readers' results do. Takes no memory
+/// per observation if they are ordered by unit, trial and time, and about 4 bytes otherwise.
+void validate(const Recording& recording);
+
+}  // namespace vmp::neurons_eye::detail

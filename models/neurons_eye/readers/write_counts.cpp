@@ -1,0 +1,135 @@
+#include <zlib.h>
+
+#include <algorithm>
+#include <ostream>
+#include <set>
+
+#include "neurons_eye/readers/csv_text.hpp"
+#include "neurons_eye/readers/messages.hpp"
+#include "neurons_eye/readers/stimulus_starts.hpp"
+#include "neurons_eye/readers/validate.hpp"
+#include "neurons_eye/readers/words.hpp"
+#include "vmp/detail/files.hpp"
+#include "vmp/neurons_eye/read.hpp"
+
+namespace vmp::neurons_eye {
+namespace detail {
+namespace {
+
+/// Gathers text and passes it on to a stream, plain or gzipped.
+class TextSink {
+ public:
+  TextSink(std::ostream& out, bool gzipped) : out_(out), gzipped_(gzipped) {
+    constexpr int level = 3, gzip_window = 16 + MAX_WBITS, memory_level = 8;
+    if (deflateInit2(&zip_, level, Z_DEFLATED, gzip_window, memory_level, Z_DEFAULT_STRATEGY) != Z_OK) {
+      throw std::bad_alloc();
+    }
+  }
+  TextSink(const TextSink&) = delete;
+  TextSink& operator=(const TextSink&) = delete;
+  ~TextSink() { deflateEnd(&zip_); }
+
+  template <class... Values>
+  void print(fmt::format_string<Values...> text, Values&&... values) {
+    fmt::format_to(fmt::appender(text_), text, std::forward<Values>(values)...);
+    if (text_.size() >= block) pass_on(Z_NO_FLUSH);
+  }
+
+  void finish() { pass_on(Z_FINISH); }
+
+ private:
+  static constexpr unsigned block = 1 << 16;
+
+  void pass_on(int flush) {
+    if (gzipped_) {
+      std::vector<char> packed(block);
+      zip_.next_in = reinterpret_cast<Bytef*>(text_.data());
+      zip_.avail_in = text_.size();
+      do {
+        zip_.next_out = reinterpret_cast<Bytef*>(packed.data());
+        zip_.avail_out = block;
+        deflate(&zip_, flush);
+        out_.write(packed.data(), block - zip_.avail_out);
+      } while (zip_.avail_out == 0);
+    } else {
+      out_.write(text_.data(), static_cast<std::streamsize>(text_.size()));
+    }
+    text_.clear();
+  }
+
+  std::ostream& out_;
+  bool gzipped_;
+  z_stream zip_{};
+  fmt::memory_buffer text_;
+};
+
+std::vector<std::string> csv_fields(std::vector<std::string> labels) {
+  for (std::string& label : labels) label = csv_field(label);
+  return labels;
+}
+
+std::string header(const Axes& axes, const std::filesystem::path& path) {
+  std::string text = "unit,trial,stimulus,time,count";
+  std::set<std::string> taken{"unit", "trial", "stimulus", "time", "count"};
+  for (const std::string& name : axes.covariates) {
+    if (!taken.insert(name).second) {
+      refuse(path.string(), "two columns would be named {}. Rename that covariate.", shown(name));
+    }
+    text += fmt::format(",{}", csv_field(name));
+  }
+  return text;
+}
+
+/// The first and last bins of stimuli that no observation shows. Rows with an empty count keep them.
+std::vector<Index> unobserved_ends(const Recording& recording, const std::vector<Index>& starts) {
+  std::vector<char> has_row(starts.back());
+  for (const std::int32_t time : recording.time) has_row[time] = 1;
+  std::vector<Index> times;
+  if (std::none_of(starts.begin(), starts.end() - 1, [&](Index start) { return has_row[start]; })) {
+    times.push_back(0);
+    has_row[0] = 1;
+  }
+  for (auto end = starts.begin() + 1; end != starts.end(); ++end) {
+    if (!has_row[*end - 1]) times.push_back(*end - 1);
+  }
+  return times;
+}
+
+void write_rows(const Recording& recording, TextSink& sink) {
+  const Axes& axes = recording.axes;
+  const auto units = csv_fields(axes.units), stimuli = csv_fields(axes.stimuli);
+  const auto trials = csv_fields(recording.trials);
+  const std::vector<Index> starts = stimulus_starts(axes);
+  const auto print_place = [&](Index unit, Index trial, Index time) {
+    const Index stimulus = std::ranges::upper_bound(starts, time) - starts.begin() - 1;
+    sink.print("{},{},{},{},", units[unit], trials[trial], stimuli[stimulus],
+               time - starts[stimulus] + axes.first_bin);
+  };
+  const Index width = std::ssize(axes.covariates);
+  for (Index row = 0; row < recording.size(); ++row) {
+    print_place(recording.unit[row], recording.trial[row], recording.time[row]);
+    sink.print("{}", recording.count[row]);
+    for (Index i = 0; i < width; ++i) sink.print(",{}", recording.covariates[row * width + i]);
+    sink.print("\n");
+  }
+  for (const Index time : unobserved_ends(recording, starts)) {
+    print_place(recording.unit.front(), recording.trial.front(), time);
+    sink.print("{}\n", std::string(width, ','));
+  }
+}
+
+}  // namespace
+}  // namespace detail
+
+void write_counts(const Recording& recording, const std::filesystem::path& path) {
+  detail::validate(recording);
+  const std::string header = detail::header(recording.axes, path);
+  vmp::detail::write_file(path, [&](std::ostream& out) {
+    detail::TextSink sink(out, detail::folded(path.extension().string()) == detail::folded(".gz"));
+    sink.print("{}\n", header);
+    detail::write_rows(recording, sink);
+    sink.finish();
+  });
+}
+
+}  // namespace vmp::neurons_eye
