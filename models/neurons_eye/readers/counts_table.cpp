@@ -53,6 +53,23 @@ struct CountsColumns {
   std::vector<Index> covariates;
 };
 
+/// All that is left of a wide table, but for columns of remarks.
+std::vector<Index> columns_of_units(const Table& table, const Note& note) {
+  const std::vector<Index> words = table.columns_of_words();
+  std::vector<Index> columns;
+  std::vector<std::string> ignored;
+  for (const Index column : table.unused()) {
+    if (std::ranges::binary_search(words, column)) {
+      ignored.push_back(table.names()[column]);
+    } else {
+      columns.push_back(column);
+    }
+  }
+  if (!ignored.empty())
+    remark(note, table.source(), "ignored columns of text, not counts: {}.", shown(ignored));
+  return columns;
+}
+
 CountsColumns find_columns(Table& table, const ColumnNames& names, const ReadOptions& options) {
   CountsColumns columns;
   columns.time = table.require(names.time);
@@ -69,7 +86,7 @@ CountsColumns find_columns(Table& table, const ColumnNames& names, const ReadOpt
     refuse(table.place(),
            "a wide table has a column per unit, but this one has a column of units. Drop --wide.");
   }
-  columns.counts = table.unused();
+  columns.counts = columns_of_units(table, options.note);
   if (columns.counts.empty()) refuse(table.place(), "there are no units. Add a column of counts for each.");
   return columns;
 }

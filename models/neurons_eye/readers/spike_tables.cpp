@@ -43,18 +43,10 @@ TrialColumns find_columns(Rows& rows, const ReadOptions& options) {
   return columns;
 }
 
-/// A spreadsheet's row of sums would otherwise pass for a trial or a unit.
-bool is_total(std::string_view label) { return folded(label) == "total" || folded(label) == "totals"; }
-
-[[noreturn]] void refuse_total(const Rows& rows) {
-  refuse(rows.place(), "this looks like a row of totals. Remove it.");
-}
-
 std::optional<Trial> trial_of_row(Rows& rows, const TrialColumns& columns, Index number,
                                   const ReadOptions& options) {
   Trial trial{std::to_string(number)};
   if (columns.label) trial.label = rows.label(*columns.label);
-  if (is_total(trial.label)) refuse_total(rows);
   const double origin = rows.number(columns.origin);
   trial.start = options.window ? origin + options.window->front() : origin;
   trial.stop = options.window ? origin + options.window->back() : rows.number(*columns.stop);
@@ -85,20 +77,24 @@ std::vector<SpikeTrain> read_spikes_table(const std::filesystem::path& path, con
 
   LabelSet units;
   std::vector<SpikeTrain> trains;
+  Index without_time = 0;
   for (Index spikes = 1; table.next(); ++spikes) {
     const Index code = units.add(table.filled_label(unit));
-    if (code == std::ssize(trains)) {
-      if (is_total(units[code])) refuse_total(table);
-      trains.emplace_back();
-    }
+    if (code == std::ssize(trains)) trains.emplace_back();
     if (units.size() > limits::units || spikes > limits::spikes) {
       refuse(table.place(),
              "the table is past the limits of {} units and {} spikes. Check its columns, or split it.",
              limits::units, limits::spikes);
     }
-    // A row without a time declares a unit that may never fire.
-    if (const double seconds = table.number(time); !std::isnan(seconds))
+    if (const double seconds = table.number(time); std::isnan(seconds)) {
+      ++without_time;
+    } else {
       trains[code].times.push_back(seconds);
+    }
+  }
+  if (without_time > 0) {
+    remark(options.note, table.source(), "took {} without a time as naming a unit, not a spike.",
+           counted(without_time, "row"));
   }
   for (Index code = 0; code < units.size(); ++code) trains[code].unit = units[code];
   return trains;

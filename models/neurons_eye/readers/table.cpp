@@ -39,6 +39,13 @@ bool has_decimal_comma(std::string_view text) {
   return text.find(',') != std::string_view::npos && plain_number(with_decimal_point(text));
 }
 
+/// As labels, "null" and "none" are often real conditions.
+bool is_missing_number(std::string_view text) {
+  return is_missing(text) || folded(text) == "null" || folded(text) == "none";
+}
+
+bool is_total(std::string_view text) { return text == "Total" || text == "TOTAL" || text == "total"; }
+
 }  // namespace
 
 Table::Table(const std::filesystem::path& path, const std::vector<ColumnName>& expected,
@@ -65,8 +72,14 @@ Table::Table(const std::filesystem::path& path, const std::vector<ColumnName>& e
 
 bool Table::next() {
   do {
-    if (!take_row()) return false;
+    if (take_row()) continue;
+    // Only the last row, and no other: "total" may also be an honest label.
+    if (totals_ == 1 && last_was_total_)
+      refuse(source_, "the last row looks like a row of totals. Remove it.");
+    return false;
   } while (fields_.filled_size() == 0);
+  last_was_total_ = is_total(fields_[0]);
+  totals_ += last_was_total_;
   const Index width = first_field_ + std::ssize(names_);
   if (fields_.size() < width) {
     refuse(place(), "the row has {}, but the header has {}. Complete or remove the row.",
@@ -108,6 +121,23 @@ std::string_view Table::filled_label(Index column) {
   return label(column);
 }
 
+std::vector<Index> Table::columns_of_words() const {
+  std::vector<char> has_word(names_.size()), has_number(names_.size());
+  Fields ahead;
+  for (std::string_view rest = unread_; ahead.take_row(rest, delimiter_);) {
+    for (Index column = 0; column < std::min(std::ssize(names_), ahead.size() - first_field_); ++column) {
+      const std::string_view text = ahead[first_field_ + column];
+      if (has_number[column] || is_missing_number(text)) continue;
+      (plain_number(with_decimal_point(trimmed(text))) ? has_number : has_word)[column] = 1;
+    }
+  }
+  std::vector<Index> columns;
+  for (Index column = 0; column < std::ssize(names_); ++column) {
+    if (has_word[column] && !has_number[column]) columns.push_back(column);
+  }
+  return columns;
+}
+
 double Table::number(Index column) {
   const std::string_view text = field(column);
   if (const int integer = short_integer(text); integer >= 0) return integer;
@@ -135,8 +165,8 @@ double Table::unusual_number(Index column) {
     if (at != std::string::npos) check_decimal_mark(text[at], column);
     return *value;
   }
+  if (is_missing_number(text)) return missing;
   const std::string word = folded(text);
-  if (is_missing(word) || word == "null" || word == "none") return missing;
   if (word == "true" || word == "false") return word == "true";
   refuse_value(column,
                "is not a finite number. Write a plain one such as 1234.5, with no unit or thousands "

@@ -23,6 +23,8 @@ class Table final : public Rows {
 
   /// As `label`, but refuses an empty field.
   std::string_view filled_label(Index column);
+  /// The columns whose next rows hold words and no number.
+  std::vector<Index> columns_of_words() const;
   Index line() const { return line_; }
 
  private:
@@ -42,6 +44,8 @@ class Table final : public Rows {
   Index first_field_ = 0;
   Index line_ = 0;
   Index next_line_ = 0;
+  Index totals_ = 0;  ///< Rows that start with "Total".
+  bool last_was_total_ = false;
   std::vector<char> decimal_marks_;  ///< Per column; 0 until one is seen.
 };
 

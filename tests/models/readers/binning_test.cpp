@@ -70,6 +70,7 @@ TEST_CASE("a window lies around an alignment column, and trials give the covaria
   CHECK(recording.count == Integers{1, 2, 0, 1, 0, 0, 0, 0});
   CHECK(recording.trials == Texts{"1", "3"});
   CHECK(recording.covariates == std::vector<double>{2.5, 2.5, 4, 4, 2.5, 2.5, 4, 4});
+  CHECK(notes.has("1 row without a time"));
   CHECK(notes.has("trials.csv, line 3: a time or the stimulus is missing"));
 }
 
@@ -98,7 +99,7 @@ TEST_CASE("spikes and trials that do not fit together are refused") {
   refused("start,stop\n0,1\n2,1\n", {"trials.csv, line 3", "not a duration"});
   refused("start,stop\n0,1\n0,2\n", {"line 3", "line 2", "one clock"});
   refused("trial,start,stop\n1,0,1\n1,2,3\n", {"line 3", "duplicate", "line 2"});
-  refused("trial,start,stop\n1,0,1\nTotal,2,3\n", {"line 3", "totals"});
+  refused("trial,start,stop\n1,0,1\nTotal,2,3\n", {"trials.csv", "totals"});
   refused("start,stop\n1000,2000\n", {"same clock"});
   refused("unit,start,stop\nb,0,1\n", {"'a'", "'b'", "same labels"});
   refused("onset,stop\n0,1\n", {"'start'", "--start-column"});

@@ -89,6 +89,8 @@ TEST_CASE("a wide table has a column per unit") {
                                         {.covariates = {"x"}, .wide = true});
   CHECK(rows_of(recording) == Texts{"n2 1 s 0 4", "n2 1 s 1 6", "n10 1 s 0 3"});
   CHECK(recording.covariates == std::vector{0.5, 1.5, 0.5});
+  CHECK(read_text("time,a,remark,b\n0,NA,fine,2\n1,3,,4\n", {.wide = true}).axes.units == Texts{"a", "b"});
+  check_bad_text("stimulus,time,a\ns,0,2\ns,1,3\nTotal,1,5\n", {"totals"}, {.wide = true});
   check_bad_text("time,a,b\n0,2,3\n", {"--wide"});
   check_bad_text("time,a,a\n0,2,3\n", {"two columns", "'a'"}, {.wide = true});
   check_bad_text("unit,time,count\n1,0,3\n", {"Drop --wide"}, {.wide = true});
