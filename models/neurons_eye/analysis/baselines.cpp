@@ -1,0 +1,99 @@
+#include "neurons_eye/analysis/baselines.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "neurons_eye/analysis/bisect.hpp"
+#include "neurons_eye/analysis/likelihood.hpp"
+
+namespace vmp::neurons_eye::detail {
+
+PooledCounts pool(const Recording& recording) {
+  const auto cell = [&](Index row) { return std::pair(recording.time[row], recording.unit[row]); };
+  std::vector<Index> order(recording.size());
+  std::iota(order.begin(), order.end(), 0);
+  std::sort(order.begin(), order.end(), [&](Index a, Index b) { return cell(a) < cell(b); });
+  PooledCounts counts;
+  for (Index i = 0; i < recording.size(); ++i) {
+    const Index row = order[i];
+    if (i == 0 || cell(row) != cell(order[i - 1])) {
+      counts.time.push_back(recording.time[row]);
+      counts.unit.push_back(recording.unit[row]);
+      counts.repeats.push_back(0);
+      counts.spikes.push_back(0);
+    }
+    ++counts.repeats.back();
+    counts.spikes.back() += static_cast<float>(recording.count[row]);
+  }
+  return counts;
+}
+
+std::vector<double> constant_rates(const PooledCounts& counts, Index units) {
+  std::vector<double> spikes(units), bins(units);
+  for (std::size_t i = 0; i < counts.unit.size(); ++i) {
+    spikes[counts.unit[i]] += counts.spikes[i];
+    bins[counts.unit[i]] += counts.repeats[i];
+  }
+  const auto rate = [](double spike_count, double bin_count) {
+    return std::max(spike_count, 0.5) / bin_count;
+  };
+  std::vector<double> rates(units, rate(std::accumulate(spikes.begin(), spikes.end(), 0.0),
+                                        std::accumulate(bins.begin(), bins.end(), 0.0)));
+  for (Index unit = 0; unit < units; ++unit)
+    if (bins[unit] > 0) rates[unit] = rate(spikes[unit], bins[unit]);
+  return rates;
+}
+
+ShrunkPsth::ShrunkPsth(const Recording& training)
+    : counts_(pool(training)),
+      constant_(constant_rates(counts_, std::ssize(training.axes.units))),
+      shrinkage_(choose_shrinkage(training)) {}
+
+Index ShrunkPsth::find_cell(Index time, Index unit) const {
+  const auto [first, last] = std::equal_range(counts_.time.begin(), counts_.time.end(), time);
+  const auto begin = counts_.unit.begin() + (first - counts_.time.begin()), end = begin + (last - first);
+  const auto found = std::lower_bound(begin, end, unit);
+  return found != end && *found == unit ? found - counts_.unit.begin() : std::ssize(counts_.unit);
+}
+
+double ShrunkPsth::choose_shrinkage(const Recording& training) const {
+  std::vector<Index> cells(training.size());
+  for (Index row = 0; row < training.size(); ++row)
+    cells[row] = find_cell(training.time[row], training.unit[row]);
+  // Without repeats the slope is 0, and the PSTH is shrunk all the way.
+  const auto still_rising = [&](double log_shrinkage) {
+    const double w = std::exp(log_shrinkage);
+    double slope = 0;
+    for (Index row = 0; row < training.size(); ++row) {
+      const double count = training.count[row], constant = constant_[training.unit[row]];
+      const double other_repeats = counts_.repeats[cells[row]] - 1;
+      if (other_repeats == 0) continue;
+      const double other_spikes = std::max(counts_.spikes[cells[row]] - count, 0.0);
+      const double exposure = other_repeats + w / constant, left_out = (other_spikes + w) / exposure;
+      slope += (count / left_out - 1) * (1 - left_out / constant) / exposure;
+    }
+    return slope >= 0;
+  };
+  return std::exp(bisect(std::log(1e-3), std::log(1e9), 0.01, still_rising));
+}
+
+double ShrunkPsth::rate(Index time, Index unit) const {
+  const Index cell = find_cell(time, unit);
+  if (cell == std::ssize(counts_.unit)) return constant_[unit];
+  return (counts_.spikes[cell] + shrinkage_) / (counts_.repeats[cell] + shrinkage_ / constant_[unit]);
+}
+
+Score ShrunkPsth::score(const Recording& held_out) const {
+  Score total{.observations = held_out.size()};
+  for (Index row = 0; row < held_out.size(); ++row) {
+    const double count = held_out.count[row];
+    total.spikes += held_out.count[row];
+    total.log_likelihood += poisson_log_likelihood({count, rate(held_out.time[row], held_out.unit[row])});
+    total.constant_log_likelihood += poisson_log_likelihood({count, constant_[held_out.unit[row]]});
+  }
+  total.poisson_log_likelihood = total.log_likelihood;
+  return total;
+}
+
+}  // namespace vmp::neurons_eye::detail
