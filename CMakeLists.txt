@@ -18,6 +18,8 @@ set(CMAKE_CXX_EXTENSIONS OFF)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 
 add_compile_options(-Wall -Wextra -Wshadow $<$<BOOL:${VMP_WERROR}>:-Werror>)
+# GCC 12 warns falsely about std::string and Eigen internals when it optimises.
+add_compile_options("$<$<CXX_COMPILER_ID:GNU>:-Wno-restrict;-Wno-maybe-uninitialized>")
 if(VMP_SANITIZE)
   add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer)
   add_link_options(-fsanitize=address,undefined)
@@ -40,6 +42,10 @@ function(vmp_add_library target name)
   install(DIRECTORY include/ TYPE INCLUDE)
 endfunction()
 
+# Parsing these takes half of the time to compile a file of the runtime or the nodes.
+set(VMP_HEAVY_HEADERS <Eigen/Core> <fmt/format.h> <algorithm> <any> <filesystem> <functional> <map> <memory>
+                      <numeric> <optional> <random> <span> <unordered_map>)
+
 find_package(Eigen3 3.4 REQUIRED NO_MODULE)
 find_package(fmt 9 REQUIRED)
 find_package(Boost 1.74 REQUIRED CONFIG)
@@ -47,10 +53,12 @@ find_package(hwy 1.0 REQUIRED)
 find_package(TBB REQUIRED)
 
 add_subdirectory(libvmp)
+add_subdirectory(nodes)
 if(VMP_BUILD_MODELS)
   add_subdirectory(models)
 endif()
 if(VMP_BUILD_TESTS)
   enable_testing()
   add_subdirectory(tests)
+  add_subdirectory(examples)
 endif()

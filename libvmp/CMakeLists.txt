@@ -1,3 +1,12 @@
+# What a file of vector kernels needs. SSSE3 is left out to save build time: SSE4 is nearly as old.
+add_library(vmp_simd INTERFACE)
+target_include_directories(vmp_simd INTERFACE simd)
+target_compile_definitions(vmp_simd INTERFACE HWY_DISABLED_TARGETS=HWY_SSSE3)
+
 vmp_add_library(vmp vmp)
-target_link_libraries(vmp PUBLIC Eigen3::Eigen fmt::fmt PRIVATE Boost::headers hwy::hwy TBB::tbb)
-target_compile_definitions(vmp PRIVATE VMP_VERSION="${PROJECT_VERSION}")
+target_link_libraries(vmp
+  PUBLIC Eigen3::Eigen fmt::fmt
+  PRIVATE hwy::hwy TBB::tbb "$<BUILD_INTERFACE:Boost::headers;vmp_simd>")
+set_source_files_properties(src/version.cpp PROPERTIES SKIP_PRECOMPILE_HEADERS ON
+  COMPILE_DEFINITIONS VMP_VERSION="${PROJECT_VERSION}")
+target_precompile_headers(vmp PRIVATE ${VMP_HEAVY_HEADERS})

@@ -1,0 +1,23 @@
+#pragma once
+
+#include <cstdint>
+
+#include "vmp/graph.hpp"
+
+namespace vmp {
+
+struct NodeCheck {
+  std::vector<std::string> problems;
+  Index comparisons = 0;
+
+  bool passed() const { return problems.empty(); }
+};
+
+/// Tests the node that declared `variable`, in its graph, which should be small and have latent parents:
+/// - each message against the numerical gradient of the node's ELBO term;
+/// - the moments and entropy against the gradient of the log-normaliser;
+/// - the sampler against the moments, and the density against its own normalisation;
+/// - that no update lowers the ELBO.
+NodeCheck check_node(const Var& variable, std::uint64_t seed = 1);
+
+}  // namespace vmp

@@ -1,0 +1,52 @@
+// Expressions are syntax only. The node that receives one decides what it means, or refuses it.
+#pragma once
+
+#include <memory>
+
+#include "vmp/graph.hpp"
+
+namespace vmp {
+
+namespace detail {
+struct Syntax;
+}
+
+/// A parameter of a node: a constant, a variable, or a formula of those.
+class Expr {
+ public:
+  /// No value: a parameter that was left out.
+  Expr() = default;
+  Expr(const Var& variable);
+
+  /// A constant. Its axes are the last plates of the node that uses it, then the axes of one value.
+  Expr(Array values);
+  Expr(std::initializer_list<double> values) : Expr(Array(values)) {}
+  Expr(std::initializer_list<std::initializer_list<double>> rows) : Expr(Array(rows)) {}
+  template <class Number>
+  requires std::is_arithmetic_v<Number> Expr(Number value) : Expr(Array(static_cast<double>(value))) {}
+  template <class Number>
+  Expr(const std::vector<Number>& values) : Expr(Array(values)) {}
+
+  explicit Expr(detail::Syntax syntax);
+
+  /// This expression at the state that `selector` picks.
+  Expr operator[](const Var& selector) const;
+
+  explicit operator bool() const { return syntax_ != nullptr; }
+  const detail::Syntax& detail() const;
+
+ private:
+  std::shared_ptr<const detail::Syntax> syntax_;
+};
+
+/// A constant on the named plates, such as an exposure or a covariate.
+Expr data(const Plates& plates, Array values);
+
+Expr operator+(const Expr& left, const Expr& right);
+Expr operator*(const Expr& left, const Expr& right);
+Expr pow(const Expr& base, const Expr& exponent);
+Expr dot(const Expr& left, const Expr& right);
+Expr sum(const Plate& over, const Expr& term);
+Expr product(const Plate& over, const Expr& term);
+
+}  // namespace vmp

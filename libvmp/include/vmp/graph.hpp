@@ -1,0 +1,89 @@
+#pragma once
+
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "vmp/array.hpp"
+#include "vmp/error.hpp"
+#include "vmp/outline.hpp"
+#include "vmp/plate.hpp"
+
+namespace vmp {
+
+namespace detail {
+struct Declarations;
+using VarId = int;
+}  // namespace detail
+
+class Expr;
+
+/// The source line of a declaration, for error messages. As a default argument it is the caller's line.
+struct Location {
+  explicit Location(std::string in_file = __builtin_FILE(), int on_line = __builtin_LINE())
+      : file(std::move(in_file)), line(on_line) {}
+
+  std::string file;
+  int line;
+};
+
+/// A whole plated random variable. Made by a node, such as `gamma`.
+class Var {
+ public:
+  Var(std::shared_ptr<detail::Declarations> graph, detail::VarId id) : graph_(std::move(graph)), id_(id) {}
+
+  const std::string& name() const;
+  const Plates& plates() const;
+
+  /// Fixes the variable to `values`: one axis per plate, then the axes of one value. An entry that is
+  /// `vmp::missing` is summed out. Fits that exist already keep the values they were made with.
+  Var observe(Array values) const;
+
+  /// This variable at the state that `selector` picks, which makes its user a mixture.
+  Expr operator[](const Var& selector) const;
+
+  bool operator==(const Var&) const = default;
+
+  detail::VarId detail_id() const { return id_; }
+  const std::shared_ptr<detail::Declarations>& detail_graph() const { return graph_; }
+
+ private:
+  std::shared_ptr<detail::Declarations> graph_;
+  detail::VarId id_;
+};
+
+/// A model under construction. Copies refer to the same model.
+class Graph {
+ public:
+  Graph();
+
+  Plate plate(const std::string& name, Index size);
+
+  /// Sequences laid end to end. Chains run along this plate and restart with each sequence.
+  Plate sequences(const std::string& name, const std::vector<Index>& lengths);
+
+  /// The same with one sequence for each element of `each`, so that a step knows its element.
+  Plate sequences(const std::string& name, const Plate& each, const std::vector<Index>& lengths);
+
+  /// Ragged rows, each of which knows its element of other plates. A variable on this plate may have
+  /// parents on those, and on whatever they are linked to in turn.
+  Plate rows(const std::string& name, const std::vector<Link>& links);
+
+  /// The variable declared as `name`.
+  Var operator[](const std::string& name) const;
+
+  Outline outline() const;
+
+  /// The factor graph in Graphviz's language.
+  std::string dot() const;
+
+  /// The derived order of updates in one sweep, a line each.
+  std::string schedule() const;
+
+  const std::shared_ptr<detail::Declarations>& detail() const { return declarations_; }
+
+ private:
+  std::shared_ptr<detail::Declarations> declarations_;
+};
+
+}  // namespace vmp

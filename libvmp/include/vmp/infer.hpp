@@ -1,0 +1,112 @@
+#pragma once
+
+#include <cstdint>
+#include <filesystem>
+#include <functional>
+#include <map>
+#include <optional>
+
+#include "vmp/graph.hpp"
+
+namespace vmp {
+
+namespace detail {
+struct FitData;
+}
+
+enum class Status { converged, sweep_limit, interrupted };
+
+/// "converged", "sweep limit" or "interrupted".
+std::string to_string(Status status);
+
+/// The posterior of one variable. Arrays have an axis per plate, then the axes of the quantity.
+class Posterior {
+ public:
+  Posterior(std::shared_ptr<const detail::FitData> fit, detail::VarId variable)
+      : fit_(std::move(fit)), variable_(variable) {}
+
+  /// For a variable with states, the probability of each.
+  Array mean() const { return get("mean"); }
+  Array variance() const { return get("variance"); }
+  Array quantile(double probability) const;
+
+  /// A parameter or summary by name, such as "shape", "mean_log" or a chain's "mode".
+  Array get(const std::string& quantity) const;
+  std::vector<std::string> quantities() const;
+
+ private:
+  std::shared_ptr<const detail::FitData> fit_;
+  detail::VarId variable_;
+};
+
+/// The result of inference. It does not change, and outlives its graph.
+class Fit {
+ public:
+  explicit Fit(std::shared_ptr<const detail::FitData> data) : data_(std::move(data)) {}
+
+  Posterior operator[](const Var& variable) const;
+  Posterior operator[](const std::string& name) const;
+
+  /// The lower bound on the log evidence, in nats, with all constants.
+  double elbo() const;
+  /// By variable: its expected log density plus its entropy. They add up to the ELBO.
+  std::map<std::string, double> elbo_terms() const;
+  /// After each sweep of the kept run.
+  const std::vector<double>& elbo_trace() const;
+  /// Of all runs and trial moves.
+  Index sweeps() const;
+  Status status() const;
+  std::string schedule() const;
+
+  /// Everything needed to get this fit back, given the same graph and data.
+  Snapshot snapshot() const;
+  void save(const std::filesystem::path& file) const;
+
+  const detail::FitData& detail() const { return *data_; }
+
+ private:
+  std::shared_ptr<const detail::FitData> data_;
+};
+
+struct Progress {
+  int restart;   ///< From 0.
+  Index sweeps;  ///< Of all runs so far.
+  double elbo;   ///< Of this run.
+  /// The best fit so far, for a checkpoint. Call it only inside the callback.
+  std::function<Fit()> fit;
+};
+
+/// A starting posterior, by the parameter names that `Posterior::get` uses.
+struct Start {
+  Var variable;
+  std::map<std::string, Array> parameters;
+};
+
+struct Options {
+  std::uint64_t seed = 1;
+  int restarts = 1;         ///< Runs from different starts; the one with the highest ELBO is kept.
+  double tolerance = 1e-9;  ///< On the relative gain of the ELBO in a sweep; 0 runs every sweep.
+  Index max_sweeps = 1000;  ///< For each run.
+  int threads = 0;          ///< 0 means every core. Results do not depend on it.
+  bool search = true;       ///< Let nodes that have a search, such as the feature search, run it.
+
+  std::vector<Var> order{};  ///< Replaces the derived schedule. Variables left out keep their start.
+  std::vector<Start> start{};
+  std::optional<Fit> resume{};  ///< A fit of the same graph and data to continue from.
+
+  /// Compute the ELBO after every update rather than every sweep: slow, for testing a node.
+  bool check_every_update = false;
+
+  /// Called after every sweep. Returning false ends the fit with status `interrupted`.
+  std::function<bool(const Progress&)> progress{};
+  /// Called with the result of each finished run.
+  std::function<void(const Fit&)> on_run{};
+};
+
+Fit infer(const Graph& graph, const Options& options = {});
+
+/// A saved fit of this graph and data. A damaged one, or one of another graph, is refused.
+Fit load(const Graph& graph, const std::filesystem::path& file);
+Fit restore(const Graph& graph, const Snapshot& snapshot);
+
+}  // namespace vmp

@@ -1,0 +1,115 @@
+// The plug-in interface. A Family says what values and posteriors a variable has; a Density says how
+// a variable depends on its parents. The runtime supplies plates, missing data, mixtures and sampling.
+#pragma once
+
+#include <Eigen/Core>
+#include <random>
+#include <span>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "vmp/detail/belief.hpp"
+
+namespace vmp {
+
+/// An exponential family of single values, with density exp(natural . statistics(x)) / Z.
+/// Moments and natural parameters are laid out as the statistics, one after another.
+class Family : public detail::BeliefFamily {
+ public:
+  using In = std::span<const double>;
+  using Out = std::span<double>;
+
+  /// Something that `Posterior::get` can report, such as "mean".
+  struct Quantity {
+    std::string name;
+    Shape shape{};
+  };
+
+  virtual std::vector<Statistic> statistics() const = 0;
+
+  /// What a value must be, such as "positive", if `value` is not that; otherwise "".
+  virtual std::string objection(In value) const = 0;
+
+  /// The statistics of one value.
+  virtual void point(In value, Out moments) const = 0;
+
+  virtual void draw(In natural, Random& random, Out value) const = 0;
+
+  /// Writes the expected statistics and returns the entropy. A family that is only ever observed leaves
+  /// out this function and those below it, and overrides `can_be_latent`.
+  virtual double expect(In natural, Out moments) const;
+
+  /// The parameters first, then any others.
+  virtual std::vector<Quantity> quantities() const { return {}; }
+  /// Writes every quantity, one after another.
+  virtual void describe(In natural, In moments, Out quantities) const;
+
+  /// How many of the quantities are parameters, from which `Options::start` can build a posterior.
+  virtual int parameter_count() const { return 0; }
+  virtual void from_parameters(In parameters, Out natural) const;
+
+  virtual double quantile(In natural, double probability) const;
+
+  // The same over whole variables, for the runtime.
+  std::vector<detail::Part> parts(const Plates& plates) const override;
+  std::string check(const detail::Values& values, Index& element) const override;
+  void set_point(const detail::Values& values, detail::Belief& belief) const override;
+  double update(detail::Belief& belief, const std::vector<detail::Elements>& slice) const override;
+  void sample(const detail::Belief& belief, Random& random, double* values) const override;
+  std::vector<std::string> field_names() const override;
+  detail::Field field(const std::string& name, const detail::Belief& belief) const override;
+  Table quantiles(const detail::Belief& belief, double probability) const override;
+  Table natural_from(const std::map<std::string, Array>& parameters, const Plates& plates) const override;
+};
+
+/// The moments of one variable, or a message to it, for a block of elements: a row each.
+class Block {
+ public:
+  Block(const std::vector<Statistic>& statistics, Index capacity);
+
+  Index rows() const { return rows_; }
+  bool has(std::string_view statistic) const { return width(statistic) > 0; }
+
+  /// A statistic that is one number.
+  Eigen::Map<const Column> operator()(std::string_view statistic) const { return {start(statistic), rows_}; }
+  Eigen::Map<Column> operator()(std::string_view statistic) { return {start(statistic), rows_}; }
+
+  /// A statistic that is a vector or matrix: a column per entry.
+  Eigen::Map<const Table> all(std::string_view statistic) const {
+    return {start(statistic), rows_, width(statistic)};
+  }
+  Eigen::Map<Table> all(std::string_view statistic) { return {start(statistic), rows_, width(statistic)}; }
+
+  /// For the runtime: every statistic side by side, and the number of rows in use.
+  Eigen::Map<Table> detail_table() { return {storage_.data(), rows_, width_}; }
+  void detail_resize(Index rows) { rows_ = rows; }
+
+ private:
+  const double* start(std::string_view statistic) const;
+  double* start(std::string_view statistic) {
+    return storage_.data() + (std::as_const(*this).start(statistic) - storage_.data());
+  }
+  Index width(std::string_view statistic) const;
+
+  const std::vector<Statistic>* statistics_;
+  Index width_, rows_;
+  Column storage_;
+};
+
+/// A block for the child, then one for each parameter.
+using Blocks = std::vector<Block>;
+
+/// A conditional density whose logarithm is linear in the statistics of each of its variables.
+class Density {
+ public:
+  virtual ~Density() = default;
+
+  /// E[log p(child | parameters)] for each row, with all constants.
+  virtual Column energy(const Blocks& in) const = 0;
+
+  /// The gradient of the energy with respect to the moments in `in[to]`. `out` arrives as zeros.
+  virtual void message(int to, const Blocks& in, Block& out) const = 0;
+};
+
+}  // namespace vmp

@@ -1,0 +1,55 @@
+// Moves moments and messages between whole variables and the blocks that rules work on.
+#pragma once
+
+#include "vmp/detail/session.hpp"
+
+namespace vmp::detail {
+
+/// A port as seen from the cells over which a rule runs.
+class Access {
+ public:
+  Access(const Model& model, const Port& port, const Plates& cells);
+
+  VarId variable() const { return variable_; }
+  int part() const { return place_.part; }
+  /// The port's statistics, each as wide as all the steps of its fold.
+  const std::vector<Statistic>& statistics() const { return statistics_; }
+  Index width() const { return std::ssize(columns_); }
+  /// The variable's column that a block's column comes from.
+  Index source_column(Index column) const { return columns_[column].source; }
+
+  /// Fills `block`, whose rows are the cells from position `first` of `cells` on.
+  void gather(const Belief& belief, const Elements& cells, Index first, Block& block) const;
+  void scatter(Block& block, const Elements& cells, Index first, std::vector<Table>& message) const;
+
+ private:
+  struct Origin {
+    Index source;
+    Index step;
+  };
+
+  template <class Visit>
+  void each_entry(const Elements& cells, Index first, Index rows, const Visit& visit) const;
+
+  VarId variable_;
+  Place place_;
+  Fold fold_;
+  IndexMap map_;
+  std::vector<Statistic> statistics_;
+  std::vector<Origin> columns_;
+};
+
+/// Calls `body(first, blocks)` for successive blocks of `cells`, with the moments of each port from
+/// `first_gathered` on filled in.
+void each_block(Session& session, const std::vector<Access>& ports, const Elements& cells, int first_gathered,
+                const std::function<void(Index, Blocks&)>& body);
+
+/// A block of zeros for a message.
+Block zero_block(const std::vector<Statistic>& statistics, Index rows);
+
+/// Runs a deterministic variable's Function over its plates.
+void derive_forward(Session& session, VarId variable, const Slice& slice, Belief& result);
+void derive_backward(Session& session, VarId variable, int input, const Slice& slice,
+                     const std::vector<Table>& received, std::vector<Table>& message);
+
+}  // namespace vmp::detail

@@ -1,0 +1,163 @@
+// Validation of each variable and factor as it is declared, in the user's terms.
+#include "vmp/detail/declarations.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <filesystem>
+
+namespace vmp::detail {
+namespace {
+
+std::string line_text(const Location& where) {
+  return fmt::format("{}:{}", std::filesystem::path(where.file).filename().string(), where.line);
+}
+
+void check_moments(const Declarations& graph, VarId child, const Port& port) {
+  const VariableDeclaration& variable = graph.variables[port.variable];
+  for (const Port& input : variable.inputs) check_moments(graph, child, input);
+  if (variable.function ? find_place(graph.parts(port.variable), port.needs).has_value()
+                        : family_with(variable.family, variable.plates, port.needs) != nullptr) {
+    return;
+  }
+  std::vector<std::string> needs;
+  for (const Statistic& need : port.needs) {
+    needs.push_back(need.width == 1 ? fmt::format("E[{}]", need.name)
+                                    : fmt::format("E[{}] with {} entries", need.name, need.width));
+  }
+  graph.refuse(
+      child,
+      fmt::format("its {} needs {}, which {}{} does not offer. Use {}", port.role, fmt::join(needs, " and "),
+                  variable.function ? "" : fmt::format("the {} variable ", variable.family->name()),
+                  graph.cite(port.variable), port.advice));
+}
+
+/// Expectations of products factorise only over distinct variables.
+void check_independence(const Declarations& graph, const FactorDeclaration& factor) {
+  std::vector<VarId> seen;
+  for (const Port& port : factor.ports) {
+    for (const VarId source : graph.random_sources(port.variable)) {
+      if (std::ranges::count(seen, source) > 0) {
+        graph.refuse(factor.child(),
+                     fmt::format("{} appears twice among its parameters, and the updates need "
+                                 "them independent. Use it once, or declare a second variable",
+                                 graph.cite(source)));
+      }
+      seen.push_back(source);
+    }
+  }
+}
+
+}  // namespace
+
+Index total_width(const std::vector<Statistic>& statistics) {
+  Index width = 0;
+  for (const Statistic& statistic : statistics) width += statistic.width;
+  return width;
+}
+
+std::optional<Place> find_place(const std::vector<Part>& parts, const std::vector<Statistic>& needs) {
+  for (int part = 0; part < std::ssize(parts); ++part) {
+    Place place{part, {}};
+    for (const Statistic& need : needs) {
+      Index column = 0;
+      for (const Statistic& statistic : parts[part].statistics) {
+        if (statistic.name == need.name && statistic.width == need.width) place.columns.push_back(column);
+        column += statistic.width;
+      }
+    }
+    if (place.columns.size() == needs.size()) return place;
+  }
+  return {};
+}
+
+FamilyPtr family_with(FamilyPtr family, const Plates& plates, const std::vector<Statistic>& needs) {
+  for (const Statistic& need : needs)
+    if (family && !find_place(family->parts(plates), {need})) family = family->providing(need.name);
+  return family && find_place(family->parts(plates), needs) ? family : nullptr;
+}
+
+VarId Declarations::add(VariableDeclaration variable) {
+  const auto id = static_cast<VarId>(variables.size());
+  variables.push_back(std::move(variable));
+  const VariableDeclaration& added = variables.back();
+  if (!added.is_random()) return id;
+  for (const Plate& plate : added.plates) {
+    if (std::ranges::count(added.plates, plate) > 1) {
+      refuse(id,
+             fmt::format("it lies on plate '{}' twice. Declare a second plate of that size", plate.name()));
+    }
+  }
+  const auto [earlier, is_new] = named.emplace(added.name, id);
+  if (!is_new) refuse(id, fmt::format("the name is taken by {}", cite(earlier->second)));
+  return id;
+}
+
+void Declarations::add(FactorDeclaration factor) {
+  for (const Port& port : factor.ports) check_moments(*this, factor.child(), port);
+  check_independence(*this, factor);
+  factors.push_back(std::move(factor));
+}
+
+void Declarations::truncate(std::size_t variable_count, std::size_t factor_count) {
+  std::erase_if(named, [&](const auto& entry) { return entry.second >= static_cast<VarId>(variable_count); });
+  variables.erase(variables.begin() + static_cast<Index>(variable_count), variables.end());
+  factors.erase(factors.begin() + static_cast<Index>(factor_count), factors.end());
+}
+
+std::string Declarations::cite(VarId variable) const {
+  return fmt::format("'{}' ({})", variables[variable].name, line_text(variables[variable].where));
+}
+
+void Declarations::refuse(VarId variable, const std::string& cause) const {
+  throw ModelError(
+      fmt::format("{}: '{}': {}", line_text(variables[variable].where), variables[variable].name, cause));
+}
+
+std::vector<VarId> Declarations::random_sources(VarId variable) const {
+  if (variables[variable].is_random()) return {variable};
+  std::vector<VarId> sources;
+  for (const Port& input : variables[variable].inputs)
+    for (const VarId source : random_sources(input.variable)) sources.push_back(source);
+  return sources;
+}
+
+std::vector<Part> Declarations::parts(VarId variable) const {
+  const VariableDeclaration& declared = variables[variable];
+  if (declared.function) return {{declared.plates, declared.function->statistics()}};
+  return declared.family->parts(declared.plates);
+}
+
+void check_values(const VariableDeclaration& variable, const Array& values) {
+  const auto refuse = [&](const std::string& cause) {
+    throw InputError(fmt::format("{}: {}: {}", line_text(variable.where),
+                                 variable.constant ? variable.name : "'" + variable.name + "'", cause));
+  };
+  const Shape item = variable.family->value_shape();
+  Shape expected = sizes(variable.plates);
+  expected.insert(expected.end(), item.begin(), item.end());
+  if (values.shape() != expected) {
+    refuse(fmt::format("its plates {} need values that are {}, but those given are {}",
+                       plates_text(variable.plates), shape_text(expected), shape_text(values.shape())));
+  }
+
+  const Values rows{values.data(), count(variable.plates), shape_size(item)};
+  const auto refuse_at = [&](Index element, const std::string& rule) {
+    refuse(fmt::format("the value at {} is {}, but must be {}", element_text(variable.plates, element),
+                       fmt::join(rows[element], rows[element] + std::min<Index>(rows.width, 9), " "), rule));
+  };
+  for (Index i = 0; i < values.size(); ++i) {
+    if (std::isfinite(values[i]) && (rows.width == 1 || !rows.is_missing(i / rows.width))) continue;
+    if (std::isinf(values[i]) || variable.constant) refuse_at(i / rows.width, "finite");
+    if (std::isnan(values[i]) != rows.is_missing(i / rows.width)) {
+      refuse_at(i / rows.width,
+                "missing as a whole or not at all; to leave out single entries, use a scalar "
+                "node on one more plate");
+    }
+  }
+  Index element = 0;
+  const std::string rule = variable.family->check(rows, element);
+  if (!rule.empty()) refuse_at(element, rule);
+}
+
+}  // namespace vmp::detail
