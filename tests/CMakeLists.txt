@@ -17,7 +17,12 @@ function(vmp_add_suite folder)
   add_test(NAME ${name} COMMAND test_${name})
 endfunction()
 
-vmp_add_suite(libvmp vmp::vmp)
+find_package(nlohmann_json 3 REQUIRED)
+
+vmp_add_suite(libvmp vmp::nodes)
+vmp_add_suite(nodes vmp::nodes)
+vmp_add_suite(oracles vmp::nodes nlohmann_json::nlohmann_json)
+set_tests_properties(oracles PROPERTIES LABELS oracle)
 if(VMP_BUILD_MODELS)
   add_subdirectory(models)
 endif()

@@ -1,0 +1,227 @@
+// The feature search. Sweeps alone blend features and seldom prune them, so this starts with none and tries
+// moves, keeping each only if the ELBO rises:
+// - add: a new feature from a pattern in the residuals;
+// - unmix: new features from the independent components of the fitted log rates, which undoes Boolean
+// recodings;
+// - flip: swap a feature's on and off;
+// - drop: park a feature;
+// - replace: when all are in use, drop one and add another.
+#include <algorithm>
+
+#include "factorial/features.hpp"
+#include "vmp/detail/run.hpp"
+
+namespace vmp::detail {
+namespace {
+
+constexpr int most_rounds = 6;
+constexpr int trial_sweeps = 2, most_sweeps_per_move = 40;
+constexpr double settled_gain = 0.2;  // Nats per sweep.
+/// A parked feature and an idle one differ by a few nats for no reason in the data.
+constexpr double price_of_feature = 3;
+constexpr double least_gain = 0.5;
+/// A move is given up once it trails by this many times its last sweep's gain.
+constexpr double patience = 8;
+constexpr Index weakest_to_try = 3;
+
+double correlation(const Column& left, const Column& right) {
+  return std::abs(
+      (left - left.mean()).matrix().normalized().dot((right - right.mean()).matrix().normalized()));
+}
+
+Column as_switch(const Column& log_odds) { return (log_odds > 0).cast<double>(); }
+
+class FeatureSearch {
+ public:
+  FeatureSearch(Run& run, Features& features)
+      : run_(run), features_(features), nearby_(features.nearby(run.schedule())) {}
+
+  void search(bool fresh) {
+    for (Index feature = 0; fresh && feature < features_.size(); ++feature) features_.park(feature);
+    settle(10 * settled_gain);
+    for (int round = 0; round < most_rounds; ++round) {
+      const double before = run_.elbo();
+      grow();
+      bool changed = false;
+      for (int count = 0; count < most_rounds && unmix_any(); ++count) changed = true;
+      for (const Index feature : features_.in_use()) flip(feature);
+      settle(settled_gain);
+      for (const Index feature : weakest()) changed = drop(feature) || changed;
+      if (is_full())
+        for (const Index feature : weakest()) changed = replace(feature) || changed;
+      if (!changed || run_.elbo() - before < price_of_feature) break;
+    }
+  }
+
+ private:
+  bool is_full() const { return std::ssize(features_.in_use()) == features_.size(); }
+
+  std::vector<Index> weakest() const {
+    std::vector<std::pair<double, Index>> ranked;
+    for (const Index feature : features_.in_use()) ranked.emplace_back(features_.strength(feature), feature);
+    std::ranges::sort(ranked);
+    std::vector<Index> result;
+    for (const auto& [strength, feature] : ranked)
+      if (std::ssize(result) < weakest_to_try || strength < least_strength) result.push_back(feature);
+    return result;
+  }
+
+  /// Sweeps until one gains less than `gain`, or than the run's own tolerance.
+  void settle(double gain) {
+    if (run_.elbo() == settled_at_ && drift_ < gain) return;
+    for (int count = 0; count < most_sweeps_per_move; ++count) {
+      const double before = run_.elbo();
+      drift_ = run_.sweep() - before;
+      if (drift_ < std::max(gain, run_.limits().tolerance * std::abs(before))) break;
+    }
+    settled_at_ = run_.elbo();
+  }
+
+  /// Sweeps until the ELBO passes `target` or looks unable to. Returns what the sweeps would have gained
+  /// anyway.
+  double chase(double target, const Schedule& schedule, const Slice& focus = {}) {
+    double drift = 0;
+    for (int count = 0; count < most_sweeps_per_move; ++count) {
+      const double before = run_.elbo(), after = run_.sweep(schedule, focus);
+      if (!focus.plate) drift += drift_;
+      if (after > target + drift ||
+          (count > 0 && target + drift - after > patience * (after - before - (focus.plate ? 0 : drift_))))
+        break;
+    }
+    return drift;
+  }
+
+  /// Makes `change`, refits, and keeps the result if it gains more than `margin`.
+  bool attempt(double margin, const std::function<void()>& change, const Slice& focus = {}) {
+    const double before = run_.elbo();
+    return run_.attempt([&] {
+      change();
+      return margin + chase(before + margin, focus.plate ? nearby_ : run_.schedule(), focus);
+    });
+  }
+
+  void grow() {
+    while (!is_full()) {
+      Index free = 0;
+      while (!features_.session().rests(features_.slice(free))) ++free;
+      const double before = run_.elbo();
+      const bool added = run_.attempt([&] {
+        seed_from_residuals(free);
+        const double drift = chase(before + price_of_feature, run_.schedule());
+        return features_.strength(free) < least_strength ? HUGE_VAL : price_of_feature + drift;
+      });
+      if (!added) break;
+      settle(std::max(settled_gain, (run_.elbo() - before) / 50));
+    }
+    settle(settled_gain);
+  }
+
+  /// Tries each distinct pattern briefly, and leaves the feature as the best one made it.
+  void seed_from_residuals(Index feature) {
+    Session& session = features_.session();
+    const Table scores = residual_patterns(features_, run_.random()).scores;
+    const State start = session.state();
+    std::optional<std::pair<double, State>> best;
+    const auto try_seed = [&](const Column& log_odds) {
+      session.restore(start);
+      features_.seed(feature, log_odds);
+      for (int count = 0; count < trial_sweeps; ++count) run_.sweep(nearby_, features_.slice(feature));
+      if (!best || run_.elbo() > best->first) best.emplace(run_.elbo(), session.state());
+    };
+    std::vector<Column> tried;
+    for (Index pattern = 0; pattern < scores.cols(); ++pattern) {
+      const Column log_odds = threshold(scores.col(pattern)), on = as_switch(log_odds);
+      if (std::ranges::any_of(tried, [&](const Column& other) { return correlation(on, other) > 0.8; }))
+        continue;
+      tried.push_back(on);
+      try_seed(log_odds);
+    }
+    session.restore(best->second);
+    try_seed(flipped(feature));
+    session.restore(best->second);
+  }
+
+  Column flipped(Index feature) const {
+    const Column on = features_.probabilities(feature).max(1e-9).min(1 - 1e-9);
+    return ((1 - on) / on).log();
+  }
+
+  void flip(Index feature) {
+    attempt(
+        least_gain + drift_, [&] { features_.seed(feature, flipped(feature)); }, features_.slice(feature));
+  }
+
+  bool drop(Index feature) {
+    const bool dropped = attempt(-price_of_feature, [&] { features_.park(feature); });
+    if (dropped) settle(settled_gain);
+    return dropped;
+  }
+
+  bool replace(Index feature) {
+    const bool replaced = attempt(price_of_feature, [&] {
+      features_.park(feature);
+      run_.sweep();
+      seed_from_residuals(feature);
+    });
+    if (replaced) settle(settled_gain);
+    return replaced;
+  }
+
+  /// With every feature in use, the residuals lend more components, and the strongest are kept: too few
+  /// features would otherwise each hold a blend.
+  bool unmix_any() {
+    const std::vector<Index> used = features_.in_use();
+    const Index size = std::ssize(used), spare = is_full() ? 2 : 0;
+    if (size + spare < 2) return false;
+    Table signals(features_.times(), size + spare), effects(features_.layout().cells->padded, size + spare);
+    for (Index i = 0; i < size; ++i) {
+      signals.col(i) = features_.probabilities(used[i]);
+      effects.col(i) = features_.effects(used[i]);
+    }
+    if (spare > 0) {
+      const Patterns patterns = residual_patterns(features_, run_.random());
+      signals.rightCols(spare) = patterns.scores.leftCols(spare);
+      effects.rightCols(spare) = patterns.effects.leftCols(spare);
+    }
+    for (Index rank = std::max<Index>(size - 2, 1); rank <= size + spare; ++rank) {
+      const Index inputs = std::max(rank, size);
+      const Table sources = unmix(signals.leftCols(inputs), effects.leftCols(inputs), rank);
+      if (rebuild_from(sources.leftCols(std::min(rank, size)), used, signals.leftCols(size))) return true;
+    }
+    return false;
+  }
+
+  bool rebuild_from(const Table& sources, const std::vector<Index>& used, const Table& present) {
+    std::vector<Column> seeds;
+    bool is_new = false;
+    for (Index s = 0; s < sources.cols(); ++s) {
+      const Column on = as_switch(seeds.emplace_back(threshold(sources.col(s))));
+      double closest = 0;
+      for (Index i = 0; i < present.cols(); ++i)
+        closest = std::max(closest, correlation(on, present.col(i).round()));
+      is_new = is_new || closest < 0.97;
+    }
+    if (!is_new) return false;
+    const auto dropped = static_cast<double>(used.size() - seeds.size());
+    const bool kept = attempt(dropped > 0 ? -price_of_feature * dropped : price_of_feature, [&] {
+      for (const Index feature : used) features_.park(feature);
+      for (std::size_t s = 0; s < seeds.size(); ++s) features_.seed(used[s], seeds[s]);
+      for (int round = 0; round < 2; ++round)
+        for (std::size_t s = 0; s < seeds.size(); ++s) features_.refit_gains(used[s]);
+    });
+    if (kept) settle(settled_gain);
+    return kept;
+  }
+
+  Run& run_;
+  Features& features_;
+  Schedule nearby_;
+  double drift_ = 0;  ///< What a plain sweep still gains, which a move must not be credited with.
+  double settled_at_ = 0;
+};
+
+}  // namespace
+
+void search_features(Run& run, Features& features, bool fresh) { FeatureSearch(run, features).search(fresh); }
+
+}  // namespace vmp::detail

@@ -1,0 +1,61 @@
+// y = a . b, of independent vectors: E[y] = E[a] . E[b] and E[y^2] = the sum of E[a a'] * E[b b'].
+#include "functions/functions.hpp"
+
+namespace vmp::detail {
+namespace {
+
+class Dot final : public Function {
+ public:
+  std::vector<Statistic> statistics() const override { return {{stat::x}, {stat::x_squared}}; }
+
+  void forward(const Blocks& in, Block& out) const override {
+    out(stat::x) = (in[0].all(stat::x) * in[1].all(stat::x)).rowwise().sum();
+    out(stat::x_squared) = (square(in[0]) * square(in[1])).rowwise().sum();
+  }
+
+  void backward(int to, const Blocks& in, const Block& message, Block& out) const override {
+    out.all(stat::x) = in[1 - to].all(stat::x).colwise() * message(stat::x);
+    out.all(stat::x_squared) = square(in[1 - to]).colwise() * message(stat::x_squared);
+  }
+
+  void bind(Model& model, VarId result) const override { start_one_factor_at_random(model, result); }
+
+ private:
+  /// Data come without their outer products, which for a whole design matrix would be large.
+  static Table square(const Block& vector) {
+    const auto x = vector.all(stat::x);
+    if (vector.has(stat::x_squared)) return vector.all(stat::x_squared);
+    Table outer(x.rows(), x.cols() * x.cols());
+    for (Index i = 0; i < x.cols(); ++i) outer.middleCols(i * x.cols(), x.cols()) = x.colwise() * x.col(i);
+    return outer;
+  }
+};
+
+std::optional<Plate> dimensions_of(const Expr& expression) {
+  if (const VariableDeclaration* variable = named_variable(expression)) return variable->states;
+  for (const Expr& operand : expression.detail().operands)
+    if (auto dimensions = dimensions_of(operand)) return dimensions;
+  return {};
+}
+
+}  // namespace
+
+std::optional<VarId> dot_formula(Declaring& variable, const Expr& expression, const Site& site) {
+  if (expression.detail().kind != Syntax::dot) return {};
+  const std::optional<Plate> dimensions = dimensions_of(expression);
+  if (!dimensions) {
+    variable.refuse("'" + text(expression) +
+                    "' needs a multivariate Normal variable or a Gaussian chain. For "
+                    "scalar variables on a plate, use sum(plate, a * b)");
+  }
+  std::vector<Port> vectors;
+  for (const Expr& operand : expression.detail().operands) {
+    const bool is_data = operand.detail().kind == Syntax::constant;
+    vectors.push_back(variable.port(
+        operand,
+        site.as(is_data ? domain::constant(-HUGE_VAL, {dimensions->size()}) : domain::vector(*dimensions))));
+  }
+  return variable.add_function(expression, site, std::make_shared<const Dot>(), std::move(vectors));
+}
+
+}  // namespace vmp::detail

@@ -1,0 +1,62 @@
+// y = the product of independent numbers. Powers of y multiply, and its logarithm adds.
+#include "functions/functions.hpp"
+#include "vmp/detail/model.hpp"
+
+namespace vmp::detail {
+namespace {
+
+class Multiply final : public Function {
+ public:
+  explicit Multiply(std::vector<Statistic> statistics) : statistics_(std::move(statistics)) {}
+
+  std::vector<Statistic> statistics() const override { return statistics_; }
+
+  void forward(const Blocks& in, Block& out) const override {
+    for (const Statistic& statistic : statistics_) {
+      if (statistic.name == stat::log_x) {
+        for (const Block& factor : in) out(stat::log_x) += factor.all(stat::log_x).rowwise().sum();
+      } else {
+        out(statistic.name) = product_without(in, statistic.name, -1, -1);
+      }
+    }
+  }
+
+  void backward(int to, const Blocks& in, const Block& message, Block& out) const override {
+    for (const Statistic& statistic : statistics_) {
+      auto result = out.all(statistic.name);
+      for (Index step = 0; step < result.cols(); ++step) {
+        result.col(step) = message(statistic.name);
+        if (statistic.name != stat::log_x) result.col(step) *= product_without(in, statistic.name, to, step);
+      }
+    }
+  }
+
+  void bind(Model& model, VarId result) const override {
+    if (statistics_.back().name == stat::x_squared) start_one_factor_at_random(model, result);
+  }
+
+ private:
+  /// Leaves out one step of one input. Dividing it out would fail at 0.
+  static Column product_without(const Blocks& in, std::string_view statistic, int input, Index step) {
+    Column product = Column::Ones(in[0].rows());
+    for (int i = 0; i < std::ssize(in); ++i) {
+      const auto factors = in[i].all(statistic);
+      for (Index s = 0; s < factors.cols(); ++s)
+        if (i != input || s != step) product *= factors.col(s);
+    }
+    return product;
+  }
+
+  std::vector<Statistic> statistics_;
+};
+
+}  // namespace
+
+std::optional<VarId> product_formula(Declaring& variable, const Expr& expression, const Site& site) {
+  std::vector<Port> factors = operand_ports(variable, expression, site, Syntax::multiply, Syntax::product);
+  if (factors.empty()) return {};
+  return variable.add_function(expression, site, std::make_shared<const Multiply>(site.domain->needs),
+                               std::move(factors));
+}
+
+}  // namespace vmp::detail

@@ -1,0 +1,46 @@
+// Chains lie on `plates` and then `time`, and restart with each sequence of `time`. Each chain's posterior
+// is exact given its neighbours. Inside `product` or `sum` over a plate, they make a factorial HMM.
+#pragma once
+
+#include <optional>
+
+#include "vmp/expr.hpp"
+
+namespace vmp {
+
+struct MarkovChainParameters {
+  Expr start;
+  Expr transition;  ///< A matrix with a row for each earlier state, or a Dirichlet variable on the states.
+  std::optional<Plate> states{};  ///< Needed only to name the states of constant probabilities.
+};
+
+Var markov_chain(Graph& graph, const std::string& name, const Plates& plates, const Plate& time,
+                 const MarkovChainParameters& parameters, const Location& where = Location());
+
+struct SemiMarkovChainParameters {
+  Expr start;
+  Expr transition;  ///< From one dwell to the next. A state may follow itself.
+  /// For each state, the probabilities of dwelling 1, 2, ... steps; or a Normal-Gamma variable on the states,
+  /// for a log-normal dwell truncated at `max_dwell`.
+  Expr dwell;
+  Index max_dwell = 0;
+  std::optional<Plate> states{};
+};
+
+/// The last dwell of a sequence is censored: it may last beyond the end.
+Var semi_markov_chain(Graph& graph, const std::string& name, const Plates& plates, const Plate& time,
+                      const SemiMarkovChainParameters& parameters, const Location& where = Location());
+
+/// x[0] ~ Normal(start_mean, start_precision), and x[t][i] ~ Normal(dynamics[i] . x[t - 1], precision[i]).
+struct GaussianChainParameters {
+  Expr start_mean;
+  Expr start_precision;
+  Expr dynamics;  ///< A matrix, or a multivariate Normal variable on the dimensions: one for each row.
+  Expr precision;
+};
+
+Var gaussian_chain(Graph& graph, const std::string& name, const Plates& plates, const Plate& time,
+                   const Plate& dimensions, const GaussianChainParameters& parameters,
+                   const Location& where = Location());
+
+}  // namespace vmp

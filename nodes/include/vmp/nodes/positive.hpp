@@ -1,0 +1,25 @@
+// Positive variables. docs/nodes.md tabulates every node's density and allowed parents.
+#pragma once
+
+#include "vmp/expr.hpp"
+
+namespace vmp {
+
+struct GammaParameters {
+  Expr shape;
+  Expr rate;
+  /// Bound the normaliser of a random shape by Stirling's formula, so that its posterior is a Gamma.
+  /// That is a bound only for shapes of 1 and more, and gives away 0.081 nats per element.
+  bool stirling = false;
+};
+
+/// The mean is shape / rate.
+Var gamma(Graph& graph, const std::string& name, const Plates& plates, const GammaParameters& parameters,
+          const Location& where = Location());
+
+/// The running product, along each sequence of `steps`, of Gamma innovations: a multiplicative random walk.
+/// It lies on `plates` and then `steps`.
+Var running_product(Graph& graph, const std::string& name, const Plates& plates, const Plate& steps,
+                    const GammaParameters& innovation, const Location& where = Location());
+
+}  // namespace vmp

@@ -1,0 +1,14 @@
+// Everything needed to declare and fit a model. To write a node, include <vmp/nodes/declare.hpp> too.
+#pragma once
+
+#include "vmp/check.hpp"
+#include "vmp/expr.hpp"
+#include "vmp/graph.hpp"
+#include "vmp/infer.hpp"
+#include "vmp/nodes/chains.hpp"
+#include "vmp/nodes/discrete.hpp"
+#include "vmp/nodes/features.hpp"
+#include "vmp/nodes/gaussian.hpp"
+#include "vmp/nodes/positive.hpp"
+#include "vmp/sample.hpp"
+#include "vmp/version.hpp"

@@ -1,0 +1,260 @@
+#include "poisson/kernels.hpp"
+
+#include "vmp/detail/parallel.hpp"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "poisson/kernels.cpp"
+#include <hwy/foreach_target.h>  // Must come before highway.h.
+
+#include <hwy/contrib/math/math-inl.h>
+#include <hwy/highway.h>
+
+#include "simd-inl.hpp"
+
+HWY_BEFORE_NAMESPACE();
+namespace vmp::detail::HWY_NAMESPACE {
+
+using kernels::Gate;
+using kernels::Power;
+using kernels::Rate;
+
+// Vector stores may alias anything, so each kernel takes what it needs by value: a pointer behind a reference
+// would be loaded again for every vector.
+
+/// Calls `body(tag, cell, column)` along a line: on whole vectors of a grid, or on each cell of a list.
+template <class Body>
+HWY_INLINE void along(const Cells& cells, Index line, Body body) {
+  if (cells.dense) {
+    const Index padded = cells.padded, first = line * padded;
+    for (Index column = 0; column < padded; column += hn::Lanes(Wide())) body(Wide(), first + column, column);
+  } else {
+    const std::int32_t* column_of = cells.column_of_cell.data();
+    for (Index cell = cells.line_starts[line], end = cells.line_starts[line + 1]; cell < end; ++cell) {
+      body(Single(), cell, Index{column_of[cell]});
+    }
+  }
+}
+
+template <class D>
+HWY_INLINE auto load(D d, const std::int32_t* from) {
+  return hn::PromoteTo(d, hn::LoadU(hn::Rebind<std::int32_t, D>(), from));
+}
+
+template <class D>
+HWY_INLINE void accumulate(D d, hn::Vec<D> left, hn::Vec<D> right, double* sum) {
+  hn::StoreU(hn::MulAdd(left, right, hn::LoadU(d, sum)), d, sum);
+}
+
+/// A gate on one line.
+struct LineGate {
+  HWY_INLINE LineGate(Gate gate, Index line) : gain(gate.gain), on(gate.on ? gate.on[line] : 0) {}
+
+  /// A gate that is off is exactly 1.
+  HWY_INLINE bool matters() const { return on != 0; }
+  template <class D>
+  HWY_INLINE auto at(D d, Index column) const {
+    return hn::MulAdd(hn::Set(d, on), hn::LoadU(d, gain + column), hn::Set(d, 1 - on));
+  }
+
+  const double* gain;
+  double on;
+};
+
+/// Writes a line's rates. It takes a loop for each factor: short loops overlap better in the processor.
+HWY_INLINE void line_rates(const Cells& cells, const Rate& rate, Index line, double* out) {
+  const double scale = rate.line_scale[line];
+  const double start = rate.powers.empty() ? scale : 0;
+  along(cells, line,
+        [=](auto d, Index cell, Index) HWY_ATTR { hn::StoreU(hn::Set(d, start), d, out + cell); });
+  for (const Power power : rate.powers) {
+    const double x = power.x[line];
+    along(cells, line, [=](auto d, Index cell, Index column) HWY_ATTR {
+      const auto slope = hn::MulAdd(hn::Set(d, x / 2), hn::LoadU(d, power.variance + column),
+                                    hn::LoadU(d, power.mean + column));
+      accumulate(d, hn::Set(d, x), slope, out + cell);
+    });
+  }
+  if (!rate.powers.empty()) {
+    along(cells, line, [=](auto d, Index cell, Index) HWY_ATTR {
+      const auto exponent = hn::Min(hn::Max(hn::LoadU(d, out + cell), hn::Set(d, -600)), hn::Set(d, 600));
+      hn::StoreU(hn::Mul(hn::Set(d, scale), hn::Exp(d, exponent)), d, out + cell);
+    });
+  }
+  for (const Gate each : rate.gates) {
+    const LineGate gate(each, line);
+    if (!gate.matters()) continue;
+    along(cells, line, [=](auto d, Index cell, Index column) HWY_ATTR {
+      hn::StoreU(hn::Mul(hn::LoadU(d, out + cell), gate.at(d, column)), d, out + cell);
+    });
+  }
+}
+
+void rebuild_lines(const Cells& cells, Index begin, Index end, const Rate& rate, const double* weights,
+                   double* expected) {
+  const std::int32_t* repeats = cells.repeats.data();
+  for (Index line = begin; line < end; ++line) {
+    line_rates(cells, rate, line, expected);
+    along(cells, line, [=](auto d, Index cell, Index) HWY_ATTR {
+      const auto weight = weights ? hn::LoadU(d, weights + cell) : load(d, repeats + cell);
+      hn::StoreU(hn::Mul(hn::LoadU(d, expected + cell), weight), d, expected + cell);
+    });
+  }
+}
+
+void exchange_lines(const Cells& cells, Index begin, Index end, Gate in, Gate out, const double* split,
+                    double* expected, double* off_sums) {
+  double* on_sums = off_sums + cells.padded;
+  for (Index line = begin; line < end; ++line) {
+    const LineGate multiplier(in, line), divisor(out, line);
+    const double on = split ? split[line] : 0;
+    along(cells, line, [=](auto d, Index cell, Index column) HWY_ATTR {
+      auto value = hn::LoadU(d, expected + cell);
+      if (multiplier.matters()) value = hn::Mul(value, multiplier.at(d, column));
+      if (divisor.matters()) value = hn::Div(value, divisor.at(d, column));
+      hn::StoreU(value, d, expected + cell);
+      accumulate(d, value, hn::Set(d, 1 - on), off_sums + column);
+      accumulate(d, value, hn::Set(d, on), on_sums + column);
+    });
+  }
+}
+
+void spikes_while_lines(const Cells& cells, Index begin, Index end, const double* on, double* sums) {
+  const std::int32_t* spikes = cells.spikes.data();
+  for (Index line = begin; line < end; ++line) {
+    const double weight = on[line];
+    if (weight == 0) continue;
+    along(cells, line, [=](auto d, Index cell, Index column) HWY_ATTR {
+      accumulate(d, load(d, spikes + cell), hn::Set(d, weight), sums + column);
+    });
+  }
+}
+
+void line_sums_lines(const Cells& cells, Index begin, Index end, const double* expected,
+                     const double* per_spike, const double* per_expected, double* sums) {
+  const std::int32_t* spikes = cells.spikes.data();
+  for (Index line = begin; line < end; ++line) {
+    Total total;
+    along(cells, line, [=, &total](auto d, Index cell, Index column) HWY_ATTR {
+      total.add(d, hn::MulSub(load(d, spikes + cell), hn::LoadU(d, per_spike + column),
+                              hn::Mul(hn::LoadU(d, expected + cell), hn::LoadU(d, per_expected + column))));
+    });
+    sums[line] = total.value();
+  }
+}
+
+void weighted_sums_lines(const Cells& cells, Index begin, Index end, Gate in, const Table& weights,
+                         double* expected, double* sums) {
+  for (Index line = begin; line < end; ++line) {
+    if (const LineGate gate(in, line); gate.matters()) {
+      along(cells, line, [=](auto d, Index cell, Index column) HWY_ATTR {
+        hn::StoreU(hn::Mul(hn::LoadU(d, expected + cell), gate.at(d, column)), d, expected + cell);
+      });
+    }
+    for (Index w = 0; w < weights.cols(); ++w) {
+      const double weight = weights(line, w);
+      double* sum = sums + w * cells.padded;
+      along(cells, line, [=](auto d, Index cell, Index column) HWY_ATTR {
+        accumulate(d, hn::LoadU(d, expected + cell), hn::Set(d, weight), sum + column);
+      });
+    }
+  }
+}
+
+void refit_noise_lines(const Cells& cells, Index begin, Index end, const Rate& factors,
+                       const double* column_scale, const double* shape, const double* rate, double* weights,
+                       double* expected, double* sums) {
+  using enum kernels::NoiseSum;
+  const std::int32_t *spikes = cells.spikes.data(), *repeats = cells.repeats.data();
+  const Index padded = cells.padded;
+  for (Index line = begin; line < end; ++line) {
+    line_rates(cells, factors, line, expected);
+    const auto posterior_rate = [=](auto d, Index cell, Index column) HWY_ATTR {
+      return hn::MulAdd(hn::LoadU(d, expected + cell), hn::LoadU(d, column_scale + column),
+                        hn::LoadU(d, rate + column));
+    };
+    along(cells, line, [=](auto d, Index cell, Index column) HWY_ATTR {
+      const auto logarithm = hn::Log(d, posterior_rate(d, cell, column));
+      accumulate(d, load(d, repeats + cell), logarithm, sums + repeats_log_sum * padded + column);
+      accumulate(d, load(d, spikes + cell), logarithm, sums + spikes_log_sum * padded + column);
+    });
+    along(cells, line, [=](auto d, Index cell, Index column) HWY_ATTR {
+      const auto one = hn::Set(d, 1), n = load(d, repeats + cell), unscaled = hn::LoadU(d, expected + cell);
+      const auto pull = hn::Div(one, posterior_rate(d, cell, column));
+      const auto weight = hn::Mul(hn::MulAdd(n, hn::LoadU(d, shape + column), load(d, spikes + cell)), pull);
+      accumulate(d, unscaled, hn::LoadU(d, weights + cell), sums + old_expected_sum * padded + column);
+      accumulate(d, unscaled, weight, sums + expected_sum * padded + column);
+      accumulate(d, one, weight, sums + weight_sum * padded + column);
+      accumulate(d, n, pull, sums + repeats_pull_sum * padded + column);
+      accumulate(d, weight, pull, sums + weight_pull_sum * padded + column);
+      hn::StoreU(weight, d, weights + cell);
+      hn::StoreU(hn::Mul(unscaled, weight), d, expected + cell);
+    });
+  }
+}
+
+}  // namespace vmp::detail::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace vmp::detail {
+
+HWY_EXPORT(rebuild_lines);
+HWY_EXPORT(exchange_lines);
+HWY_EXPORT(spikes_while_lines);
+HWY_EXPORT(line_sums_lines);
+HWY_EXPORT(weighted_sums_lines);
+HWY_EXPORT(refit_noise_lines);
+
+namespace {
+
+Table column_sums(const Cells& cells, Index count, const std::function<void(Index, Index, double*)>& body) {
+  Table sums = Table::Zero(cells.padded, count);
+  sum_blocks(cells.lines, cells.grain(), {sums.data(), static_cast<std::size_t>(sums.size())}, body);
+  return sums;
+}
+
+}  // namespace
+
+void kernels::rebuild(const Cells& cells, const Rate& rate, const double* weights, double* expected) {
+  for_blocks(cells.lines, cells.grain(), [&](Index begin, Index end) {
+    HWY_DYNAMIC_DISPATCH(rebuild_lines)(cells, begin, end, rate, weights, expected);
+  });
+}
+
+Table kernels::exchange(const Cells& cells, Gate in, Gate out, const double* split, double* expected) {
+  return column_sums(cells, 2, [&](Index begin, Index end, double* sums) {
+    HWY_DYNAMIC_DISPATCH(exchange_lines)(cells, begin, end, in, out, split, expected, sums);
+  });
+}
+
+Column kernels::spikes_while(const Cells& cells, const double* on) {
+  return column_sums(cells, 1, [&](Index begin, Index end, double* sums) {
+    HWY_DYNAMIC_DISPATCH(spikes_while_lines)(cells, begin, end, on, sums);
+  });
+}
+
+Column kernels::line_sums(const Cells& cells, const double* expected, const double* per_spike,
+                          const double* per_expected) {
+  Column sums(cells.lines);
+  for_blocks(cells.lines, cells.grain(), [&](Index begin, Index end) {
+    HWY_DYNAMIC_DISPATCH(line_sums_lines)(cells, begin, end, expected, per_spike, per_expected, sums.data());
+  });
+  return sums;
+}
+
+Table kernels::weighted_sums(const Cells& cells, Gate in, const Table& weights, double* expected) {
+  return column_sums(cells, weights.cols(), [&](Index begin, Index end, double* sums) {
+    HWY_DYNAMIC_DISPATCH(weighted_sums_lines)(cells, begin, end, in, weights, expected, sums);
+  });
+}
+
+Table kernels::refit_noise(const Cells& cells, const Rate& factors, const double* column_scale,
+                           const double* shape, const double* rate, double* weights, double* expected) {
+  return column_sums(cells, noise_sums, [&](Index begin, Index end, double* sums) {
+    HWY_DYNAMIC_DISPATCH(refit_noise_lines)
+    (cells, begin, end, factors, column_scale, shape, rate, weights, expected, sums);
+  });
+}
+
+}  // namespace vmp::detail
+#endif
