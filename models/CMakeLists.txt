@@ -7,6 +7,6 @@ find_package(tomlplusplus REQUIRED)
 
 vmp_add_library(vmp_models models)
 target_link_libraries(vmp_models
-  PUBLIC vmp::vmp
+  PUBLIC vmp::nodes
   PRIVATE HDF5::HDF5 ZLIB::ZLIB tomlplusplus::tomlplusplus
           "$<BUILD_INTERFACE:Boost::headers;CLI11::CLI11;FastFloat::fast_float;nlohmann_json::nlohmann_json>")

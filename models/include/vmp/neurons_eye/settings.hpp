@@ -35,14 +35,14 @@ struct DwellPrior {
 
 /// An empty prior takes a default that depends on the data or on other settings.
 struct Priors {
-  GammaPrior baseline_shape{1, 0.1};                ///< c0
-  std::optional<GammaPrior> baseline_inverse_mean;  ///< d0; Gamma(1, mean count per bin)
-  GammaPrior gain_shape{2, 1e-4};                   ///< c
-  std::optional<GammaPrior> gain_inverse_mean;      ///< d; Gamma(units, units)
-  GammaPrior covariate_gain{11, 10};                ///< beta
-  GammaPrior dispersion{1, 0.01};                   ///< s
-  std::optional<std::array<double, 2>> start;       ///< Dirichlet weights of (off, on); (1, 1)
-  std::optional<TransitionPrior> transition;        ///< (11, 1), or (1, 1) between semi-Markov dwells
+  GammaPrior baseline_shape{1, 0.1};                  ///< c0
+  std::optional<GammaPrior> baseline_inverse_mean{};  ///< d0; Gamma(1, mean count per bin)
+  GammaPrior gain_shape{2, 1e-4};                     ///< c
+  std::optional<GammaPrior> gain_inverse_mean{};      ///< d; Gamma(units, units)
+  GammaPrior covariate_gain{11, 10};                  ///< beta
+  GammaPrior dispersion{1, 0.01};                     ///< s
+  std::optional<std::array<double, 2>> start{};       ///< Dirichlet weights of (off, on); (1, 1)
+  std::optional<TransitionPrior> transition{};        ///< (11, 1), or (1, 1) between semi-Markov dwells
   DwellPrior dwell{2.5, 0.1, 2, 1};
 
   bool operator==(const Priors&) const = default;

@@ -29,7 +29,12 @@ struct Experiment {
   int max_dwell = 100;
 
   Noise noise = Noise::independent;
-  double dispersion = 10;  ///< s
+  /// s. If 0: 10, or for a walk the bins of a trial but at least 50, so that its gain stays within bounds.
+  double dispersion = 0;
+
+  /// The priors named in `drawn`, such as "gain_shape", take the place of the fixed values above.
+  Priors priors{};
+  std::vector<std::string> drawn{};
 
   std::uint64_t seed = 1;
 };
@@ -40,7 +45,7 @@ struct Simulation {
   Array baseline;        ///< Units: count per bin.
   Array gain;            ///< Units x features.
   Array covariate_gain;  ///< Units x covariates.
-  Array noise;           ///< Observations: the noise gain of each.
+  Array noise;           ///< Observations: the noise gain of each. No values without noise.
 };
 
 Simulation simulate(const Experiment& experiment = {});

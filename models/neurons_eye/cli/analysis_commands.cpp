@@ -1,0 +1,146 @@
+// The commands that hand a recording or a saved fit to one function, and print what it returns.
+#include <fmt/format.h>
+
+#include <algorithm>
+
+#include "neurons_eye/cli/commands.hpp"
+#include "neurons_eye/cli/terminal.hpp"
+#include "neurons_eye/names.hpp"
+#include "neurons_eye/readers/csv_text.hpp"
+#include "vmp/detail/files.hpp"
+#include "vmp/neurons_eye/analysis.hpp"
+#include "vmp/neurons_eye/labels.hpp"
+#include "vmp/neurons_eye/output.hpp"
+
+namespace vmp::neurons_eye::detail {
+namespace {
+
+using TextTable = std::vector<std::vector<std::string>>;
+
+void print_aligned(const TextTable& table) {
+  std::vector<std::size_t> widths(table.front().size());
+  for (const auto& row : table)
+    for (std::size_t c = 0; c < row.size(); ++c) widths[c] = std::max(widths[c], row[c].size());
+  for (const auto& row : table) {
+    for (std::size_t c = 0; c + 1 < row.size(); ++c) fmt::print("{:{}}  ", row[c], widths[c]);
+    fmt::print("{}\n", row.back());
+  }
+}
+
+/// Reads other trials as those of the fit were read.
+Recording read_like(const Result& result, const Arguments& arguments) {
+  ReadOptions read = arguments.read;
+  if (read.covariates.empty()) read.covariates = result.axes.covariates;
+  if (read.bin_width == 0) read.bin_width = result.axes.bin_width;
+  return read_recording(arguments.inputs, read);
+}
+
+template <class Choice>
+std::vector<Choice> choices_or(const std::vector<std::string>& words, Choice fallback) {
+  std::vector<Choice> result(words.size());
+  std::ranges::transform(words, result.begin(), choice_named<Choice>);
+  return result.empty() ? std::vector{fallback} : result;
+}
+
+std::vector<Settings> candidates(const Arguments& arguments) {
+  Settings settings = arguments.settings();
+  std::vector<Settings> result;
+  const auto all_dynamics = choices_or(arguments.dynamics_list, settings.dynamics);
+  const auto all_noise = choices_or(arguments.noise_list, settings.noise);
+  for (const int features :
+       arguments.feature_list.empty() ? std::vector{settings.features} : arguments.feature_list) {
+    for (const Dynamics dynamics : all_dynamics) {
+      for (const Noise noise : all_noise) {
+        std::tie(settings.features, settings.dynamics, settings.noise) =
+            std::tuple(features, dynamics, noise);
+        result.push_back(settings);
+      }
+    }
+  }
+  return result;
+}
+
+TextTable comparison_table(const Comparison& comparison) {
+  TextTable table{{"model", "features", "dynamics", "noise", "features_used", "elbo", "log_likelihood",
+                   "bits_per_spike", "poisson_bits_per_spike"}};
+  const auto add = [&](std::vector<std::string> row, const Score& score) {
+    row.resize(6);
+    row.insert(row.end(),
+               {fmt::format("{:.1f}", score.log_likelihood), fmt::format("{:.4f}", score.bits_per_spike()),
+                fmt::format("{:.4f}", score.poisson_bits_per_spike())});
+    table.push_back(row);
+  };
+  for (const auto& [settings, held_out, elbo, features_used] : comparison.ranked) {
+    add({"neurons-eye", std::to_string(settings.features), name_of(settings.dynamics),
+         name_of(settings.noise), std::to_string(features_used), fmt::format("{:.1f}", elbo)},
+        held_out);
+  }
+  add({"psth"}, comparison.psth);
+  add({"constant"}, comparison.constant);
+  return table;
+}
+
+}  // namespace
+
+void run_predict(const Arguments& arguments) { write_predictions(load_fit(arguments.folder), arguments.out); }
+
+void run_score(const Arguments& arguments) {
+  const Result result = load_fit(arguments.folder);
+  const Score held_out = score(result, read_like(result, arguments));
+  print_aligned({{"observations", std::to_string(held_out.observations)},
+                 {"spikes", std::to_string(held_out.spikes)},
+                 {"log_likelihood", fmt::format("{:.3f}", held_out.log_likelihood)},
+                 {"bits_per_spike", fmt::format("{:.6f}", held_out.bits_per_spike())},
+                 {"poisson_bits_per_spike", fmt::format("{:.6f}", held_out.poisson_bits_per_spike())}});
+}
+
+void run_compare(const Arguments& arguments) {
+  const std::vector<Settings> all = candidates(arguments);
+  const Recording recording = read_recording(arguments.inputs, arguments.read);
+  const TextTable table = [&] {
+    ProgressBar bar;
+    const auto progress = [&](int finished, int fits) {
+      bar.show(finished, fits, fmt::format("fit {}/{}", finished + 1, fits));
+    };
+    return comparison_table(compare(recording, all, {arguments.folds, progress}));
+  }();
+  print_aligned(table);
+  if (arguments.out.empty()) return;
+  vmp::detail::write_file(arguments.out, [&](std::ostream& out) {
+    for (const auto& row : table) out << fmt::format("{}\n", fmt::join(row, ","));
+  });
+}
+
+void run_decode(const Arguments& arguments) {
+  const Result result = load_fit(arguments.folder);
+  const Labels labels = read_labels(arguments.labels, result.axes, arguments.read);
+  const std::vector<Decoding> decodings =
+      decode(result, read_like(result, arguments), labels, arguments.folds);
+  fmt::print("label,inputs,penalty,class,hit_rate,mean_hit_rate\n");
+  for (const Decoding& each : decodings) {
+    for (std::size_t c = 0; c < each.classes.size(); ++c) {
+      fmt::print("{},{},{},{},{:.4f},{:.4f}\n", csv_field(each.label), each.inputs, each.penalty,
+                 csv_field(each.classes[c]), each.hit_rates[c], each.mean_hit_rate);
+    }
+  }
+}
+
+void run_bin(const Arguments& arguments) {
+  const Recording recording = read_recording(arguments.inputs, arguments.read);
+  write_counts(recording, arguments.out);
+  fmt::print(stderr, "Wrote {} rows of {} units to {}\n", recording.size(), recording.axes.units.size(),
+             arguments.out.string());
+}
+
+void run_report(const Arguments& arguments) {
+  const Result result = load_fit(arguments.folder);
+  const std::optional<Labels> labels = arguments.labels.empty()
+                                           ? std::optional<Labels>()
+                                           : read_labels(arguments.labels, result.axes, arguments.read);
+  const auto file =
+      (is_directory(arguments.folder) ? arguments.folder : arguments.folder.parent_path()) / "report.html";
+  write_report(result, file, labels ? &*labels : nullptr);
+  fmt::print("{}\nReport: {}\n", describe(result, labels ? &*labels : nullptr), file.string());
+}
+
+}  // namespace vmp::neurons_eye::detail

@@ -1,0 +1,157 @@
+#include "neurons_eye/summarise.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+#include "vmp/detail/declarations.hpp"
+#include "vmp/neurons_eye/analysis.hpp"
+#include "vmp/nodes/features.hpp"
+
+namespace vmp::neurons_eye::detail {
+namespace {
+
+/// The chosen entries of one axis.
+Array pick(const Array& array, int axis, const std::vector<Index>& chosen) {
+  Shape shape = array.shape();
+  const Index size = std::exchange(shape[axis], std::ssize(chosen));
+  const Index inner = vmp::detail::shape_size(Shape(shape.begin() + axis + 1, shape.end()));
+  Array result = Array::filled(shape);
+  for (Index i = 0; i < result.size(); ++i) {
+    const Index outer = i / inner / shape[axis];
+    result[i] = array[(outer * size + chosen[i / inner % shape[axis]]) * inner + i % inner];
+  }
+  return result;
+}
+
+Estimate estimate(const Posterior& q, const std::function<Array(const Array&)>& select = std::identity()) {
+  return {select(q.mean()), select(q.quantile(0.025)), select(q.quantile(0.975)), select(q.get("mean_log")),
+          select(q.get("variance_log"))};
+}
+
+/// By feature and state: the time spent in the state over the number of visits to it.
+Array mean_runs(const Posterior& z, const RunFeatures& features) {
+  const Array starts = z.get("starts"), transitions = z.get("transitions");
+  Array runs = Array::filled({std::ssize(features.used), 2});
+  for (Index f = 0; f < std::ssize(features.used); ++f) {
+    const double on = std::accumulate(features.on[f].begin(), features.on[f].end(), 0.0);
+    for (const int state : {0, 1}) {
+      double visits = 0;
+      for (Index stimulus = 0; stimulus < starts.shape()[1]; ++stimulus) {
+        visits += starts(features.used[f], stimulus, state) +
+                  transitions(features.used[f], stimulus, 1 - state, state);
+      }
+      runs(f, state) =
+          visits > 0 ? (state == 1 ? on : static_cast<double>(features.on[f].size()) - on) / visits : 0;
+    }
+  }
+  return runs;
+}
+
+/// An uncertain feature would otherwise fall short of an NMI of 1 even with itself.
+std::vector<double> rounded(std::vector<double> probabilities) {
+  for (double& on : probabilities) on = std::round(on);
+  return probabilities;
+}
+
+Array reproducibility(const RunFeatures& kept, const std::vector<RunFeatures>& runs) {
+  const auto itself = std::ranges::find(runs, kept.elbo, &RunFeatures::elbo);
+  const auto others = static_cast<double>(runs.size() - (itself != runs.end() ? 1 : 0));
+  if (others == 0) return {};
+  Array result = Array::filled({std::ssize(kept.used)});
+  for (auto run = runs.begin(); run != runs.end(); ++run) {
+    for (Index f = 0; run != itself && f < result.size(); ++f) {
+      double best = 0;
+      for (const std::vector<double>& other : run->on)
+        best = std::max(best, nmi(rounded(kept.on[f]), rounded(other)));
+      result[f] += best / others;
+    }
+  }
+  return result;
+}
+
+PooledCounts pool_counts(const Graph& graph) {
+  const auto& counts = graph.detail()->variables[graph["count"].detail_id()];
+  const Link &unit = counts.plates[0].detail().links[0], &time = counts.plates[0].detail().links[1];
+  std::vector<std::int32_t> ends(time.plate.size() + 1), by_time(time.index.size());
+  for (Index row = 0; row < time.index.size(); ++row) ++ends[time.index[row] + 1];
+  std::partial_sum(ends.begin(), ends.end(), ends.begin());
+  for (std::int32_t row = 0; row < time.index.size(); ++row) by_time[ends[time.index[row]]++] = row;
+  const auto unit_of = [&](std::int32_t row) { return unit.index[row]; };
+  for (Index t = 0; t < time.plate.size(); ++t) {
+    std::ranges::sort(by_time.begin() + (t == 0 ? 0 : ends[t - 1]), by_time.begin() + ends[t], {}, unit_of);
+  }
+
+  const auto opens_cell = [&](std::size_t i) {
+    return i == 0 || unit_of(by_time[i]) != unit_of(by_time[i - 1]) ||
+           time.index[by_time[i]] != time.index[by_time[i - 1]];
+  };
+  std::size_t cells = 0;
+  for (std::size_t i = 0; i < by_time.size(); ++i) cells += opens_cell(i) ? 1 : 0;
+  const std::vector<std::int32_t> zeros(cells);
+  PooledCounts pooled{zeros, zeros, zeros, std::vector<float>(cells)};
+  for (std::size_t i = 0, next = 0; i < by_time.size(); ++i) {
+    const std::size_t cell = opens_cell(i) ? next++ : next - 1;
+    pooled.time[cell] = time.index[by_time[i]];
+    pooled.unit[cell] = unit_of(by_time[i]);
+    ++pooled.repeats[cell];
+    pooled.spikes[cell] += static_cast<float>((*counts.values)[by_time[i]]);
+  }
+  return pooled;
+}
+
+}  // namespace
+
+RunFeatures::RunFeatures(const Problem& problem, const Fit& fit) : elbo(fit.elbo()) {
+  const Array all = feature_strengths(fit, problem.graph["z"]);
+  for (Index feature = 0; feature < all.size(); ++feature)
+    if (all[feature] > 0) used.push_back(feature);
+  std::ranges::stable_sort(used, std::greater(), [&](Index feature) { return all[feature]; });
+  strength = pick(all, 0, used);
+  const Array z = fit["z"].mean();
+  for (const Index feature : used) {
+    std::vector<double>& probabilities = on.emplace_back(problem.axes.times());
+    for (Index time = 0; time < std::ssize(probabilities); ++time) probabilities[time] = z(feature, time, 1);
+  }
+}
+
+Result summarise(const Problem& problem, const Fit& fit, const std::vector<RunFeatures>& runs) {
+  const RunFeatures kept(problem, fit);
+  Result result;
+  result.axes = problem.axes;
+  result.settings = problem.settings;
+
+  result.features = Array::filled({problem.axes.times(), std::ssize(kept.used)});
+  for (Index i = 0; i < result.features.size(); ++i)
+    result.features[i] = kept.on[i % std::ssize(kept.used)][i / std::ssize(kept.used)];
+  result.baseline = estimate(fit["baseline"]);
+  result.gain = estimate(fit["gain"], [&](const Array& all) { return pick(all, 1, kept.used); });
+  result.covariate_gain = estimate(fit["beta"]);
+  if (problem.settings.noise != Noise::none) result.dispersion = estimate(fit["s"]);
+  result.covariate_centre = problem.scales.centre;
+  result.covariate_scale = problem.scales.scale;
+  result.covariate_mean = problem.scales.mean;
+
+  result.strength = kept.strength;
+  result.population_gain = pick(fit["d"].get("rate"), 0, kept.used);
+  const Array shape = pick(fit["d"].get("shape"), 0, kept.used);
+  // E[1 / d] is infinite up to a shape of 1, which only a very vague prior allows.
+  for (Index f = 0; f < shape.size(); ++f)
+    result.population_gain[f] /= shape[f] > 1 ? shape[f] - 1 : shape[f];
+  result.reproducibility = reproducibility(kept, runs);
+  result.mean_run = mean_runs(fit["z"], kept);
+  if (problem.settings.dynamics == Dynamics::semi_markov)
+    result.dwell = pick(fit["z"].get("dwell_probabilities"), 0, kept.used);
+
+  result.elbo = fit.elbo();
+  result.elbo_terms = fit.elbo_terms();
+  result.elbo_trace = fit.elbo_trace();
+  result.sweeps = fit.sweeps();
+  result.status = to_string(fit.status());
+  result.observations = problem.graph["count"].plates()[0].size();
+  result.counts = pool_counts(problem.graph);
+  result.graph = problem.graph.outline();
+  result.state = fit.snapshot();
+  return result;
+}
+
+}  // namespace vmp::neurons_eye::detail
