@@ -1,0 +1,17 @@
+# Each example is a program, and a test: it fails unless what it claims at its end is true.
+file(GLOB sources CONFIGURE_DEPENDS *.cpp)
+foreach(source IN LISTS sources)
+  get_filename_component(name ${source} NAME_WE)
+  if(name MATCHES "^(paper|fit_recording)$")
+    set(library vmp::models)
+  else()
+    set(library vmp::nodes)
+  endif()
+  if(TARGET ${library})
+    add_executable(example_${name} ${source})
+    target_link_libraries(example_${name} PRIVATE ${library})
+    target_compile_options(example_${name} PRIVATE -O0)  # The time goes to the library.
+    add_test(NAME example_${name} COMMAND example_${name})
+    set_tests_properties(example_${name} PROPERTIES LABELS example)
+  endif()
+endforeach()
