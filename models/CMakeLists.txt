@@ -10,3 +10,22 @@ target_link_libraries(vmp_models
   PUBLIC vmp::nodes
   PRIVATE HDF5::HDF5 ZLIB::ZLIB tomlplusplus::tomlplusplus
           "$<BUILD_INTERFACE:Boost::headers;CLI11::CLI11;FastFloat::fast_float;nlohmann_json::nlohmann_json>")
+
+# Sets `variable` to the given files of the report's assets, joined in order.
+function(vmp_read_report_assets variable)
+  list(TRANSFORM ARGN PREPEND neurons_eye/report/assets/ OUTPUT_VARIABLE files)
+  set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${files})
+  set(joined "")
+  foreach(file IN LISTS files)
+    file(READ ${file} text)
+    string(APPEND joined "${text}")
+  endforeach()
+  set(${variable} "${joined}" PARENT_SCOPE)
+endfunction()
+
+vmp_read_report_assets(report_style report.css)
+vmp_read_report_assets(report_script
+  data.js drawing.js axes.js figure.js timeline.js features.js gains.js match.js rates.js overlay.js dwell.js elbo.js
+  graph.js page.js)
+configure_file(neurons_eye/report/assets.cpp.in report_assets.cpp @ONLY)
+target_sources(vmp_models PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/report_assets.cpp)

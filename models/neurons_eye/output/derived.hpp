@@ -1,0 +1,46 @@
+// Quantities that the tables, the summary and the report all show.
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "vmp/neurons_eye/analysis.hpp"
+
+namespace vmp::neurons_eye::detail {
+
+struct BestLabel {
+  Indicator indicator;
+  double nmi;
+  double on_inside;
+  double on_outside;
+};
+
+/// One feature in a few numbers.
+struct FeatureFacts {
+  double strength = 0;
+  double occupancy = 0;  ///< The share of bins in which it is on.
+  double mean_run_off = 0;
+  double mean_run_on = 0;
+  double population_gain = 0;
+  Index units_raised = 0;  ///< Those whose gain's 95% interval lies above 1.
+  Index units_lowered = 0;
+  std::optional<double> reproducibility{};
+  std::optional<BestLabel> best_label{};
+};
+
+std::vector<FeatureFacts> feature_facts(const Result& result, const Labels* labels);
+
+/// P(dwell = 1, ..., max_dwell bins) of a feature's state (0 for off): geometric if the chains are Markov.
+std::vector<double> dwell_probabilities(const Result& result, Index feature, int state);
+
+/// A covariate's gain for a rise of `step` in the user's units: the power of ten nearest its scale.
+struct GainPerStep {
+  double step;
+  double mean;
+  double lower;
+  double upper;
+};
+
+GainPerStep gain_per_step(const Result& result, Index unit, Index covariate);
+
+}  // namespace vmp::neurons_eye::detail

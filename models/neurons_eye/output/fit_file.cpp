@@ -1,0 +1,208 @@
+// The fit.h5 format. docs/outputs.md describes it; a change that older code would misread needs a new
+// version.
+#include <fmt/format.h>
+
+#include <cerrno>
+#include <fstream>
+
+#include "neurons_eye/output/consistency.hpp"
+#include "neurons_eye/output/hdf5_read.hpp"
+#include "neurons_eye/output/hdf5_write.hpp"
+#include "neurons_eye/output/json.hpp"
+#include "vmp/neurons_eye/output.hpp"
+
+namespace vmp::neurons_eye {
+namespace {
+
+namespace hdf5 = detail::hdf5;
+
+constexpr std::string_view hdf5_signature = "\x89HDF\r\n\x1a\n";
+constexpr std::string_view format_name = "neurons-eye fit";
+constexpr int format_version = 1;
+
+/// What the file holds beside the result's own arrays, or in another form.
+struct Extras {
+  std::string format{format_name};
+  int version = format_version;
+  std::string settings;
+  std::string graph;
+  std::vector<std::string> term_names;
+  std::vector<double> term_values;
+  /// Any text may name a part of the state, but not an HDF5 dataset, so those are numbered.
+  std::vector<std::string> state_names;
+};
+
+Extras extras_of(const Result& result) {
+  Extras extras;
+  extras.settings = detail::settings_json(result.settings);
+  extras.graph = detail::outline_json(result.graph);
+  for (const auto& [name, value] : result.elbo_terms) {
+    extras.term_names.push_back(name);
+    extras.term_values.push_back(value);
+  }
+  for (const auto& entry : result.state) extras.state_names.push_back(entry.first);
+  return extras;
+}
+
+/// The layout, for writing and for reading, except for the state's arrays.
+void for_each_dataset(auto& result, auto& extras, const auto& visit) {
+  const auto visit_estimate = [&](const std::string& group, auto& estimate) {
+    visit(group + "/mean", estimate.mean);
+    visit(group + "/lower", estimate.lower);
+    visit(group + "/upper", estimate.upper);
+    visit(group + "/mean_log", estimate.mean_log);
+    visit(group + "/variance_log", estimate.variance_log);
+  };
+  visit("format", extras.format);
+  visit("format_version", extras.version);
+  visit("settings", extras.settings);
+  visit("graph", extras.graph);
+
+  visit("axes/units", result.axes.units);
+  visit("axes/stimuli", result.axes.stimuli);
+  visit("axes/stimulus_lengths", result.axes.stimulus_lengths);
+  visit("axes/covariates", result.axes.covariates);
+  visit("axes/first_bin", result.axes.first_bin);
+  visit("axes/bin_width", result.axes.bin_width);
+
+  visit("features", result.features);
+  visit_estimate("baseline", result.baseline);
+  visit_estimate("gain", result.gain);
+  visit_estimate("covariate_gain", result.covariate_gain);
+  visit_estimate("dispersion", result.dispersion);
+  visit("covariate_centre", result.covariate_centre);
+  visit("covariate_scale", result.covariate_scale);
+  visit("covariate_mean", result.covariate_mean);
+
+  visit("strength", result.strength);
+  visit("population_gain", result.population_gain);
+  visit("reproducibility", result.reproducibility);
+  visit("mean_run", result.mean_run);
+  visit("dwell", result.dwell);
+
+  visit("elbo", result.elbo);
+  visit("elbo_terms/names", extras.term_names);
+  visit("elbo_terms/values", extras.term_values);
+  visit("elbo_trace", result.elbo_trace);
+  visit("sweeps", result.sweeps);
+  visit("status", result.status);
+
+  visit("observations", result.observations);
+  visit("counts/time", result.counts.time);
+  visit("counts/unit", result.counts.unit);
+  visit("counts/repeats", result.counts.repeats);
+  visit("counts/spikes", result.counts.spikes);
+  visit("state/names", extras.state_names);
+}
+
+std::string state_dataset(std::size_t position) { return fmt::format("state/{}", position); }
+
+template <class T>
+hdf5::Dataset view(const std::string& name, const T& scalar) {
+  return {name, {}, &scalar};
+}
+
+template <class T>
+hdf5::Dataset view(const std::string& name, const std::vector<T>& values) {
+  return {name, {std::ssize(values)}, values.data()};
+}
+
+hdf5::Dataset view(const std::string& name, const Array& array) {
+  return {name, array.shape(), array.data()};
+}
+
+std::vector<hdf5::Dataset> views(const Result& result, const Extras& extras) {
+  std::vector<hdf5::Dataset> all;
+  for_each_dataset(result, extras,
+                   [&](const std::string& name, const auto& value) { all.push_back(view(name, value)); });
+  std::size_t position = 0;
+  for (const auto& entry : result.state) all.push_back(view(state_dataset(position++), entry.second));
+  return all;
+}
+
+template <class T>
+void read(const hdf5::Reader& file, const std::string& name, T& scalar) {
+  std::vector<T> values;
+  file.read(name, values);
+  if (values.size() != 1) throw Error(fmt::format("{}: not a single value", name));
+  scalar = values.front();
+}
+
+template <class T>
+void read(const hdf5::Reader& file, const std::string& name, std::vector<T>& values) {
+  file.read(name, values);
+}
+
+void read(const hdf5::Reader& file, const std::string& name, Array& array) {
+  std::vector<double> values;
+  const Shape shape = file.read(name, values);
+  array = Array(std::move(values)).reshaped(shape);
+}
+
+/// Why this code should not read the file, or nothing.
+std::string objection(const hdf5::Reader& file) {
+  std::string format;
+  if (file.has("format") && file.has("format_version")) read(file, "format", format);
+  if (format != format_name) return "an HDF5 file, but not a fit saved by neurons-eye";
+  int version = 0;
+  read(file, "format_version", version);
+  if (version <= format_version) return "";
+  return fmt::format(
+      "saved in format version {}, but this neurons-eye reads up to version {}. Use a newer one", version,
+      format_version);
+}
+
+Result read_result(const hdf5::Reader& file) {
+  Result result;
+  Extras extras;
+  for_each_dataset(result, extras, [&](const std::string& name, auto& value) { read(file, name, value); });
+  result.settings = detail::parse_settings(extras.settings);
+  result.graph = detail::parse_outline(extras.graph);
+  if (extras.term_names.size() != extras.term_values.size())
+    throw Error("elbo_terms: not one value per name");
+  for (std::size_t i = 0; i < extras.term_names.size(); ++i)
+    result.elbo_terms[extras.term_names[i]] = extras.term_values[i];
+  for (std::size_t i = 0; i < extras.state_names.size(); ++i)
+    read(file, state_dataset(i), result.state[extras.state_names[i]]);
+  detail::check_consistent(result);
+  return result;
+}
+
+/// `source` is a path or bytes that begin with `start`, and messages call it `name`.
+template <class Source>
+Result load_from(const Source& source, std::string_view start, const std::string& name) {
+  std::string problem = "not a fit saved by neurons-eye, which would be an HDF5 file";
+  try {
+    if (start.starts_with(hdf5_signature)) {
+      const hdf5::Reader file(source);
+      problem = objection(file);
+      if (problem.empty()) return read_result(file);
+    }
+  } catch (const Error& error) {
+    problem = fmt::format("cut off or damaged ({}). Copy it again, or fit again", error.what());
+  }
+  throw InputError(fmt::format("{}: {}", name, problem));
+}
+
+}  // namespace
+
+void save(const Result& result, const std::filesystem::path& file) {
+  hdf5::write(views(result, extras_of(result)), file);
+}
+
+std::string to_bytes(const Result& result) { return hdf5::to_bytes(views(result, extras_of(result))); }
+
+Result load(const std::filesystem::path& file) {
+  std::ifstream stream(file, std::ios::binary);
+  std::string start(hdf5_signature.size(), '\0');
+  stream.read(start.data(), std::ssize(start));
+  if (!stream && !stream.eof()) {
+    throw InputError(
+        fmt::format("{}: cannot read: {}", file.string(), std::generic_category().message(errno)));
+  }
+  return load_from(file, start, file.string());
+}
+
+Result from_bytes(std::string_view bytes) { return load_from(bytes, bytes, "the saved fit"); }
+
+}  // namespace vmp::neurons_eye

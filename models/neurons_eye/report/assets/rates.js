@@ -1,0 +1,105 @@
+// Actual against predicted rates, with the stimuli end to end.
+
+const PREDICTED = '#d55e00';
+
+/** A group of columns as one point, in the clock's units. `actual` is NaN where nothing was observed. */
+function ratePoint(trace, group) {
+  const columns = columnsOf(group).map(trace.at);
+  const spikes = total(columns.map((column) => column.spikes));
+  const exposure = total(columns.map((column) => column.observations)) * clock.perBin;
+  const weight = (column) => (exposure > 0 ? column.observations : 1);
+  const average = (key) =>
+    total(columns.map((column) => weight(column) * column[key])) / total(columns.map(weight)) / clock.perBin;
+  // The Wilson-Hilferty quantile of Gamma(spikes + 1/2), the posterior of a Poisson rate.
+  const shape = spikes + 0.5;
+  const quantile = (z) =>
+    (shape * Math.max(1 - 1 / (9 * shape) + z / (3 * Math.sqrt(shape)), 0) ** 3) / exposure;
+  return {
+    ...group,
+    exposure,
+    actual: spikes / exposure,
+    actualLower: quantile(-1.96),
+    actualUpper: quantile(1.96),
+    mean: average('mean'),
+    lower: average('lower'),
+    upper: average('upper'),
+  };
+}
+
+/** From near the least to near the greatest rate. Barely observed points may fall outside. */
+function rateScale(points, frame) {
+  const enough = 0.2 * (total(points.map((point) => point.exposure)) / points.length);
+  const rates = points.filter((point) => point.exposure >= enough)
+                  .flatMap((point) => [point.actual, point.mean, Math.min(point.upper, 2 * point.mean)]);
+  const [low, high] = [smallest(rates), largest(rates)];
+  const margin = 0.08 * (high - low) + 0.01 * high;
+  return linearScale(low < 0.3 * high ? 0 : low - margin, high + margin, frame.bottom, frame.top);
+}
+
+function drawRatePanel(picture, frame, unit) {
+  const trace = rateTrace(unit);
+  const points = columnGroups(trace.edges, view.from, view.to, 300).map((group) => ratePoint(trace, group));
+  const [x, y] = [timeScale(frame), rateScale(points, frame)];
+  leftAxis(picture, frame, y,
+    `${unit === null ? 'Population' : 'Unit ' + shortened(data.units[unit], 80)} (${clock.rateUnit})`);
+
+  const plot = clipped(picture, frame);
+  const middle = (point) => x((point.from + point.to) / 2);
+  const height = (rate) => clamp(y(rate), frame.top - 10, frame.bottom + 10);
+  const steps = (key) =>
+    points.flatMap((point) => [[x(point.from), height(point[key])], [x(point.to), height(point[key])]]);
+  const seen = points.filter((point) => point.exposure > 0);
+  stroke(plot,
+    seen.map((point) => through(
+               [[middle(point), height(point.actualLower)], [middle(point), height(point.actualUpper)]])),
+    '#b8c1ca');
+  shade(plot, [through([...steps('lower'), ...steps('upper').reverse()]) + 'Z'], PREDICTED, {opacity: 0.25});
+  dots(plot, seen.map((point) => dot(middle(point), height(point.actual))), '#3e4c59',
+    points.length > 100 ? 2.8 : 4.5);
+  stroke(plot, [through(steps('mean'))], PREDICTED, 1.3);
+  drawTimeAxis(picture, frame);
+  const bins = largest(points.map((point) => point.to - point.from));
+  if (bins > 1)
+    text(picture, frame.right, frame.bottom + 30, `up to ${bins} bins per point`,
+      {anchor: 'end', fill: MUTED, 'font-size': 11});
+}
+
+/** The unit that the stronger features most clearly move. */
+function mostModulatedUnit() {
+  const modulation = data.units.map((_, unit) => total(data.features.map(({gains}, k) => {
+    const [lower, upper] = [unpack(gains, 3 * unit + 1), unpack(gains, 3 * unit + 2)];
+    return Math.max(Math.log(lower), 1 - upper, 0) / (k + 1);
+  })));
+  return modulation.indexOf(largest(modulation));
+}
+
+function addRatesFigure() {
+  let unit = mostModulatedUnit();
+  addFigure({
+    id: 'rates',
+    title: 'Actual and predicted rates',
+    caption:
+      'Averages over trials, for the population and for one unit. Predictions are for the units observed at ' +
+      'each time, without trial noise, and with covariates at their mean for that time.',
+    controls: (toolbar, redraw) => {
+      const showUnit = (chosen) => {
+        unit = chosen;
+        redraw();
+      };
+      menu(toolbar, 'Unit', data.units.map((name) => `Unit ${name}`), showUnit).selectedIndex = unit;
+      addTimeControls(toolbar, redraw);
+    },
+    draw: (picture) => {
+      const sides = {left: 82, right: WIDTH - 50};
+      const entries = [
+        {name: 'Actual, with its 95% Poisson interval', colour: '#3e4c59', width: 4, dashes: '0 9 4 9'},
+        {name: 'Predicted', colour: PREDICTED},
+        {name: '95% credible interval', colour: PREDICTED, width: 10, opacity: 0.25},
+      ];
+      const top = drawStimulusNames(picture, sides, legend(picture, entries, sides.left, sides.right, 0) + 4);
+      drawRatePanel(picture, {...sides, top, bottom: top + 190}, null);
+      drawRatePanel(picture, {...sides, top: top + 245, bottom: top + 435}, unit);
+      return top + 478;
+    },
+  });
+}

@@ -1,0 +1,88 @@
+// report.html. The findings are plain HTML, so that they show in previews; the script adds the figures.
+#include <fmt/format.h>
+
+#include <ostream>
+
+#include "neurons_eye/output/findings.hpp"
+#include "neurons_eye/report/assets.hpp"
+#include "neurons_eye/report/report_data.hpp"
+#include "vmp/detail/files.hpp"
+#include "vmp/detail/parallel.hpp"
+#include "vmp/neurons_eye/output.hpp"
+#include "vmp/version.hpp"
+
+namespace vmp::neurons_eye {
+namespace {
+
+constexpr std::string_view page_start = R"(<!DOCTYPE html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy"
+      content="default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data:">
+<link rel="icon" href="data:,">
+<title>Neuron's eye view</title>
+)";
+
+std::string element(std::string_view tag, std::string_view text, std::string_view attributes = "") {
+  std::string escaped;
+  for (const char c : text)
+    escaped += c == '<' ? "&lt;" : c == '>' ? "&gt;" : c == '&' ? "&amp;" : std::string(1, c);
+  return fmt::format("<{0}{1}>{2}</{0}>\n", tag, attributes, escaped);
+}
+
+void write_findings(const detail::Findings& found, std::ostream& out) {
+  out << "<header>\n"
+      << element("p", "Neuron's eye view", " class=\"product\"") << element("h1", found.headline);
+  for (const std::string& paragraph : found.paragraphs) out << element("p", paragraph);
+  for (const std::string& warning : found.warnings) out << element("p", warning, " class=\"warning\"");
+  if (!found.table.empty()) {
+    out << "<table id=\"features-table\">\n";
+    for (const auto& row : found.table) {
+      out << "<tr>";
+      for (const std::string& cell : row) out << element(&row == &found.table.front() ? "th" : "td", cell);
+      out << "</tr>\n";
+    }
+    out << "</table>\n"
+        << element("p",
+                   "A feature is a hidden on/off tag of each moment of a stimulus; while it is on, it "
+                   "multiplies each "
+                   "unit's rate by that unit's gain. Strength is the log-likelihood it explains. Units up "
+                   "and down "
+                   "are those whose gain's 95% interval excludes 1.",
+                   " class=\"caption\"");
+  }
+  out << "</header>\n";
+}
+
+/// With "<" as a JSON escape, no label can end the script element.
+void write_data(std::string_view json, std::ostream& out) {
+  out << R"(<script id="data" type="application/json">)";
+  for (std::size_t bracket = 0; (bracket = json.find('<')) != std::string_view::npos;) {
+    out << json.substr(0, bracket) << "\\u003c";
+    json.remove_prefix(bracket + 1);
+  }
+  out << json << "</script>\n";
+}
+
+}  // namespace
+
+void write_report(const Result& result, const std::filesystem::path& file, const Labels* labels) {
+  const Labels none;
+  std::string data;
+  vmp::detail::with_threads(result.settings.threads,
+                            [&] { data = detail::report_data(result, labels ? *labels : none); });
+  vmp::detail::write_file(file, [&](std::ostream& out) {
+    out << page_start << "<style>\n" << detail::report_style << "</style>\n</head>\n<body>\n";
+    write_findings(detail::findings(result, labels), out);
+    out << "<main><noscript>The figures need JavaScript.</noscript></main>\n"
+        << element("footer",
+                   fmt::format("neurons-eye {}, after Chen, Beck and Pearson, \"Neuron's Eye View\".",
+                               version()));
+    write_data(data, out);
+    out << "<script>\n\"use strict\";\n" << detail::report_script << "</script>\n</body>\n</html>\n";
+  });
+}
+
+}  // namespace vmp::neurons_eye

@@ -1,0 +1,34 @@
+// Time courses for the report, at a resolution that keeps it small.
+#pragma once
+
+#include <vector>
+
+#include "vmp/neurons_eye/result.hpp"
+
+namespace vmp::neurons_eye::detail {
+
+/// Column i covers the times from edges[i] up to edges[i + 1].
+using Edges = std::vector<Index>;
+
+/// At most `most` columns of whole bins. They stay within a stimulus unless there are more stimuli than that.
+Edges column_edges(const Axes& axes, Index most);
+
+/// What was seen and predicted in one column. Rates are counts per bin, averaged over its observations.
+struct RatePoint {
+  double spikes = 0;
+  double observations = 0;
+  double mean = 0;
+  double lower = 0;
+  double upper = 0;
+};
+
+/// Columns x features: the mean P(on).
+std::vector<double> feature_traces(const Result& result, const Edges& edges);
+
+/// Columns x units.
+std::vector<RatePoint> unit_traces(const Result& result, const Edges& edges);
+
+/// One per column, over all units.
+std::vector<RatePoint> population_trace(const Result& result, const Edges& edges);
+
+}  // namespace vmp::neurons_eye::detail
