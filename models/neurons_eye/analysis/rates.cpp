@@ -121,10 +121,11 @@ RateIntervals::Factor RateIntervals::product(Index time, Index unit,
 std::vector<Interval> RateIntervals::of_units(Index time) const {
   const States now = states(time);
   std::vector<Interval> intervals(baseline_.size());
+  std::vector<UncertainTerm> terms;
   for (Index unit = 0; unit < std::ssize(intervals); ++unit) {
-    LogMixture mixture(product(time, unit, now.on).log);
-    for (const Index k : now.uncertain) mixture.add(gain(unit, k).log, result_.features(time, k));
-    intervals[unit] = mixture.rate_interval();
+    terms.clear();
+    for (const Index k : now.uncertain) terms.push_back({gain(unit, k).log, result_.features(time, k)});
+    intervals[unit] = rate_interval(product(time, unit, now.on).log, terms);
   }
   return intervals;
 }
@@ -144,17 +145,17 @@ Interval RateIntervals::of_average(Index time, std::span<const double> weights) 
     mean += parts[unit];
     variance += parts[unit] * parts[unit] * std::expm1(rate.log_moment_ratio);
   }
-  const double variance_log = std::log1p(variance / (mean * mean));
-  LogMixture mixture({std::log(mean) - variance_log / 2, variance_log, 0});
+  std::vector<UncertainTerm> flips;
   for (const Index k : now.uncertain) {
     const bool on = likely_on(k);
     double flipped = 0;
     for (Index unit = 0; unit < std::ssize(parts); ++unit)
       flipped += on ? parts[unit] / gain(unit, k).mean : parts[unit] * gain(unit, k).mean;
     const double p_on = result_.features(time, k);
-    mixture.add({std::log(flipped / mean), 0, 0}, on ? 1 - p_on : p_on);
+    flips.push_back({{std::log(flipped / mean), 0, 0}, on ? 1 - p_on : p_on});
   }
-  return mixture.rate_interval();
+  const double variance_log = std::log1p(variance / (mean * mean));
+  return rate_interval({std::log(mean) - variance_log / 2, variance_log, 0}, flips);
 }
 
 }  // namespace detail

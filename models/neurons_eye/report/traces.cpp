@@ -9,7 +9,7 @@ namespace vmp::neurons_eye::detail {
 namespace {
 
 /// Intervals cost far more than means, so a wide column takes its relative width from a few of its bins.
-constexpr Index most_intervals_per_column = 4;
+constexpr Index most_intervals_per_column = 2;
 
 /// The weight of an unobserved cell: it counts only where nothing was observed.
 constexpr double token_weight = 1e-9;

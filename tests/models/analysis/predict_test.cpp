@@ -101,6 +101,9 @@ TEST_CASE("intervals leave 2.5% of posterior draws on each side") {
   SUBCASE("an even chance of a large gain") { check_against_draws(900, {{0.5, 400, 6}}); }
   SUBCASE("a chance inside the tail") { check_against_draws(900, {{0.015, 400, 6}, {0.99, 300, 3}}); }
   SUBCASE("a chance just past the tail") { check_against_draws(900, {{0.04, 0.5, 0.01}, {0.035, 300, 3}}); }
+  SUBCASE("gains smaller than the baseline's spread") {
+    check_against_draws(20, {{0.5, 300, 1.12}, {0.3, 200, 0.9}, {0.8, 400, 1.14}, {0.4, 900, 0.87}});
+  }
   SUBCASE("more patterns than components") {
     std::vector<Feature> features(14);
     for (int k = 0; k < 14; ++k)
