@@ -3,9 +3,7 @@
 const numberText = (x) =>
   Number(x.toPrecision(10)).toLocaleString('en-US', {maximumSignificantDigits: 10}).replace('-', '−');
 
-/**
- * Maps [low, high] to pixels. Its ticks are round numbers about `gap` pixels apart, and at least `finest`.
- */
+/** Maps [low, high] to pixels. Ticks are round numbers, about `gap` pixels and at least `finest` apart. */
 function linearScale(low, high, from, to, finest = 0) {
   if (!(high > low)) high = low + 1;
   const scale = (x) => from + ((x - low) / (high - low)) * (to - from);
@@ -32,29 +30,37 @@ function logScale(low, high, from, to) {
   return scale;
 }
 
-function bottomAxis(parent, frame, scale, title) {
-  const ticks = scale.ticks(frame.right - frame.left > 400 ? 80 : 50);
-  const marks = ticks.map((tick) => through([[scale(tick), frame.bottom], [scale(tick), frame.bottom + 4]]));
-  stroke(parent, [through([[frame.left, frame.bottom], [frame.right, frame.bottom]]), ...marks], MUTED);
-  for (const tick of ticks)
-    text(parent, scale(tick), frame.bottom + 13, numberText(tick), {fill: MUTED, 'font-size': 11});
-  text(parent, (frame.left + frame.right) / 2, frame.bottom + 30, title);
+function bottomAxis(parent, {left, right, bottom}, scale, title) {
+  const ticks = scale.ticks(right - left > 400 ? 80 : 50);
+  const marks = ticks.map((tick) => vertical(scale(tick), bottom, bottom + 4));
+  stroke(parent, [horizontal(bottom, left, right), ...marks], MUTED);
+  for (const tick of ticks) text(parent, scale(tick), bottom + 13, numberText(tick), SMALL);
+  text(parent, (left + right) / 2, bottom + 30, title);
 }
 
-function leftAxis(parent, frame, scale, title) {
+function leftAxis(parent, {left, top, right, bottom}, scale, title) {
   const ticks = scale.ticks(30);
-  stroke(
-    parent, ticks.map((tick) => through([[frame.left, scale(tick)], [frame.right, scale(tick)]])), '#eceff2');
-  stroke(parent, [through([[frame.left, frame.top], [frame.left, frame.bottom]])], MUTED);
-  const names = ticks.map(numberText);
-  ticks.forEach((tick, i) => text(parent, frame.left - 5, scale(tick), names[i],
-                  {anchor: 'end', fill: MUTED, 'font-size': 11}));
-  const offset = 16 + largest([20, ...names.map(textWidth)]);
-  text(parent, Math.max(frame.left - offset, 8), (frame.top + frame.bottom) / 2, title, {angle: -90});
+  stroke(parent, ticks.map((tick) => horizontal(scale(tick), left, right)), '#eceff2');
+  stroke(parent, [vertical(left, top, bottom)], MUTED);
+  for (const tick of ticks) text(parent, left - 5, scale(tick), numberText(tick), {...SMALL, anchor: 'end'});
+  const offset = 16 + largest([20, ...ticks.map(numberText).map(textWidth)]);
+  text(parent, Math.max(left - offset, 8), (top + bottom) / 2, title, {angle: -90});
 }
 
-const panelTitle = (parent, frame, words, colour = INK) => text(parent, frame.left, frame.top - 12,
-  shortened(words, 0.9 * (frame.right - frame.left)), {anchor: 'start', fill: colour, 'font-weight': 'bold'});
+function panelTitle(parent, {left, top, right}, words, colour = INK) {
+  const style = {anchor: 'start', fill: colour, 'font-weight': 'bold'};
+  text(parent, left, top - 12, shortened(words, 0.9 * (right - left)), style);
+}
+
+/** A bar from 0 to `highest`, about 150 pixels wide with its numbers. */
+function colourKey(parent, left, middle, name, stops, highest) {
+  const bar = svg(parent, 'g', {'shape-rendering': 'crispEdges'});
+  for (const i of range(20)) {
+    shade(bar, [box(left + 40 + 5 * i, middle - 5, left + 45 + 5 * i, middle + 5)], ramp(stops, i / 19));
+  }
+  text(parent, left + 36, middle, `${name}: 0`, {...SMALL, anchor: 'end'});
+  text(parent, left + 144, middle, numberText(highest), {...SMALL, anchor: 'start'});
+}
 
 /** Calls `draw(frame, i)` for each panel of a grid, and returns the grid's height. */
 function panelGrid(count, columns, height, draw) {

@@ -45,6 +45,13 @@ const clock = data.binWidth > 0 ? {perBin: data.binWidth, unit: 's', rateUnit: '
 /** Where a stimulus starts on that clock. Bins that are merely numbered from 1 still start at 0 s. */
 const stimulusOnset = data.binWidth > 0 && data.firstBin === 1 ? 0 : data.firstBin * clock.perBin;
 
+function gainOf(gains, unit) {
+  const [mean, lower, upper] = range(3).map((i) => unpack(gains, 3 * unit + i));
+  return {mean, lower, upper};
+}
+
+const traceName = (unit) => (unit === null ? 'Population' : `Unit ${data.units[unit]}`);
+
 /** The rates of a unit, or of the population if `unit` is null, by column. */
 function rateTrace(unit) {
   const {edges, points} = unit === null ? data.population : data.unitRates;

@@ -7,7 +7,14 @@ const PAPER = '#f3f5f7';
 const PALETTE = [
   '#0072b2', '#d55e00', '#009e73', '#b5519c', '#c98a00', '#3aa0d8', '#6f4fb3', '#8c564b', '#6b8e23', '#d1385c'
 ];
+const CHARCOAL = '#3e4c59';
 const FONT = 'Helvetica, Arial, sans-serif';
+
+/** Attributes for lesser text. */
+const SMALL = {
+  'font-size': 11,
+  fill: MUTED
+};
 
 const paletteColour = (i) => PALETTE[i % PALETTE.length];
 
@@ -24,8 +31,8 @@ function ramp(stops, share) {
 /** Ordered colours for a label's numbers, and distinct ones for its words. */
 function valueColour(label, value) {
   if (!label.numeric) return paletteColour(value);
-  return ramp(
-    ['#e3b505', '#4fb06d', '#21808d', '#3b4a8b', '#440154'], value / Math.max(label.values.length - 1, 1));
+  const yellowToPurple = ['#e3b505', '#4fb06d', '#21808d', '#3b4a8b', '#440154'];
+  return ramp(yellowToPurple, value / Math.max(label.values.length - 1, 1));
 }
 
 function fill(element, parent, attributes, content) {
@@ -68,6 +75,8 @@ function shortened(words, width) {
 const through = (points) => 'M' + points.map(([x, y]) => `${rounded(x)} ${rounded(y)}`).join('L');
 const box = (left, top, right, bottom) =>
   through([[left, top], [right, top], [right, bottom], [left, bottom]]) + 'Z';
+const vertical = (x, from, to) => through([[x, from], [x, to]]);
+const horizontal = (y, from, to) => through([[from, y], [to, y]]);
 const dot = (x, y) => `M${rounded(x)} ${rounded(y)}h0`;
 
 const stroke = (parent, paths, colour, width = 1, attributes = {}) => svg(parent, 'path', {
@@ -83,6 +92,11 @@ const shade = (parent, paths, colour, attributes = {}) =>
 const dots = (parent, paths, colour, size) =>
   stroke(parent, paths, colour, size, {'stroke-linecap': 'round'});
 
+/** An invisible cover over a frame, to catch the mouse. */
+function mouseArea(parent, {left, top, right, bottom}, attributes = {}) {
+  return shade(parent, [box(left, top, right, bottom)], 'none', {'pointer-events': 'all', ...attributes});
+}
+
 /** A group whose content is cut off at the frame. */
 function clipped(parent, {left, top, right, bottom}) {
   const [width, height] = [right - left, bottom - top];
@@ -95,7 +109,7 @@ function legend(parent, entries, left, right, top) {
   for (const {name, colour, dashes = 'none', width = 2.5, opacity = 1} of entries) {
     const words = shortened(name, 300);
     if (x > left && x + 28 + textWidth(words) > right) [x, y] = [left, y + 18];
-    stroke(parent, [through([[x, y], [x + 22, y]])], colour, width, {'stroke-dasharray': dashes, opacity});
+    stroke(parent, [horizontal(y, x, x + 22)], colour, width, {'stroke-dasharray': dashes, opacity});
     text(parent, x + 28, y, words, {anchor: 'start'});
     x += 46 + textWidth(words);
   }

@@ -36,15 +36,14 @@ function drawDwellPanel(picture, frame, k, on) {
 
 function addDwellFigure() {
   if (data.features.length === 0) return;
+  const semiMarkov = data.settings.dynamics === 'semi-markov';
+  const drawPanel = (picture) => (frame, i) => drawDwellPanel(picture, frame, i >> 1, i % 2 === 0);
   addFigure({
     id: 'dwell',
     title: 'Dwell times',
-    caption:
-      'Bars are the runs of each feature, including those cut short by the end of a stimulus. The line is the ' +
-      'model\'s distribution of dwell times' +
-      (data.features[0].states[0].dwell ? '; a state may follow itself, so one run can span several dwells.' :
-                                          ', which is geometric for Markov features.'),
-    draw: (picture) => panelGrid(
-      2 * data.features.length, 4, 80, (frame, i) => drawDwellPanel(picture, frame, i >> 1, i % 2 === 0)),
+    caption: 'Bars are the runs of each feature, including those cut short by the end of a stimulus. ' +
+      'The line is the fitted distribution of dwell times' +
+      (semiMarkov ? '; a run can span several dwells.' : ', which is geometric for Markov features.'),
+    draw: (picture) => panelGrid(2 * data.features.length, 4, 80, drawPanel(picture)),
   });
 }

@@ -1,6 +1,7 @@
 // The model's variables, in layers with parents above their children.
 
 const NODE_HEIGHT = 54;
+const NODE_GAP = 18;
 const LAYER_HEIGHT = 104;
 
 /** Puts each variable one layer above its highest child. An edge that skips a layer gets a waypoint there. */
@@ -16,8 +17,8 @@ function graphLayers() {
     node.width = Math.max(1.1 * largest(node.lines.map(textWidth)) + 16, 70);
     for (const parent of parentsOf(node)) parent.height = Math.max(parent.height, node.height + 1);
   }
-  const layers = range(largest(nodes.map((node) => node.height)) +
-    1).map((height) => nodes.filter((node) => node.height === height));
+  const highest = largest(nodes.map((node) => node.height));
+  const layers = range(highest + 1).map((height) => nodes.filter((node) => node.height === height));
   for (const node of nodes) {
     for (const parent of parentsOf(node)) {
       let below = node;
@@ -31,31 +32,23 @@ function graphLayers() {
   return layers;
 }
 
-/**
- * Sets `x` in order, each as near its `wish` as it can be without overlap: crowded neighbours move as a
- * block.
- */
+/** Sets each `x` in order, as near its `wish` as fits. Crowded neighbours move as a block. */
 function spreadOut(layer) {
+  const blockOf = (nodes) => {
+    const width = total(nodes.map((node) => node.width + NODE_GAP));
+    const centre = total(nodes.map((node) => node.wish)) / nodes.length;
+    return {nodes, left: centre - width / 2, right: centre + width / 2};
+  };
   const blocks = [];
   for (const node of layer) {
-    let block = {nodes: [node], width: node.width + 18, centre: node.wish};
-    while (
-      blocks.length > 0 && blocks.at(-1).centre + blocks.at(-1).width / 2 > block.centre - block.width / 2) {
-      const before = blocks.pop();
-      const nodes = [...before.nodes, ...block.nodes];
-      block = {
-        nodes,
-        width: before.width + block.width,
-        centre: total(nodes.map(({wish}) => wish)) / nodes.length
-      };
-    }
+    let block = blockOf([node]);
+    while (blocks.at(-1)?.right > block.left) block = blockOf([...blocks.pop().nodes, ...block.nodes]);
     blocks.push(block);
   }
-  for (const {nodes, width, centre} of blocks) {
-    let left = centre - width / 2;
+  for (let {nodes, left} of blocks) {
     for (const node of nodes) {
-      node.x = left + node.width / 2 + 9;
-      left += node.width + 18;
+      node.x = left + (node.width + NODE_GAP) / 2;
+      left += node.width + NODE_GAP;
     }
   }
 }
@@ -80,10 +73,17 @@ function drawEdge(parent, from, to) {
   const start = from.y + NODE_HEIGHT;
   const x = to.x + clamp((from.x - to.x) / 10, -to.width / 2.5, to.width / 2.5);
   const middle = (start + to.y) / 2;
-  stroke(parent,
-    [`M${from.x} ${from.y}V${start}C${from.x} ${middle} ${x} ${middle - 8} ${x} ${to.y - 7}V${to.y}`], MUTED,
-    1.2);
+  const curve = `C${from.x} ${middle} ${x} ${middle - 8} ${x} ${to.y - 7}`;
+  stroke(parent, [`M${from.x} ${from.y}V${start}${curve}V${to.y}`], MUTED, 1.2);
   if (to.entry) shade(parent, [through([[x, to.y], [x - 4, to.y - 8], [x + 4, to.y - 8]]) + 'Z'], MUTED);
+}
+
+function drawNode(parent, {entry, lines, x, y, width}) {
+  const style = {rx: 10, fill: entry.observed ? FAINT : '#fff', stroke: INK};
+  svg(parent, 'rect', {x: x - width / 2, y, width, height: NODE_HEIGHT, ...style});
+  const shown = lines.filter(Boolean);
+  const top = y + (NODE_HEIGHT - 15 * (shown.length - 1)) / 2;
+  shown.forEach((line, i) => text(parent, x, top + 15 * i, line, i === 0 ? {'font-weight': 'bold'} : SMALL));
 }
 
 function drawGraph(picture) {
@@ -93,24 +93,10 @@ function drawGraph(picture) {
   const left = smallest(nodes.map(({x, width}) => x - width / 2));
   const right = largest(nodes.map(({x, width}) => x + width / 2));
   const zoom = Math.min(1, (WIDTH - 8) / (right - left));
-  const group = svg(picture, 'g',
-    {transform: `translate(${WIDTH / 2} 0) scale(${zoom}) translate(${- (left + right) / 2} 0)`});
-  for (const node of nodes)
-    for (const child of node.children) drawEdge(group, node, child);
-  for (const {entry, lines, x, y, width} of nodes.filter((node) => node.entry)) {
-    svg(group, 'rect', {
-      x: x - width / 2,
-      y,
-      width,
-      height: NODE_HEIGHT,
-      rx: 10,
-      fill: entry.observed ? FAINT : '#fff',
-      stroke: INK
-    });
-    const shown = lines.filter(Boolean);
-    shown.forEach((line, i) => text(group, x, y + NODE_HEIGHT / 2 + 15 * (i - (shown.length - 1) / 2), line,
-                    i === 0 ? {'font-weight': 'bold'} : {'font-size': 11, fill: MUTED}));
-  }
+  const shift = WIDTH / 2 - (zoom * (left + right)) / 2;
+  const group = svg(picture, 'g', {transform: `translate(${shift} 0) scale(${zoom})`});
+  for (const node of nodes) node.children.forEach((child) => drawEdge(group, node, child));
+  for (const node of nodes.filter(({entry}) => entry)) drawNode(group, node);
   return zoom * ((layers.length - 1) * LAYER_HEIGHT + NODE_HEIGHT + 8);
 }
 
@@ -119,8 +105,8 @@ function addGraphFigure() {
   addFigure({
     id: 'graph',
     title: 'The model',
-    caption:
-      'Each variable with its distribution and what it is repeated over. Arrows run from parent to child; shaded variables are observed.',
+    caption: 'Each variable with its distribution and what it is repeated over. ' +
+      'Arrows run from parent to child; shaded variables are observed.',
     draw: drawGraph,
   });
 }

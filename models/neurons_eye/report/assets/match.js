@@ -9,13 +9,15 @@ function drawMatch(picture) {
   const room = (WIDTH - left - 110) / columns.length;
   const level = widestName + 12 < room;
   const width = level ? Math.max(widestName + 12, 64) : Math.min(room, 64);
-  const height = clamp(400 / data.features.length, 14, 28);
+  const height = featureRowHeight;
   const top = level ? 24 : 20 + 0.72 * widestName;
   const highest = Math.max(Math.ceil(10 * largest(columns.flatMap(({nmi}) => nmi)) - 0.01) / 10, 0.2);
   const stops = [PAPER, '#7fb8d8', '#08457e'];
 
-  data.features.forEach((_, k) => text(picture, left - 8, top + (k + 0.5) * height, `Feature ${k + 1}`,
-                          {anchor: 'end', fill: paletteColour(k)}));
+  for (const k of range(data.features.length)) {
+    const style = {anchor: 'end', fill: paletteColour(k)};
+    text(picture, left - 8, top + (k + 0.5) * height, `Feature ${k + 1}`, style);
+  }
   columns.forEach((column, i) => {
     const x = left + i * width;
     text(picture, x + width / 2, top - 10, names[i], level ? {} : {anchor: 'start', angle: -45});
@@ -31,21 +33,19 @@ function drawMatch(picture) {
     });
   });
   const bottom = top + data.features.length * height;
-  drawColourKey(picture, left, bottom + 18, 'NMI', stops, highest);
+  colourKey(picture, left, bottom + 18, 'NMI', stops, highest);
   return bottom + 30;
 }
 
 function addMatchFigure() {
   const {shown, indicators} = data.match;
   if (data.features.length === 0 || indicators === 0) return;
+  const cut = shown.length < indicators ? ` Shown are the best ${shown.length} of ${indicators} values.` : '';
   addFigure({
     id: 'nmi',
     title: 'Features against labels',
-    caption:
-      'Normalised mutual information (NMI): 1 when a feature is on exactly where a label has that value, or ' +
-      'exactly where it does not, and 0 when they are unrelated.' +
-      (shown.length < indicators ? ` These are the ${shown.length} best matched of ${indicators} values.` :
-                                   ''),
+    caption: 'Normalised mutual information (NMI): 1 when a feature is on exactly where a label has that ' +
+      'value, or exactly where it does not, and 0 when they are unrelated.' + cut,
     draw: drawMatch,
   });
 }

@@ -29,8 +29,8 @@ function ratePoint(trace, group) {
 /** From near the least to near the greatest rate. Barely observed points may fall outside. */
 function rateScale(points, frame) {
   const enough = 0.2 * (total(points.map((point) => point.exposure)) / points.length);
-  const rates = points.filter((point) => point.exposure >= enough)
-                  .flatMap((point) => [point.actual, point.mean, Math.min(point.upper, 2 * point.mean)]);
+  const trusted = points.filter((point) => point.exposure >= enough);
+  const rates = trusted.flatMap(({actual, mean, upper}) => [actual, mean, Math.min(upper, 2 * mean)]);
   const [low, high] = [smallest(rates), largest(rates)];
   const margin = 0.08 * (high - low) + 0.01 * high;
   return linearScale(low < 0.3 * high ? 0 : low - margin, high + margin, frame.bottom, frame.top);
@@ -40,66 +40,62 @@ function drawRatePanel(picture, frame, unit) {
   const trace = rateTrace(unit);
   const points = columnGroups(trace.edges, view.from, view.to, 300).map((group) => ratePoint(trace, group));
   const [x, y] = [timeScale(frame), rateScale(points, frame)];
-  leftAxis(picture, frame, y,
-    `${unit === null ? 'Population' : 'Unit ' + shortened(data.units[unit], 80)} (${clock.rateUnit})`);
+  leftAxis(picture, frame, y, `${shortened(traceName(unit), 110)} (${clock.rateUnit})`);
 
-  const plot = clipped(picture, frame);
   const middle = (point) => x((point.from + point.to) / 2);
   const height = (rate) => clamp(y(rate), frame.top - 10, frame.bottom + 10);
   const steps = (key) =>
-    points.flatMap((point) => [[x(point.from), height(point[key])], [x(point.to), height(point[key])]]);
+    points.flatMap((point) => [point.from, point.to].map((time) => [x(time), height(point[key])]));
+  const errorBar = (point) => vertical(middle(point), height(point.actualLower), height(point.actualUpper));
   const seen = points.filter((point) => point.exposure > 0);
-  stroke(plot,
-    seen.map((point) => through(
-               [[middle(point), height(point.actualLower)], [middle(point), height(point.actualUpper)]])),
-    '#b8c1ca');
+  const dotSize = points.length > 100 ? 2.8 : 4.5;
+
+  const plot = clipped(picture, frame);
+  stroke(plot, seen.map(errorBar), '#b8c1ca');
   shade(plot, [through([...steps('lower'), ...steps('upper').reverse()]) + 'Z'], PREDICTED, {opacity: 0.25});
-  dots(plot, seen.map((point) => dot(middle(point), height(point.actual))), '#3e4c59',
-    points.length > 100 ? 2.8 : 4.5);
+  dots(plot, seen.map((point) => dot(middle(point), height(point.actual))), CHARCOAL, dotSize);
   stroke(plot, [through(steps('mean'))], PREDICTED, 1.3);
   drawTimeAxis(picture, frame);
+
   const bins = largest(points.map((point) => point.to - point.from));
-  if (bins > 1)
-    text(picture, frame.right, frame.bottom + 30, `up to ${bins} bins per point`,
-      {anchor: 'end', fill: MUTED, 'font-size': 11});
+  if (bins === 1) return;
+  text(picture, frame.right, frame.bottom + 30, `up to ${bins} bins per point`, {...SMALL, anchor: 'end'});
+}
+
+function drawRates(picture, unit) {
+  const sides = {left: 82, right: WIDTH - 50};
+  const entries = [
+    {name: 'Actual, with its 95% Poisson interval', colour: CHARCOAL, width: 4, dashes: '0 9 4 9'},
+    {name: 'Predicted', colour: PREDICTED},
+    {name: '95% credible interval', colour: PREDICTED, width: 10, opacity: 0.25},
+  ];
+  const top = drawStimulusNames(picture, sides, legend(picture, entries, sides.left, sides.right, 0) + 4);
+  drawRatePanel(picture, {...sides, top, bottom: top + 190}, null);
+  drawRatePanel(picture, {...sides, top: top + 245, bottom: top + 435}, unit);
+  return top + 478;
 }
 
 /** The unit that the stronger features most clearly move. */
 function mostModulatedUnit() {
-  const modulation = data.units.map((_, unit) => total(data.features.map(({gains}, k) => {
-    const [lower, upper] = [unpack(gains, 3 * unit + 1), unpack(gains, 3 * unit + 2)];
-    return Math.max(Math.log(lower), 1 - upper, 0) / (k + 1);
-  })));
-  return modulation.indexOf(largest(modulation));
+  const effect = ({lower, upper}) => Math.max(Math.log(lower), 1 - upper, 0);
+  const modulation = (unit) =>
+    total(data.features.map(({gains}, k) => effect(gainOf(gains, unit)) / (k + 1)));
+  const modulations = range(data.units.length).map(modulation);
+  return modulations.indexOf(largest(modulations));
 }
 
 function addRatesFigure() {
-  let unit = mostModulatedUnit();
+  let units;
   addFigure({
     id: 'rates',
     title: 'Actual and predicted rates',
-    caption:
-      'Averages over trials, for the population and for one unit. Predictions are for the units observed at ' +
-      'each time, without trial noise, and with covariates at their mean for that time.',
+    caption: 'Averages over trials, for the population and for one unit. Predictions are for the units ' +
+      'observed at each time, without trial noise, and with covariates at their mean for that time.',
     controls: (toolbar, redraw) => {
-      const showUnit = (chosen) => {
-        unit = chosen;
-        redraw();
-      };
-      menu(toolbar, 'Unit', data.units.map((name) => `Unit ${name}`), showUnit).selectedIndex = unit;
+      units = menu(toolbar, 'Unit', range(data.units.length).map(traceName), redraw);
+      units.selectedIndex = mostModulatedUnit();
       addTimeControls(toolbar, redraw);
     },
-    draw: (picture) => {
-      const sides = {left: 82, right: WIDTH - 50};
-      const entries = [
-        {name: 'Actual, with its 95% Poisson interval', colour: '#3e4c59', width: 4, dashes: '0 9 4 9'},
-        {name: 'Predicted', colour: PREDICTED},
-        {name: '95% credible interval', colour: PREDICTED, width: 10, opacity: 0.25},
-      ];
-      const top = drawStimulusNames(picture, sides, legend(picture, entries, sides.left, sides.right, 0) + 4);
-      drawRatePanel(picture, {...sides, top, bottom: top + 190}, null);
-      drawRatePanel(picture, {...sides, top: top + 245, bottom: top + 435}, unit);
-      return top + 478;
-    },
+    draw: (picture) => drawRates(picture, units.selectedIndex),
   });
 }

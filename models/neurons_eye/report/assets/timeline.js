@@ -45,10 +45,7 @@ function addTimeControls(toolbar, redraw) {
 
 const timeScale = (frame) => linearScale(view.from, view.to, frame.left, frame.right);
 
-/**
- * Gathers the columns from one time to another into about `most` groups of { first, last, from, to, stimulus
- * }.
- */
+/** Gathers the columns between two times into about `most` groups of neighbours. */
 function columnGroups(edges, from, to, most) {
   const [first, last] = [spanAt(edges, from), spanAt(edges, to - 1)];
   const size = Math.ceil((last - first + 1) / most);
@@ -83,8 +80,7 @@ function drawStimulusNames(picture, frame, top) {
   for (const {name, left, right} of spans) {
     const middle = (left + right) / 2;
     if (!level && middle < free) continue;
-    text(picture, middle, bottom - 9, name,
-      {'font-size': 11, fill: MUTED, ...(level ? {} : {anchor: 'start', angle: -55})});
+    text(picture, middle, bottom - 9, name, level ? SMALL : {...SMALL, anchor: 'start', angle: -55});
     free = middle + 16;
   }
   return bottom;
@@ -96,22 +92,23 @@ function drawTimeAxis(picture, frame) {
   const x = timeScale(frame);
   if (stimuli.length < (frame.right - frame.left) / 8) {
     const borders = stimuli.slice(1).map((i) => x(stimulusEdges[i]));
-    stroke(picture, borders.map((at) => through([[at, frame.top], [at, frame.bottom]])), MUTED, 0.6);
+    stroke(picture, borders.map((at) => vertical(at, frame.top, frame.bottom)), MUTED, 0.6);
   }
   const single = stimuli.length === 1;
-  const shown = (time) =>
-    (single ? (time - stimulusEdges[stimuli[0]]) * clock.perBin + stimulusOnset : time * clock.perBin);
-  const title = !single     ? 'Time, with the stimuli laid end to end' :
-    data.stimuli.length > 1 ? `Time in ${shortened(data.stimuli[stimuli[0]], 400)}` :
-                              'Time';
-  const scale = linearScale(shown(view.from), shown(view.to), frame.left, frame.right, clock.perBin);
-  bottomAxis(picture, frame, scale, `${title} (${clock.unit})`);
+  const origin = single ? stimulusEdges[stimuli[0]] - stimulusOnset / clock.perBin : 0;
+  const [from, to] = [view.from, view.to].map((time) => (time - origin) * clock.perBin);
+  const scale = linearScale(from, to, frame.left, frame.right, clock.perBin);
+  bottomAxis(picture, frame, scale, `${timeTitle(stimuli)} (${clock.unit})`);
   zoomOnDrag(picture, frame);
 }
 
+function timeTitle(stimuli) {
+  if (stimuli.length > 1) return 'Time, with the stimuli laid end to end';
+  return data.stimuli.length > 1 ? `Time in ${shortened(data.stimuli[stimuli[0]], 400)}` : 'Time';
+}
+
 function zoomOnDrag(picture, frame) {
-  const area = shade(picture, [box(frame.left, frame.top, frame.right, frame.bottom)], 'none',
-    {'pointer-events': 'all', cursor: 'col-resize'});
+  const area = mouseArea(picture, frame, {cursor: 'col-resize'});
   const selection = shade(picture, [], INK, {opacity: 0.15, 'pointer-events': 'none'});
   const timeAt = linearScale(frame.left, frame.right, view.from, view.to);
   const position = (event) => {
