@@ -29,3 +29,8 @@ vmp_read_report_assets(report_script
   graph.js page.js)
 configure_file(neurons_eye/report/assets.cpp.in report_assets.cpp @ONLY)
 target_sources(vmp_models PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/report_assets.cpp)
+
+add_executable(neurons-eye neurons_eye/cli/main.cpp)
+target_include_directories(neurons-eye PRIVATE .)
+target_link_libraries(neurons-eye PRIVATE vmp::models)
+install(TARGETS neurons-eye)

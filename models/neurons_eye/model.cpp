@@ -43,7 +43,7 @@ Var detail::declare(Graph& g, const Design& design, const Settings& settings) {
     const GammaParameters noise{.shape = s, .rate = s, .stirling = stirling};
     rate = rate * (settings.noise == Noise::independent ? gamma(g, "theta", {row}, noise)
                    : settings.noise == Noise::trial     ? gamma(g, "theta", {*presentation}, noise)
-                                                        : running_product(g, "theta", {}, *step, noise));
+                                                        : running_product(g, "theta", {}, *step, {noise}));
   }
   return poisson(g, "count", {row}, rate);
 }

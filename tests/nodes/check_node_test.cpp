@@ -161,8 +161,10 @@ TEST_CASE_FIXTURE(Model, "check_node: the Poisson product, with each kind of ter
               pow(positive("cue", {unit}), {0, 1, 1, 0, 1}) * positive("drive", {time});
   SUBCASE("pooled noise") { rate = rate * gamma(g, "theta", {trial, unit, time}, {.shape = s, .rate = s}); }
   SUBCASE("terms by row") {
-    rate = rate * positive("arousal", {trial}) *
-           running_product(g, "theta", {trial, unit}, time, {.shape = s, .rate = s});
+    rate = rate * positive("arousal", {trial}) * running_product(g, "theta", {trial, unit}, time, {{s, s}});
+  }
+  SUBCASE("a factorised walk") {
+    rate = rate * running_product(g, "theta", {trial, unit}, time, {{s, s}, true});
   }
   observe(poisson(g, "y", {trial, unit, time}, rate));
   check_all();

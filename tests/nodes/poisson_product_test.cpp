@@ -153,11 +153,12 @@ TEST_CASE("one thread and two give the same bits") {
   }
 }
 
-TEST_CASE("a running product follows the plain coordinate updates of its innovations") {
+TEST_CASE("a factorised running product follows the plain coordinate updates of its innovations") {
   const Array counts{3, missing, 0, 5, 2, 4, 1};
   Graph g;
   const Plate step = g.sequences("step", {4, 3});
-  const Var theta = running_product(g, "theta", {}, step, {.shape = 6.5, .rate = 5.5});
+  const Var theta =
+      running_product(g, "theta", {}, step, {.innovation = {.shape = 6.5, .rate = 5.5}, .factorised = true});
   poisson(g, "y", {step}, 2.5 * theta).observe(counts);
   const Fit fit = infer(g, {.tolerance = 0, .max_sweeps = 2, .check_every_update = true});
 
@@ -176,6 +177,45 @@ TEST_CASE("a running product follows the plain coordinate updates of its innovat
       }
     }
   }
-  test::check_close(fit[theta].get("shape"), shape);
-  test::check_close(fit[theta].get("rate"), rate);
+  Array mean = shape;
+  for (Index t = 0; t < 7; ++t) mean[t] = (t == 0 || t == 4 ? 1 : mean[t - 1]) * shape[t] / rate[t];
+  test::check_close(fit[theta].mean(), mean);
+}
+
+TEST_CASE("a running product's joint posterior bounds the evidence, and tightly") {
+  const Array counts{3, missing, 9, 5};
+  const auto fitted = [&](bool factorised) {
+    Graph g;
+    const Plate step = g.plate("step", 4);
+    poisson(g, "y", {step}, 2.5 * running_product(g, "theta", {}, step, {{12.5, 11.5}, factorised}))
+        .observe(counts);
+    return infer(g, {.tolerance = 1e-13, .check_every_update = true});
+  };
+
+  // The exact filter, on a grid of log x.
+  constexpr int points = 400;
+  const auto log_x = [](int i) { return -4 + 8.0 * i / points; };
+  const auto step_weight = [](double step) {
+    return 8.0 / points * std::exp(test::log_gamma_density(std::exp(step), 12.5, 11.5) + step);
+  };
+  std::vector<double> weights(points);
+  for (Index t = 0; t < 4; ++t) {
+    std::vector<double> next(points);
+    for (int i = 0; i < points; ++i) {
+      if (t == 0) next[i] = step_weight(log_x(i));
+      for (int j = 0; t > 0 && j < points; ++j) next[i] += weights[j] * step_weight(log_x(i) - log_x(j));
+      if (!std::isnan(counts[t])) next[i] *= std::exp(test::log_poisson(counts[t], 2.5 * std::exp(log_x(i))));
+    }
+    weights = next;
+  }
+  double evidence = 0, last_mean = 0;
+  for (int i = 0; i < points; ++i) {
+    evidence += weights[i];
+    last_mean += weights[i] * std::exp(log_x(i));
+  }
+  const Fit joint = fitted(false);
+  CHECK(joint.elbo() < std::log(evidence));
+  CHECK(joint.elbo() > std::log(evidence) - 0.03);
+  CHECK(joint["theta"].mean()[3] == near(last_mean / evidence, 1e-3));
+  CHECK(fitted(true).elbo() < joint.elbo() - 0.2);
 }

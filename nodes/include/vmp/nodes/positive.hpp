@@ -17,9 +17,16 @@ struct GammaParameters {
 Var gamma(Graph& graph, const std::string& name, const Plates& plates, const GammaParameters& parameters,
           const Location& where = Location());
 
+struct RunningProductParameters {
+  GammaParameters innovation;
+  /// Give each innovation a posterior of its own, as the paper does, rather than the walk a joint one. That
+  /// bound is much looser, and overrates a learned shape.
+  bool factorised = false;
+};
+
 /// The running product, along each sequence of `steps`, of Gamma innovations: a multiplicative random walk.
 /// It lies on `plates` and then `steps`.
 Var running_product(Graph& graph, const std::string& name, const Plates& plates, const Plate& steps,
-                    const GammaParameters& innovation, const Location& where = Location());
+                    const RunningProductParameters& parameters, const Location& where = Location());
 
 }  // namespace vmp
