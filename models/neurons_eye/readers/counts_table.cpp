@@ -105,6 +105,13 @@ std::vector<std::int32_t> units_of_columns(const Table& table, const CountsColum
   return codes;
 }
 
+/// Spares the copies of growing columns. Room that is never filled takes no memory.
+void reserve_rows(const Table& table, const CountsColumns& columns, RecordingBuilder& builder) {
+  const Index cells = table.likely_rows() * std::ssize(columns.counts) * 9 / 8;
+  const Index most = limits::observations / 10 / (1 + std::ssize(columns.covariates));
+  builder.reserve(std::min(cells, most));
+}
+
 void add_rows(Table& table, const CountsColumns& columns, RecordingBuilder& builder, Origins& origins) {
   const auto place = [&table] { return table.place(); };
   std::vector<std::int32_t> units(1);
@@ -155,6 +162,7 @@ Recording read_counts_tables(const std::vector<std::filesystem::path>& paths, co
              paths.front().string(), has.first != first_has->first ? "stimulus" : "trial");
     }
     first_has = has;
+    if (paths.size() == 1) reserve_rows(table, columns, builder);
     add_rows(table, columns, builder, origins);
   }
   Recording recording = std::move(builder).finish();

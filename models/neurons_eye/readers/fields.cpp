@@ -27,7 +27,8 @@ bool Fields::take_row(std::string_view& text, char delimiter) {
   const char* const end = text.data() + text.size();
   const char* at = text.data();
   do {
-    while (*at == ' ' || is_padding(*at)) ++at;  // A run of spaces is one delimiter.
+    // Blanks come first in ASCII, so one comparison, here and below, passes nearly every field.
+    while (*at <= ' ' && (*at == ' ' || is_padding(*at))) ++at;  // A run of spaces is one delimiter.
     const char* const start = at;
     if (*start == '"') {
       const char* const close = closing_quote(start, end);
@@ -41,7 +42,7 @@ bool Fields::take_row(std::string_view& text, char delimiter) {
     }
     while (!ends_field(*at)) ++at;
     const char* stop = at;
-    while (stop != start && is_blank(stop[-1])) --stop;
+    while (stop != start && stop[-1] <= ' ' && is_blank(stop[-1])) --stop;
     fields_.emplace_back(start, stop);
   } while (*at++ != '\n');
   text = {at, end};

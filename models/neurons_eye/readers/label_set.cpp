@@ -39,15 +39,14 @@ bool is_whole_number(std::string_view label) {
 
 std::int32_t LabelSet::look_up_or_add(std::string_view label) {
   if (const auto code = find(label)) {
-    last_ = *code;
     // The shortest spelling wins, whichever row came first.
-    if (label.size() < names_[last_].size()) names_[last_] = label;
-  } else {
-    last_ = static_cast<std::int32_t>(size());
-    codes_.emplace(without_zero_fraction(label), last_);
-    names_.emplace_back(label);
+    if (label.size() < names_[*code].size()) names_[*code] = label;
+    return *code;
   }
-  return last_;
+  const auto code = static_cast<std::int32_t>(size());
+  codes_.emplace(without_zero_fraction(label), code);
+  names_.emplace_back(label);
+  return code;
 }
 
 std::optional<std::int32_t> LabelSet::find(std::string_view label) const {
@@ -55,7 +54,7 @@ std::optional<std::int32_t> LabelSet::find(std::string_view label) const {
   return found == codes_.end() ? std::nullopt : std::optional(found->second);
 }
 
-LabelSet::Sorted LabelSet::sorted(const std::vector<bool>& keep) const {
+LabelSet::Sorted LabelSet::sorted(const std::vector<char>& keep) const {
   struct Entry {
     double value;  ///< Infinite for text.
     std::string_view name;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <optional>
 #include <string>
@@ -15,8 +16,11 @@ namespace vmp::neurons_eye::detail {
 class LabelSet {
  public:
   std::int32_t add(std::string_view label) {
-    // Neighbouring rows mostly share their labels.
-    return !names_.empty() && names_[last_] == label ? last_ : look_up_or_add(label);
+    unsigned hash = 0;
+    for (const char c : label) hash = 31 * hash + c;
+    std::int32_t& code = recent_[hash % recent_size];
+    if (code >= size() || !is_same(names_[code], label)) code = look_up_or_add(label);
+    return code;
   }
 
   std::optional<std::int32_t> find(std::string_view label) const;
@@ -31,18 +35,26 @@ class LabelSet {
 
   /// The labels to `keep` in natural order: numbers by value, then text, with "n2" before "n10".
   /// If they are all whole numbers, they lose any ".0".
-  Sorted sorted(const std::vector<bool>& keep) const;
+  Sorted sorted(const std::vector<char>& keep) const;
 
  private:
   struct Hash : std::hash<std::string_view> {
     using is_transparent = void;
   };
 
+  static constexpr unsigned recent_size = 1 << 13;
+
+  /// For a few bytes, a loop beats the call to memcmp.
+  static bool is_same(std::string_view a, std::string_view b) {
+    return std::ranges::equal(a, b, [](char x, char y) { return x == y; });
+  }
+
   std::int32_t look_up_or_add(std::string_view label);
 
   std::unordered_map<std::string, std::int32_t, Hash, std::equal_to<>> codes_;
   std::vector<std::string> names_;
-  std::int32_t last_ = 0;
+  /// The last code seen under each cheap hash, which spares nearly every row a look-up.
+  std::vector<std::int32_t> recent_ = std::vector<std::int32_t>(recent_size);
 };
 
 }  // namespace vmp::neurons_eye::detail

@@ -3,8 +3,8 @@
 #include <numeric>
 #include <unordered_map>
 
+#include "neurons_eye/analysis/timeline.hpp"
 #include "neurons_eye/readers/cell_values.hpp"
-#include "neurons_eye/readers/stimulus_starts.hpp"
 #include "neurons_eye/readers/table.hpp"
 #include "neurons_eye/readers/words.hpp"
 
@@ -23,7 +23,7 @@ class Coverage {
   Coverage(Table& table, const Axes& axes, const ColumnName& stimulus, const ColumnName& time)
       : table_(table),
         axes_(axes),
-        starts_(stimulus_starts(axes)),
+        timeline_(axes),
         stimulus_column_(table.find(stimulus)),
         time_column_(table.find(time)) {
     if (!stimulus_column_ && !time_column_) {
@@ -47,13 +47,14 @@ class Coverage {
     const double time = time_column_ ? table_.number(*time_column_) : missing;
     std::vector<Index> times;
     if (std::isnan(time)) {
-      times.resize(starts_[end] - starts_[first]);
-      std::iota(times.begin(), times.end(), starts_[first]);
+      times.resize(timeline_.start(end) - timeline_.start(first));
+      std::iota(times.begin(), times.end(), timeline_.start(first));
       return times;
     }
     const Index bin = Index{as_bin(time, [this] { return table_.place(); })} - axes_.first_bin;
     for (Index stimulus = first; stimulus < end; ++stimulus) {
-      if (bin >= 0 && bin < axes_.stimulus_lengths[stimulus]) times.push_back(starts_[stimulus] + bin);
+      if (bin >= 0 && bin < axes_.stimulus_lengths[stimulus])
+        times.push_back(timeline_.start(stimulus) + bin);
     }
     return times;
   }
@@ -61,7 +62,7 @@ class Coverage {
  private:
   Table& table_;
   const Axes& axes_;
-  std::vector<Index> starts_;
+  Timeline timeline_;
   std::optional<Index> stimulus_column_;
   std::optional<Index> time_column_;
   std::unordered_map<std::string_view, Index> stimuli_;

@@ -2,17 +2,16 @@
 
 #include <algorithm>
 
+#include "neurons_eye/analysis/timeline.hpp"
 #include "neurons_eye/readers/cell_values.hpp"
-#include "neurons_eye/readers/row_order.hpp"
-#include "neurons_eye/readers/stimulus_starts.hpp"
 
 namespace vmp::neurons_eye::detail {
 namespace {
 
 /// Turns the codes of a column into indices of the labels that it uses, and returns those labels.
 std::vector<std::string> sort_labels(const LabelSet& labels, std::vector<std::int32_t>& column) {
-  std::vector<bool> used(labels.size());
-  for (const std::int32_t code : column) used[code] = true;
+  std::vector<char> used(labels.size());
+  for (const std::int32_t code : column) used[code] = 1;
   LabelSet::Sorted sorted = labels.sorted(used);
   for (std::int32_t& code : column) code = sorted.index_of_code[code];
   return std::move(sorted.names);
@@ -30,6 +29,18 @@ std::vector<std::string> drop_unused(std::vector<std::string>& labels, std::vect
   for (std::int32_t& index : column) index = new_index[index];
   labels = std::move(kept);
   return dropped;
+}
+
+template <class Value>
+void keep_observed(std::vector<Value>& column, const std::vector<std::int32_t>& counts) {
+  const std::size_t width = column.size() / counts.size();
+  std::size_t kept = 0;
+  for (std::size_t cell = 0; cell < counts.size(); ++cell) {
+    if (counts[cell] == not_observed) continue;
+    for (std::size_t part = 0; part < width; ++part) column[kept++] = column[cell * width + part];
+  }
+  column.resize(kept);
+  if (2 * kept < counts.size() * width) column.shrink_to_fit();
 }
 
 }  // namespace
@@ -59,7 +70,12 @@ void RecordingBuilder::reserve(Index cells) {
 }
 
 void RecordingBuilder::add(const Cell& cell, std::span<const double> covariates) {
-  check_limits(size());
+  if (units.size() > limits::units) refuse_size("units", limits::units);
+  if (stimuli.size() > limits::stimuli) refuse_size("stimuli", limits::stimuli);
+  if (trials.size() > limits::trials) refuse_size("trials", limits::trials);
+  if (size() >= limits::observations) refuse_size("observations", limits::observations);
+  if (std::ssize(recording_.covariates) > limits::covariate_values)
+    refuse_size("covariate values", limits::covariate_values);
   recording_.unit.push_back(cell.unit);
   recording_.time.push_back(cell.bin);
   recording_.trial.push_back(cell.trial);
@@ -68,16 +84,12 @@ void RecordingBuilder::add(const Cell& cell, std::span<const double> covariates)
   for (const double value : covariates) recording_.covariates.push_back(value);
 }
 
-void RecordingBuilder::check_limits(Index cell) const {
-  const auto check = [&](Index size, Index limit, const char* what, const char* fix) {
-    if (size > limit) refuse(place_of_(cell), "there are more {} than the limit of {}. {}", what, limit, fix);
-  };
-  constexpr const char* wrong_column = "Check that their column holds labels.";
-  check(units.size(), limits::units, "units", wrong_column);
-  check(stimuli.size(), limits::stimuli, "stimuli", wrong_column);
-  check(trials.size(), limits::trials, "trials", wrong_column);
-  check(cell + 1, limits::observations, "observations", "Use wider bins or fewer units.");
-  check(std::ssize(recording_.covariates), limits::covariate_values, "covariate values", "Use fewer.");
+void RecordingBuilder::refuse_size(const char* what, Index limit) const {
+  refuse(place_of_(size()),
+         "there are more {} than the limit of {}. Check that the columns hold what their names say, or use "
+         "fewer "
+         "units or wider bins.",
+         what, limit);
 }
 
 Recording RecordingBuilder::finish() && {
@@ -92,7 +104,7 @@ Recording RecordingBuilder::finish() && {
     recording_.trials = sort_labels(trials, recording_.trial);
   }
   // Unobserved cells go last of all: until here they hold their place among the repeats.
-  put_in_order();
+  if (const auto duplicate = put_in_order(recording_)) refuse_duplicate(*duplicate);
   if (unobserved > 0) drop_unobserved();
   return std::move(recording_);
 }
@@ -113,8 +125,8 @@ void RecordingBuilder::lay_out_time() {
            "index within its stimulus, or use wider bins.",
            axes.first_bin, *last, axes.times(), limits::times);
   }
-  const std::vector<Index> starts = stimulus_starts(axes);
-  for (Index cell = 0; cell < size(); ++cell) time[cell] += starts[stimulus_[cell]] - axes.first_bin;
+  const Timeline timeline(axes);
+  for (Index cell = 0; cell < size(); ++cell) time[cell] += timeline.start(stimulus_[cell]) - axes.first_bin;
   stimulus_ = std::vector<std::int32_t>();
 }
 
@@ -137,31 +149,23 @@ void RecordingBuilder::number_repeats() {
   for (Index repeat = 1; repeat <= repeats; ++repeat) recording_.trials.push_back(std::to_string(repeat));
 }
 
-void RecordingBuilder::put_in_order() {
-  if (is_in_order(recording_)) return;
-  const RowList rows = rows_in_order(recording_);
-  if (const auto pair = find_duplicate(recording_, rows)) refuse_duplicate(pair->front(), pair->back());
-  select_rows(recording_, rows);
-}
-
-void RecordingBuilder::refuse_duplicate(Index first, Index second) const {
+void RecordingBuilder::refuse_duplicate(const Duplicate& duplicate) const {
   const Axes& axes = recording_.axes;
-  const std::vector<Index> starts = stimulus_starts(axes);
-  const Index time = recording_.time[first];
-  const Index stimulus = std::ranges::upper_bound(starts, time) - starts.begin() - 1;
-  refuse(place_of_(second),
+  const Timeline timeline(axes);
+  refuse(place_of_(duplicate.second_row),
          "unit {}, trial {}, stimulus {}, time {} is a duplicate of {}. Remove one, or give each repeat its "
          "own trial.",
-         shown(axes.units[recording_.unit[first]]), shown(recording_.trials[recording_.trial[first]]),
-         shown(axes.stimuli[stimulus]), time - starts[stimulus] + axes.first_bin, place_of_(first));
+         shown(axes.units[duplicate.unit]), shown(recording_.trials[duplicate.trial]),
+         shown(axes.stimuli[timeline.stimulus(duplicate.time)]), timeline.bin(duplicate.time),
+         place_of_(duplicate.first_row));
 }
 
 void RecordingBuilder::drop_unobserved() {
-  RowList observed;
-  for (Index cell = 0; cell < size(); ++cell) {
-    if (recording_.count[cell] != not_observed) observed.push_back(cell);
+  const std::vector<std::int32_t> counts = recording_.count;
+  for (auto* column : {&recording_.unit, &recording_.time, &recording_.trial, &recording_.count}) {
+    keep_observed(*column, counts);
   }
-  select_rows(recording_, observed);
+  keep_observed(recording_.covariates, counts);
   drop_unused(recording_.trials, recording_.trial);
   const std::vector<std::string> dropped = drop_unused(recording_.axes.units, recording_.unit);
   if (dropped.empty()) return;

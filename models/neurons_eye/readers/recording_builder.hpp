@@ -6,6 +6,7 @@
 
 #include "neurons_eye/readers/label_set.hpp"
 #include "neurons_eye/readers/messages.hpp"
+#include "neurons_eye/readers/row_order.hpp"
 #include "vmp/neurons_eye/read.hpp"
 
 namespace vmp::neurons_eye::detail {
@@ -42,11 +43,10 @@ class RecordingBuilder {
   Recording finish() &&;
 
  private:
-  void check_limits(Index cell) const;
+  [[noreturn]] void refuse_size(const char* what, Index limit) const;
   void lay_out_time();
   void number_repeats();
-  void put_in_order();
-  [[noreturn]] void refuse_duplicate(Index first, Index second) const;
+  [[noreturn]] void refuse_duplicate(const Duplicate& duplicate) const;
   void drop_unobserved();
 
   std::string source_;

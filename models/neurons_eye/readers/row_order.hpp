@@ -2,7 +2,6 @@
 // independent of the order of a file's rows, and puts duplicates side by side.
 #pragma once
 
-#include <array>
 #include <cstdint>
 #include <optional>
 #include <vector>
@@ -11,20 +10,18 @@
 
 namespace vmp::neurons_eye::detail {
 
-using RowList = std::vector<std::uint32_t>;
-
-/// True if the rows are in order and none is a duplicate.
-bool is_in_order(const Recording& recording);
+/// Two rows with the same unit, trial and time.
+struct Duplicate {
+  Index first_row, second_row;
+  std::int32_t unit, trial, time;
+};
 
 /// The rows by unit alone, and otherwise as they came.
-RowList rows_by_unit(const Recording& recording);
+std::vector<std::uint32_t> rows_by_unit(const Recording& recording);
 
-RowList rows_in_order(const Recording& recording);
+std::optional<Duplicate> find_duplicate(const Recording& recording);
 
-/// Two rows with the same unit, trial and time, the earlier one first.
-std::optional<std::array<Index, 2>> find_duplicate(const Recording& recording, const RowList& in_order);
-
-/// Keeps the given rows, in the given order. Takes the memory of one column.
-void select_rows(Recording& recording, const RowList& rows);
+/// Takes the memory of one more column. A duplicate ends the work and leaves the columns muddled.
+std::optional<Duplicate> put_in_order(Recording& recording);
 
 }  // namespace vmp::neurons_eye::detail

@@ -3,20 +3,20 @@
 #include <algorithm>
 #include <numeric>
 
-#include "neurons_eye/readers/stimulus_starts.hpp"
+#include "neurons_eye/analysis/timeline.hpp"
 
 namespace vmp::neurons_eye::detail {
 namespace {
 
 /// The observed bins of each stimulus, from 0 and ascending.
 std::vector<std::vector<Index>> observed_bins(const Recording& recording) {
-  const std::vector<Index> starts = stimulus_starts(recording.axes);
-  std::vector<char> observed(starts.back());
+  const Timeline timeline(recording.axes);
+  std::vector<char> observed(recording.axes.times());
   for (const std::int32_t time : recording.time) observed[time] = 1;
   std::vector<std::vector<Index>> bins(recording.axes.stimuli.size());
-  for (std::size_t stimulus = 0; stimulus < bins.size(); ++stimulus) {
-    for (Index time = starts[stimulus]; time < starts[stimulus + 1]; ++time) {
-      if (observed[time]) bins[stimulus].push_back(time - starts[stimulus]);
+  for (Index stimulus = 0; stimulus < std::ssize(bins); ++stimulus) {
+    for (Index bin = 0; bin < recording.axes.stimulus_lengths[stimulus]; ++bin) {
+      if (observed[timeline.start(stimulus) + bin]) bins[stimulus].push_back(bin);
     }
   }
   return bins;

@@ -138,10 +138,17 @@ std::vector<Index> Table::columns_of_words() const {
   return columns;
 }
 
+Index Table::likely_rows() const {
+  std::error_code unknown;
+  const auto bytes = static_cast<Index>(std::filesystem::file_size(source_, unknown));
+  const Index row_bytes = std::ssize(unread_) / (std::ranges::count(unread_, '\n') + 1);
+  return unknown ? 0 : bytes / std::max(row_bytes, 2 * std::ssize(names_));
+}
+
 double Table::number(Index column) {
   const std::string_view text = field(column);
   if (const int integer = short_integer(text); integer >= 0) return integer;
-  if (delimiter_ == ',' && decimal_marks_[column] == '.') {
+  if (decimal_marks_[column] == '.') {
     if (const auto value = plain_number(text)) return *value;
   }
   return unusual_number(column);

@@ -25,6 +25,8 @@ class Table final : public Rows {
   std::string_view filled_label(Index column);
   /// The columns whose next rows hold words and no number.
   std::vector<Index> columns_of_words() const;
+  /// A guess from the file's size and its first rows; low for a gzipped file, and 0 for a pipe.
+  Index likely_rows() const;
   Index line() const { return line_; }
 
  private:

@@ -93,11 +93,10 @@ void validate(const Recording& recording) {
   check_indices(recording.time, "time", rows, axes.times(), "the sum of axes.stimulus_lengths");
   check_indices(recording.trial, "trial", rows, std::ssize(recording.trials), "the size of trials");
   check_covariates(recording);
-  if (is_in_order(recording)) return;
-  if (const auto pair = find_duplicate(recording, rows_in_order(recording))) {
+  if (const auto duplicate = find_duplicate(recording)) {
     refuse(place,
            "observations {} and {} have the same unit, time and trial. Give each repeat its own trial.",
-           pair->front(), pair->back());
+           duplicate->first_row, duplicate->second_row);
   }
 }
 

@@ -1,12 +1,11 @@
 #include <zlib.h>
 
-#include <algorithm>
 #include <ostream>
 #include <set>
 
+#include "neurons_eye/analysis/timeline.hpp"
 #include "neurons_eye/readers/csv_text.hpp"
 #include "neurons_eye/readers/messages.hpp"
-#include "neurons_eye/readers/stimulus_starts.hpp"
 #include "neurons_eye/readers/validate.hpp"
 #include "neurons_eye/readers/words.hpp"
 #include "vmp/detail/files.hpp"
@@ -81,17 +80,16 @@ std::string header(const Axes& axes, const std::filesystem::path& path) {
 }
 
 /// The first and last bins of stimuli that no observation shows. Rows with an empty count keep them.
-std::vector<Index> unobserved_ends(const Recording& recording, const std::vector<Index>& starts) {
-  std::vector<char> has_row(starts.back());
+std::set<Index> unobserved_ends(const Recording& recording, const Timeline& timeline) {
+  std::vector<char> has_row(recording.axes.times());
   for (const std::int32_t time : recording.time) has_row[time] = 1;
-  std::vector<Index> times;
-  if (std::none_of(starts.begin(), starts.end() - 1, [&](Index start) { return has_row[start]; })) {
-    times.push_back(0);
-    has_row[0] = 1;
+  std::set<Index> times;
+  bool shows_first_bin = false;
+  for (Index stimulus = 0; stimulus < std::ssize(recording.axes.stimuli); ++stimulus) {
+    shows_first_bin = shows_first_bin || has_row[timeline.start(stimulus)];
+    if (const Index last = timeline.start(stimulus + 1) - 1; !has_row[last]) times.insert(last);
   }
-  for (auto end = starts.begin() + 1; end != starts.end(); ++end) {
-    if (!has_row[*end - 1]) times.push_back(*end - 1);
-  }
+  if (!shows_first_bin) times.insert(0);
   return times;
 }
 
@@ -99,11 +97,10 @@ void write_rows(const Recording& recording, TextSink& sink) {
   const Axes& axes = recording.axes;
   const auto units = csv_fields(axes.units), stimuli = csv_fields(axes.stimuli);
   const auto trials = csv_fields(recording.trials);
-  const std::vector<Index> starts = stimulus_starts(axes);
+  const Timeline timeline(axes);
   const auto print_place = [&](Index unit, Index trial, Index time) {
-    const Index stimulus = std::ranges::upper_bound(starts, time) - starts.begin() - 1;
-    sink.print("{},{},{},{},", units[unit], trials[trial], stimuli[stimulus],
-               time - starts[stimulus] + axes.first_bin);
+    sink.print("{},{},{},{},", units[unit], trials[trial], stimuli[timeline.stimulus(time)],
+               timeline.bin(time));
   };
   const Index width = std::ssize(axes.covariates);
   for (Index row = 0; row < recording.size(); ++row) {
@@ -112,7 +109,7 @@ void write_rows(const Recording& recording, TextSink& sink) {
     for (Index i = 0; i < width; ++i) sink.print(",{}", recording.covariates[row * width + i]);
     sink.print("\n");
   }
-  for (const Index time : unobserved_ends(recording, starts)) {
+  for (const Index time : unobserved_ends(recording, timeline)) {
     print_place(recording.unit.front(), recording.trial.front(), time);
     sink.print("{}\n", std::string(width, ','));
   }

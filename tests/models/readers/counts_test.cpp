@@ -36,18 +36,22 @@ TEST_CASE("whole numbers with a point are the same labels, and other numbers kee
 }
 
 TEST_CASE("the order of rows does not matter") {
-  Texts rows;
-  for (int i = 0; i < 600; ++i) {
-    rows.push_back(fmt::format("u{},{},s{},{},{},{}\n", i % 5, i / 5 % 4, i / 20 % 3, i / 60, i % 7, i));
+  for (const int bins : {5, 2100}) {
+    Texts rows;
+    for (int i = 0; i < 4 * bins; ++i) {
+      rows.push_back(fmt::format("u{},{},{},{},{}\n", i / bins / 2, i / bins % 2, i % bins, i % 7, i));
+    }
+    const auto read = [&] {
+      return read_text(fmt::format("unit,trial,time,count,x\n{}", fmt::join(rows, "")),
+                       {.covariates = {"x"}});
+    };
+    const Recording in_order = read();
+    CHECK(in_order.size() == 4 * bins);
+    std::shuffle(rows.begin(), rows.end(), std::mt19937(3));
+    CHECK(read() == in_order);
+    rows.push_back(rows[3]);
+    check_bad_input(read, {fmt::format("line {}:", 4 * bins + 2), "line 5."});
   }
-  const auto read = [&] {
-    return read_text(fmt::format("unit,trial,stimulus,time,count,x\n{}", fmt::join(rows, "")),
-                     {.covariates = {"x"}});
-  };
-  const Recording first = read();
-  std::shuffle(rows.begin(), rows.end(), std::mt19937(3));
-  CHECK(read() == first);
-  CHECK(first.size() == 600);
 }
 
 TEST_CASE("without a trial column, repeats are numbered, and an empty count holds its place") {
