@@ -60,7 +60,7 @@ void count_spikes(const SpikeTrain& train, const BinGrid& grid, std::vector<std:
   const auto clamped = [&](double bin) { return static_cast<Index>(std::clamp(bin, 0.0, grid.size())); };
 
   auto interval = std::ranges::partition_point(
-      train.observed, [&](const Interval& observed) { return grid.bin_of(observed.stop) < 1; });
+      train.observed, [&](const Period& observed) { return grid.bin_of(observed.stop) < 1; });
   for (; interval != train.observed.end() && grid.bin_of(interval->start) < grid.size(); ++interval) {
     const Index end = clamped(grid.bin_of(interval->stop));
     for (Index bin = clamped(grid.first_bin_from(interval->start)); bin < end; ++bin) counts[bin] = 0;

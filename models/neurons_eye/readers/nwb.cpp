@@ -132,9 +132,9 @@ void apply_quality(const NwbFile& file, std::vector<SpikeTrain>& trains, const R
   if (has_good || !options.quality.empty()) keep_by_quality(trains, labels, file.name(), options);
 }
 
-void remove_interval(const Interval& gap, std::vector<Interval>& observed) {
-  std::vector<Interval> left;
-  for (const Interval& part : observed) {
+void remove_interval(const Period& gap, std::vector<Period>& observed) {
+  std::vector<Period> left;
+  for (const Period& part : observed) {
     if (part.start < gap.start) left.push_back({part.start, std::min(part.stop, gap.start)});
     if (part.stop > gap.stop) left.push_back({std::max(part.start, gap.stop), part.stop});
   }
@@ -145,7 +145,7 @@ void remove_invalid_times(const NwbFile& file, std::vector<SpikeTrain>& trains) 
   IntervalsTable table(file, "intervals/invalid_times");
   const Index start = table.require({{"start_time"}}), stop = table.require({{"stop_time"}});
   while (table.next()) {
-    const Interval gap{table.number(start), table.number(stop)};
+    const Period gap{table.number(start), table.number(stop)};
     if (!(gap.start <= gap.stop)) {
       refuse(table.place(), "the interval runs from {} to {}. Correct or remove it.", gap.start, gap.stop);
     }

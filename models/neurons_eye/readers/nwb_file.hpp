@@ -1,11 +1,10 @@
 #pragma once
 
-#include <hdf5.h>
-
 #include <filesystem>
 #include <string>
 #include <vector>
 
+#include "neurons_eye/output/hdf5_handle.hpp"
 #include "vmp/array.hpp"
 
 namespace vmp::neurons_eye::detail {
@@ -32,36 +31,11 @@ class NwbFile {
   std::vector<std::string> texts(const std::string& path, Index limit) const;
 
  private:
-  /// Keeps HDF5 from printing its errors, while it lives.
-  class Quiet {
-   public:
-    Quiet();
-    Quiet(const Quiet&) = delete;
-    Quiet& operator=(const Quiet&) = delete;
-    ~Quiet();
-
-   private:
-    H5E_auto2_t printer_ = nullptr;
-    void* printer_data_ = nullptr;
-  };
-
-  /// Closes an HDF5 object of any kind.
-  struct Object {
-    explicit Object(hid_t opened) : id(opened) {}
-    Object(const Object&) = delete;
-    Object& operator=(const Object&) = delete;
-    ~Object() {
-      if (id >= 0) H5Idec_ref(id);
-    }
-
-    const hid_t id;
-  };
-
   class Dataset;
 
   std::string name_;
-  Quiet quiet_;
-  Object file_;
+  hdf5::Session session_;
+  hdf5::Handle file_;
 };
 
 }  // namespace vmp::neurons_eye::detail

@@ -37,7 +37,7 @@ double sample_rate(const fs::path& folder, const ReadOptions& options) {
 }
 
 /// The folder does not say when the recording ended. A hundred mean gaps of silence from all clusters do.
-Interval recorded_time(const std::vector<std::int64_t>& samples, double rate) {
+Period recorded_time(const std::vector<std::int64_t>& samples, double rate) {
   const double last = static_cast<double>(std::ranges::max(samples)) / rate;
   return {0, std::max(0.0, last + 100 * last / static_cast<double>(samples.size()))};
 }
@@ -55,7 +55,7 @@ std::vector<SpikeTrain> read_clusters(const fs::path& folder, double rate) {
   }
   if (samples.empty()) return {};
 
-  const Interval recorded = recorded_time(samples, rate);
+  const Period recorded = recorded_time(samples, rate);
   std::vector<SpikeTrain> trains;
   std::unordered_map<std::int64_t, Index> train_of_cluster;
   for (std::size_t spike = 0; spike < samples.size(); ++spike) {

@@ -11,15 +11,15 @@ namespace vmp::neurons_eye::detail {
 
 inline constexpr double forever = std::numeric_limits<double>::infinity();
 
-struct Interval {
+struct Period {
   double start;
   double stop;
 };
 
 struct SpikeTrain {
   std::string unit;
-  std::vector<double> times{};                          ///< In any order.
-  std::vector<Interval> observed{{-forever, forever}};  ///< In any order; they may overlap.
+  std::vector<double> times{};                        ///< In any order.
+  std::vector<Period> observed{{-forever, forever}};  ///< In any order; they may overlap.
 };
 
 struct Trial {

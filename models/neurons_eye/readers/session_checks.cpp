@@ -21,14 +21,14 @@ void tidy_train(SpikeTrain& train, const std::string& source) {
   }
   if (!std::ranges::is_sorted(train.times)) std::ranges::sort(train.times);
 
-  for (const Interval& interval : train.observed) {
+  for (const Period& interval : train.observed) {
     if (interval.start <= interval.stop) continue;
     refuse(source, "unit {} is observed from {} to {}. Give each interval as its start, then its stop.",
            shown(train.unit), interval.start, interval.stop);
   }
-  std::ranges::sort(train.observed, {}, &Interval::start);
-  std::vector<Interval> joined;
-  for (const Interval& next : train.observed) {
+  std::ranges::sort(train.observed, {}, &Period::start);
+  std::vector<Period> joined;
+  for (const Period& next : train.observed) {
     if (joined.empty() || next.start > joined.back().stop + BinGrid::rounding_error(joined.back().stop)) {
       joined.push_back(next);
     } else {
@@ -93,7 +93,7 @@ void check_overlaps(const Session& session, const Note& note) {
 }
 
 void check_clock(const Session& session, const Note& note) {
-  Interval spikes{forever, -forever}, trials = spikes;
+  Period spikes{forever, -forever}, trials = spikes;
   for (const SpikeTrain& train : session.trains) {
     if (train.times.empty()) continue;
     spikes = {std::min(spikes.start, train.times.front()), std::max(spikes.stop, train.times.back())};
