@@ -119,6 +119,7 @@ Result summarise(const Problem& problem, const Fit& fit, const std::vector<RunFe
   Result result;
   result.axes = problem.axes;
   result.settings = problem.settings;
+  result.settings.threads = 0;  // Results do not depend on it, and so neither should their files.
 
   result.features = Array::filled({problem.axes.times(), std::ssize(kept.used)});
   for (Index i = 0; i < result.features.size(); ++i)

@@ -18,7 +18,7 @@ class Dot final : public Function {
     out.all(stat::x_squared) = square(in[1 - to]).colwise() * message(stat::x_squared);
   }
 
-  void bind(Model& model, VarId result) const override { start_one_factor_at_random(model, result); }
+  void bind(Model& model, VarId result) const override { start_one_input_at_random(model, result); }
 
  private:
   /// Data come without their outer products, which for a whole design matrix would be large.

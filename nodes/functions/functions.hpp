@@ -19,7 +19,7 @@ std::optional<VarId> dot_formula(Declaring& variable, const Expr& expression, co
 std::vector<Port> operand_ports(Declaring& variable, const Expr& expression, const Site& site,
                                 Syntax::Kind binary, Syntax::Kind over_plate);
 
-/// A product of two latent factors is stuck where both are 0, so this starts the larger one at random.
-void start_one_factor_at_random(Model& model, VarId result);
+/// Breaks the symmetry of a function of two latent inputs, which must be Gaussian unless one has states.
+void start_one_input_at_random(Model& model, VarId result);
 
 }  // namespace vmp::detail

@@ -32,7 +32,7 @@ class Multiply final : public Function {
   }
 
   void bind(Model& model, VarId result) const override {
-    if (statistics_.back().name == stat::x_squared) start_one_factor_at_random(model, result);
+    if (statistics_.back().name == stat::x_squared) start_one_input_at_random(model, result);
   }
 
  private:

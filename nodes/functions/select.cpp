@@ -33,6 +33,8 @@ class Select final : public Function {
     }
   }
 
+  void bind(Model& model, VarId result) const override { start_one_input_at_random(model, result); }
+
  private:
   std::vector<Statistic> statistics_;
 };

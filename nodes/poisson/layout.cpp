@@ -139,14 +139,20 @@ void Layout::classify(const Model& model) {
 void Layout::pool_counts(const Model& model) {
   cells.emplace(counts, *lines, *columns);
   if (!by_row.empty()) cell_of_row.resize(counts.elements, -1);
-  const Column small =
-      Column::NullaryExpr(256, [](Index n) { return log_gamma(static_cast<double>(n + 1)); });
+  std::array<double, 256> frequency{};  // Of small counts, which most are.
   for (Index row = 0; row < counts.elements; ++row) {
     if (counts.is_missing(row)) continue;
     const double count = *counts[row];
-    log_factorials += count < 256 ? small[static_cast<Index>(count)] : log_gamma(count + 1);
+    if (count < frequency.size()) {
+      ++frequency[static_cast<std::size_t>(count)];
+    } else {
+      log_factorials += log_gamma(count + 1);
+    }
     if (!by_row.empty()) cell_of_row[row] = static_cast<std::int32_t>(cell_at(row));
   }
+
+  for (int count = 0; count < std::ssize(frequency); ++count)
+    log_factorials += frequency[count] * log_gamma(count + 1);
 
   const Column ones = Column::Ones(cells->lines);
   column_spikes = kernels::spikes_while(*cells, ones.data());

@@ -12,6 +12,9 @@ class Draw {
   const Array& operator[](const Var& variable) const { return (*this)[variable.name()]; }
   const Array& operator[](const std::string& name) const;
 
+  /// By name.
+  const std::map<std::string, Array>& values() const { return values_; }
+
  private:
   std::map<std::string, Array> values_;
 };
