@@ -1,0 +1,190 @@
+#include "casters.hpp"
+#include "vmp/detail/syntax.hpp"
+#include "vmp/vmp.hpp"
+
+namespace {
+
+using namespace vmp;
+
+/// Every node is declared through one function, so that Python can record and replay declarations as data.
+class Declaration {
+ public:
+  Declaration(Graph& graph, const std::string& name, const Plates& plates, const nb::dict& arguments,
+              Location where)
+      : g_(graph), name_(name), plates_(plates), arguments_(arguments), where_(std::move(where)) {}
+
+  Var declare(const std::string& node) {
+    if (node == "gamma") return gamma(g_, name_, plates_, innovation(), where_);
+    if (node == "running_product")
+      return running_product(g_, name_, plates_, plate("steps"), {innovation(), get<bool>("factorised")},
+                             where_);
+    if (node == "poisson") return poisson(g_, name_, plates_, expr("rate"), where_);
+    if (node == "dirichlet")
+      return dirichlet(g_, name_, plates_, plate("states"), {expr("concentration")}, where_);
+    if (node == "categorical")
+      return categorical(g_, name_, plates_, {expr("probabilities"), states()}, where_);
+    if (node == "beta") return beta(g_, name_, plates_, {expr("a"), expr("b")}, where_);
+    if (node == "bernoulli") return bernoulli(g_, name_, plates_, {expr("probability"), states()}, where_);
+    if (node == "binomial")
+      return binomial(g_, name_, plates_, {expr("trials"), expr("probability")}, where_);
+    if (node == "normal")
+      return normal(g_, name_, plates_, {expr("mean"), expr("precision"), expr("mean_and_precision")},
+                    where_);
+    if (node == "normal_gamma") {
+      return normal_gamma(g_, name_, plates_,
+                          {expr("mean"), expr("precision_scale"), expr("shape"), expr("rate")}, where_);
+    }
+    if (node == "multivariate_normal") {
+      return multivariate_normal(g_, name_, plates_, plate("dimensions"), {expr("mean"), expr("precision")},
+                                 where_);
+    }
+    if (node == "wishart")
+      return wishart(g_, name_, plates_, plate("dimensions"), {expr("dof"), expr("inverse_scale")}, where_);
+    if (node == "markov_chain")
+      return markov_chain(g_, name_, plates_, plate("time"), {expr("start"), expr("transition"), states()},
+                          where_);
+    if (node == "semi_markov_chain") {
+      return semi_markov_chain(
+          g_, name_, plates_, plate("time"),
+          {expr("start"), expr("transition"), expr("dwell"), get<Index>("max_dwell"), states()}, where_);
+    }
+    if (node == "gaussian_chain") {
+      return gaussian_chain(
+          g_, name_, plates_, plate("time"), plate("dimensions"),
+          {expr("start_mean"), expr("start_precision"), expr("dynamics"), expr("precision")}, where_);
+    }
+    throw ModelError("there is no node '" + node + "'");
+  }
+
+ private:
+  template <class Value>
+  Value get(const char* key) const {
+    return nb::cast<Value>(arguments_[key]);
+  }
+  Expr expr(const char* key) const { return get<std::optional<Expr>>(key).value_or(Expr()); }
+  Plate plate(const char* key) const { return get<Plate>(key); }
+  std::optional<Plate> states() const { return get<std::optional<Plate>>("states"); }
+  GammaParameters innovation() const { return {expr("shape"), expr("rate"), get<bool>("stirling")}; }
+
+  Graph& g_;
+  const std::string& name_;
+  const Plates& plates_;
+  const nb::dict& arguments_;
+  Location where_;
+};
+
+void bind_declarations(nb::module_& module) {
+  nb::class_<Plate>(module, "Plate").def("size", &Plate::size);
+  nb::class_<OutlineEntry>(module, "OutlineEntry")
+      .def_ro("name", &OutlineEntry::name)
+      .def_ro("family", &OutlineEntry::family)
+      .def_ro("plates", &OutlineEntry::plates)
+      .def_ro("parents", &OutlineEntry::parents)
+      .def_ro("observed", &OutlineEntry::observed);
+  nb::class_<Var>(module, "Var").def("observe", &Var::observe);
+  nb::class_<Expr>(module, "Expr")
+      .def_static("variable", [](const Var& variable) { return Expr(variable); })
+      .def_static("constant", [](Array values) { return Expr(std::move(values)); })
+      .def_static("data", vmp::data)
+      .def_static("select", [](const Expr& choices, const Var& selector) { return choices[selector]; })
+      .def_static("add", [](const Expr& left, const Expr& right) { return left + right; })
+      .def_static("multiply", [](const Expr& left, const Expr& right) { return left * right; })
+      .def_static("pow", vmp::pow)
+      .def_static("dot", vmp::dot)
+      .def_static("sum", vmp::sum)
+      .def_static("product", vmp::product);
+  nb::class_<Graph>(module, "Graph")
+      .def(nb::init<>())
+      .def("plate", &Graph::plate)
+      .def(
+          "sequences",
+          [](Graph& g, const std::string& name, const std::optional<Plate>& each,
+             const std::vector<Index>& lengths) {
+            return each ? g.sequences(name, *each, lengths) : g.sequences(name, lengths);
+          },
+          nb::arg("name"), nb::arg("each").none(), nb::arg("lengths"))
+      .def("rows",
+           [](Graph& g, const std::string& name,
+              const std::vector<std::pair<Plate, Numbers<std::int64_t>>>& given) {
+             std::vector<Link> links;
+             links.reserve(given.size());
+             for (const auto& [plate, index] : given) links.push_back({plate, to_vector(index)});
+             return g.rows(name, links);
+           })
+      .def("declare",
+           [](Graph& g, const std::string& node, const std::string& name, const Plates& plates,
+              const nb::dict& arguments, const std::string& file,
+              int line) { Declaration(g, name, plates, arguments, Location(file, line)).declare(node); })
+      .def("variable", &Graph::operator[])
+      .def("outline", &Graph::outline)
+      .def("dot", &Graph::dot)
+      .def("schedule", &Graph::schedule, WithoutGil());
+}
+
+Fit run_inference(const Graph& graph, const nb::dict& given, const nb::callable& progress, double interval) {
+  Options options{.seed = nb::cast<std::uint64_t>(given["seed"]),
+                  .restarts = nb::cast<int>(given["restarts"]),
+                  .tolerance = nb::cast<double>(given["tolerance"]),
+                  .max_sweeps = nb::cast<Index>(given["max_sweeps"]),
+                  .threads = nb::cast<int>(given["threads"]),
+                  .search = nb::cast<bool>(given["search"]),
+                  .order = nb::cast<std::vector<Var>>(given["order"]),
+                  .resume = nb::cast<std::optional<Fit>>(given["resume"]),
+                  .check_every_update = nb::cast<bool>(given["check_every_update"])};
+  for (const auto& [name, parameters] : nb::cast<std::map<std::string, Snapshot>>(given["start"])) {
+    options.start.push_back({graph[name], parameters});
+  }
+  Reporter report(progress, interval);
+  options.progress = [&](const Progress& now) {
+    return report(now.restart, options.restarts, now.sweeps, now.elbo);
+  };
+  const nb::gil_scoped_release released;
+  return infer(graph, options);
+}
+
+void bind_inference(nb::module_& module) {
+  nb::class_<Posterior>(module, "Posterior")
+      .def("get", &Posterior::get)
+      .def("quantile", &Posterior::quantile)
+      .def("quantities", &Posterior::quantities);
+  nb::class_<Fit>(module, "Fit")
+      .def("posterior", nb::overload_cast<const std::string&>(&Fit::operator[], nb::const_))
+      .def("elbo", &Fit::elbo)
+      .def("elbo_terms", &Fit::elbo_terms)
+      .def("elbo_trace", &Fit::elbo_trace)
+      .def("sweeps", &Fit::sweeps)
+      .def("status", [](const Fit& fit) { return to_string(fit.status()); })
+      .def("schedule", &Fit::schedule)
+      .def("snapshot", &Fit::snapshot)
+      .def("save", &Fit::save, WithoutGil());
+  module.def("infer", run_inference)
+      .def("load", vmp::load, WithoutGil())
+      .def("restore", vmp::restore, WithoutGil())
+      .def(
+          "sample_graph", [](const Graph& graph, std::uint64_t seed) { return sample(graph, seed).values(); },
+          WithoutGil())
+      .def(
+          "sample_fit",
+          [](const Fit& fit, int draws, std::uint64_t seed) {
+            std::vector<Snapshot> values;
+            for (const Draw& draw : sample(fit, draws, seed)) values.push_back(draw.values());
+            return values;
+          },
+          WithoutGil())
+      .def(
+          "predict",
+          [](const Fit& fit, const Var& variable, int draws, std::uint64_t seed) {
+            auto [mean, lower, upper] = predict(fit, variable, draws, seed);
+            return std::vector{mean, lower, upper};
+          },
+          WithoutGil())
+      .def("log_predictive", log_predictive, WithoutGil())
+      .def("feature_strengths", feature_strengths, WithoutGil());
+}
+
+}  // namespace
+
+void bind_graph(nb::module_& module) {
+  bind_declarations(module);
+  bind_inference(module);
+}

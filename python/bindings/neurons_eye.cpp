@@ -1,0 +1,251 @@
+#include <sstream>
+
+#include "casters.hpp"
+#include "neurons_eye/cli/command.hpp"
+#include "neurons_eye/names.hpp"
+#include "neurons_eye/output/json.hpp"
+#include "neurons_eye/output/tables.hpp"
+#include "neurons_eye/priors_file.hpp"
+#include "neurons_eye/readers/binning.hpp"
+#include "neurons_eye/readers/columns.hpp"
+#include "vmp/neurons_eye/analysis.hpp"
+#include "vmp/neurons_eye/fit.hpp"
+#include "vmp/neurons_eye/output.hpp"
+#include "vmp/neurons_eye/simulate.hpp"
+
+namespace {
+
+using namespace vmp::neurons_eye;
+using namespace vmp::neurons_eye::detail;
+using vmp::Array;
+using Words = std::vector<std::string>;
+
+template <class Owner, class Choice>
+void bind_choice(nb::class_<Owner>& owner, const char* name, Choice Owner::*field) {
+  owner.def_prop_rw(
+      name, [field](const Owner& self) { return name_of(self.*field); },
+      [field](Owner& self, const std::string& word) { self.*field = choice_named<Choice>(word); });
+}
+
+template <class Number>
+void bind_column(nb::class_<Recording>& recording, const char* name, std::vector<Number> Recording::*field) {
+  recording.def_prop_rw(
+      name, [field](const Recording& self) { return to_numpy(self.*field, {(self.*field).size()}); },
+      [field](Recording& self, const Numbers<Number>& values) { self.*field = to_vector(values); },
+      nb::rv_policy::automatic);
+}
+
+/// Runs a reader without the GIL, and returns its notes beside the recording.
+template <class Read>
+std::pair<Recording, Words> with_notes(ReadOptions options, const Read& read) {
+  const nb::gil_scoped_release released;
+  Words notes;
+  options.note = [&](const std::string& note) { notes.push_back(note); };
+  Recording recording = read(options);
+  return {std::move(recording), notes};
+}
+
+void bind_recording(nb::module_& module) {
+  nb::class_<Axes>(module, "Axes")
+      .def_rw("units", &Axes::units)
+      .def_rw("stimuli", &Axes::stimuli)
+      .def_rw("stimulus_lengths", &Axes::stimulus_lengths)
+      .def_rw("covariates", &Axes::covariates)
+      .def_rw("first_bin", &Axes::first_bin)
+      .def_rw("bin_width", &Axes::bin_width);
+  nb::class_<Recording> recording(module, "Recording");
+  recording.def(nb::init<>())
+      .def_rw("axes", &Recording::axes)
+      .def_rw("trials", &Recording::trials)
+      .def("size", &Recording::size);
+  bind_column(recording, "unit", &Recording::unit);
+  bind_column(recording, "time", &Recording::time);
+  bind_column(recording, "trial", &Recording::trial);
+  bind_column(recording, "count", &Recording::count);
+  bind_column(recording, "covariates", &Recording::covariates);
+  recording.def(
+      "split",
+      [](const Recording& self, int fold, int folds) {
+        Split parts = split(self, fold, folds);
+        return std::pair(std::move(parts.training), std::move(parts.held_out));
+      },
+      WithoutGil());
+}
+
+void bind_readers(nb::module_& module) {
+  nb::class_<ReadOptions>(module, "ReadOptions")
+      .def(nb::init<>())
+      .def_rw("covariates", &ReadOptions::covariates)
+      .def_rw("unit_column", &ReadOptions::unit_column)
+      .def_rw("time_column", &ReadOptions::time_column)
+      .def_rw("count_column", &ReadOptions::count_column)
+      .def_rw("stimulus_column", &ReadOptions::stimulus_column)
+      .def_rw("trial_column", &ReadOptions::trial_column)
+      .def_rw("start_column", &ReadOptions::start_column)
+      .def_rw("stop_column", &ReadOptions::stop_column)
+      .def_rw("wide", &ReadOptions::wide)
+      .def_rw("encoding", &ReadOptions::encoding)
+      .def_rw("bin_width", &ReadOptions::bin_width)
+      .def_rw("trials", &ReadOptions::trials)
+      .def_rw("align", &ReadOptions::align)
+      .def_rw("window", &ReadOptions::window)
+      .def_rw("intervals", &ReadOptions::intervals)
+      .def_rw("sample_rate", &ReadOptions::sample_rate)
+      .def_rw("quality", &ReadOptions::quality);
+  module.def(
+      "read_recording", [](const std::vector<std::filesystem::path>& inputs, const ReadOptions& options) {
+        return with_notes(options, [&](const ReadOptions& noted) { return read_recording(inputs, noted); });
+      });
+
+  using Coded = std::pair<Numbers<std::int32_t>, Words>;
+  module.def("from_columns", [](const Coded& unit, const Coded& stimulus, const Coded& trial,
+                                const Numbers<double>& time, const Numbers<double>& count,
+                                const Numbers<double>& covariates, const ReadOptions& options) {
+    const auto span = [](const auto& numbers) { return std::span(numbers.data(), numbers.size()); };
+    const auto labels = [&](const Coded& column) { return LabelColumn{span(column.first), column.second}; };
+    const CountColumns columns{labels(unit), labels(stimulus), labels(trial),
+                               span(time),   span(count),      span(covariates)};
+    return with_notes(options, [&](const ReadOptions& noted) { return from_columns(columns, noted); });
+  });
+
+  nb::class_<Session>(module, "Session")
+      .def(nb::init<>())
+      .def("add_unit",
+           [](Session& self, const std::string& unit, const Numbers<double>& times) {
+             self.trains.push_back({unit, to_vector(times)});
+           })
+      .def("add_trial",
+           [](Session& self, const std::string& label, const std::string& stimulus, double start, double stop,
+              const std::vector<double>& covariates) {
+             self.trials.push_back({label, stimulus, "", start, stop, covariates});
+           })
+      .def("observe_only",
+           [](Session& self, const std::vector<std::pair<double, double>>& intervals) {
+             self.trains.back().observed.clear();
+             for (const auto& [start, stop] : intervals) self.trains.back().observed.push_back({start, stop});
+           })
+      .def("bin", [](const Session& self, const ReadOptions& options) {
+        return with_notes(options, [&](const ReadOptions& noted) { return bin_spikes({self}, noted); });
+      });
+
+  nb::class_<Labels>(module, "Labels").def(nb::init<Words, std::vector<Words>>());
+  module.def("read_labels",
+             [](const std::filesystem::path& file, const Axes& axes) { return read_labels(file, axes); });
+}
+
+void bind_settings(nb::module_& module) {
+  nb::class_<Settings> settings(module, "Settings");
+  settings.def(nb::init<>())
+      .def_rw("features", &Settings::features)
+      .def_rw("max_dwell", &Settings::max_dwell)
+      .def_rw("start_off", &Settings::start_off)
+      .def_rw("restarts", &Settings::restarts)
+      .def_rw("tolerance", &Settings::tolerance)
+      .def_rw("max_sweeps", &Settings::max_sweeps)
+      .def_rw("seed", &Settings::seed)
+      .def_rw("threads", &Settings::threads)
+      .def("set_prior",
+           [](Settings& self, const std::string& name, const std::map<std::string, double>& parameters) {
+             set_prior(self.priors, name, parameters);
+           })
+      .def("read_priors",
+           [](Settings& self, const std::filesystem::path& file) { read_priors(file, self.priors); });
+  bind_choice(settings, "dynamics", &Settings::dynamics);
+  bind_choice(settings, "noise", &Settings::noise);
+  bind_choice(settings, "shape", &Settings::shape);
+  bind_choice(settings, "search", &Settings::search);
+
+  nb::class_<Experiment> experiment(module, "Experiment");
+  experiment.def(nb::init<>())
+      .def_rw("units", &Experiment::units)
+      .def_rw("stimuli", &Experiment::stimuli)
+      .def_rw("bins", &Experiment::bins)
+      .def_rw("repeats", &Experiment::repeats)
+      .def_rw("features", &Experiment::features)
+      .def_rw("covariates", &Experiment::covariates)
+      .def_rw("real_covariates", &Experiment::real_covariates)
+      .def_rw("dispersion", &Experiment::dispersion)
+      .def_rw("seed", &Experiment::seed)
+      .def(
+          "simulate",
+          [](const Experiment& self) {
+            Simulation drawn = simulate(self);
+            return std::pair(std::move(drawn.recording),
+                             std::vector{drawn.features, drawn.baseline, drawn.gain});
+          },
+          WithoutGil());
+  bind_choice(experiment, "dynamics", &Experiment::dynamics);
+  bind_choice(experiment, "noise", &Experiment::noise);
+}
+
+void bind_result(nb::module_& module) {
+  const auto labels = nb::arg("labels").none();
+  nb::class_<Result>(module, "Result")
+      .def_ro("axes", &Result::axes)
+      .def_ro("features", &Result::features)
+      .def("gains", [](const Result& self) { return self.gain.mean; })
+      .def("units_table",
+           [](const Result& self) {
+             std::ostringstream text;
+             write_units_table(self, text);
+             return text.str();
+           })
+      .def("summary",
+           [](const Result& self) {
+             return summary_json(self, nullptr, {0, 0, 0});
+           })
+      .def("describe", describe, labels)
+      .def(
+          "predict",
+          [](const Result& self) {
+            auto [mean, lower, upper] = predict(self);
+            return std::vector{mean, lower, upper};
+          },
+          WithoutGil())
+      .def(
+          "score",
+          [](const Result& self, const Recording& recording) {
+            const Score held_out = score(self, recording);
+            return std::map<std::string, double>{
+                {"log_likelihood", held_out.log_likelihood},
+                {"bits_per_spike", held_out.bits_per_spike()},
+                {"poisson_bits_per_spike", held_out.poisson_bits_per_spike()}};
+          },
+          WithoutGil())
+      .def("save", vmp::neurons_eye::save)  // Whatever uses HDF5 keeps the GIL, which serves as its lock.
+      .def("write_outputs", [](const Result& self, const std::filesystem::path& folder,
+                               double seconds) { write_outputs(self, folder, {.fit_seconds = seconds}); })
+      .def("write_report", write_report, nb::arg("file"), labels, WithoutGil())
+      .def("to_bytes",
+           [](const Result& self) {
+             const std::string bytes = to_bytes(self);
+             return nb::bytes(bytes.data(), bytes.size());
+           })
+      .def_static("from_bytes",
+                  [](const nb::bytes& bytes) {
+                    return from_bytes({bytes.c_str(), bytes.size()});
+                  })
+      .def_static("load", vmp::neurons_eye::load);
+
+  module.def("fit", [](const Recording& recording, const Settings& settings, const nb::callable& progress,
+                       double interval) {
+    Reporter report(progress, interval);
+    const nb::gil_scoped_release released;
+    return fit(recording, settings, {.progress = [&](const FitProgress& now) {
+                 return report(now.restart, now.restarts, now.sweeps, now.elbo);
+               }});
+  });
+}
+
+}  // namespace
+
+void bind_neurons_eye(nb::module_& module) {
+  bind_recording(module);
+  bind_readers(module);
+  bind_settings(module);
+  bind_result(module);
+  module.def("nmi", [](const Array& on, const Array& truth) {
+    return nmi(std::span(on.begin(), on.end()), std::span(truth.begin(), truth.end()));
+  });
+  module.def("run_command", run_command, WithoutGil());
+}

@@ -1,0 +1,92 @@
+"""Variational message passing, and the Neuron's Eye View model of spike counts.
+
+`NeuronsEye` is the ready-made model. `Graph`, the nodes such as `gamma`, and `infer` declare and fit others,
+with the same names as in C++. All inference runs in the C++ engine.
+"""
+
+from . import _core
+from ._core import Error, InferenceError, InputError, ModelError
+from ._estimator import NeuronsEye, nmi
+from ._graph import Expr, Graph, Plate, Var, data, dot, pow, product, sum
+from ._inference import (
+    Fit,
+    Posterior,
+    Prediction,
+    feature_strengths,
+    infer,
+    load,
+    log_predictive,
+    predict,
+    sample,
+)
+from ._nodes import (
+    bernoulli,
+    beta,
+    binomial,
+    categorical,
+    dirichlet,
+    gamma,
+    gaussian_chain,
+    markov_chain,
+    multivariate_normal,
+    normal,
+    normal_gamma,
+    poisson,
+    running_product,
+    semi_markov_chain,
+    wishart,
+)
+from ._progress import Progress
+from ._recording import Recording, Simulation, simulate
+
+__version__: str = _core.version()
+
+__all__ = [
+    "Error",
+    "Expr",
+    "Fit",
+    "Graph",
+    "InferenceError",
+    "InputError",
+    "ModelError",
+    "NeuronsEye",
+    "Plate",
+    "Posterior",
+    "Prediction",
+    "Progress",
+    "Recording",
+    "Simulation",
+    "Var",
+    "bernoulli",
+    "beta",
+    "binomial",
+    "categorical",
+    "data",
+    "dirichlet",
+    "dot",
+    "feature_strengths",
+    "gamma",
+    "gaussian_chain",
+    "infer",
+    "load",
+    "log_predictive",
+    "markov_chain",
+    "multivariate_normal",
+    "nmi",
+    "normal",
+    "normal_gamma",
+    "poisson",
+    "pow",
+    "predict",
+    "product",
+    "running_product",
+    "sample",
+    "semi_markov_chain",
+    "simulate",
+    "sum",
+    "wishart",
+]
+
+# So that an error raised on a worker can be unpickled.
+for _error in (Error, InferenceError, InputError, ModelError):
+    _error.__module__ = __name__

@@ -1,0 +1,280 @@
+"""The Neuron's Eye View model as an estimator in scikit-learn's style."""
+
+from __future__ import annotations
+
+import inspect
+import io
+import json
+import os
+import tempfile
+import time
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from . import _core, _plots
+from ._graph import as_floats
+from ._progress import ProgressOption, reporting
+from ._recording import Originals, Recording, labelled, time_index
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+PathLike = str | os.PathLike[str]
+_NOT_SETTINGS = ("priors", "covariates", "bin_width", "progress")
+
+
+class _NotFitted(_core.Error, AttributeError):
+    """Also an AttributeError, so that `hasattr(model, "features_")` tells whether there is a fit."""
+
+
+class NeuronsEye:
+    """Finds binary features of a stimulus from spike counts alone.
+
+    The parameters are the flags of `neurons-eye fit`.
+
+    Args:
+        features: The most features to use.
+        dynamics: "markov" or "semi-markov", whose dwells last up to `max_dwell` bins.
+        noise: "none", "independent", "trial" or "autocorrelated".
+        covariates: Columns to use as known regressors.
+        start_off: Features are off in each stimulus's first bin.
+        shape: "exact" or "stirling".
+        priors: A TOML file, or the same as a dict: `{"dispersion": {"shape": 2, "rate": 0.1}}`.
+        search: "grow" or "random".
+        restarts: By default 1, or 10 for "random".
+        threads: 0 means every core. Results do not depend on it.
+        bin_width: Seconds per bin.
+        progress: As for `infer`.
+    """
+
+    def __init__(
+        self,
+        features: int = 10,
+        *,
+        dynamics: str = "markov",
+        max_dwell: int = 100,
+        noise: str = "independent",
+        covariates: Sequence[str] = (),
+        start_off: bool = False,
+        shape: str = "exact",
+        priors: PathLike | Mapping[str, Mapping[str, float]] | None = None,
+        search: str = "grow",
+        restarts: int | None = None,
+        tolerance: float = 1e-6,
+        max_sweeps: int = 1000,
+        seed: int = 1,
+        threads: int = 0,
+        bin_width: float | None = None,
+        progress: ProgressOption = None,
+    ) -> None:
+        self.features, self.dynamics, self.max_dwell, self.noise = features, dynamics, max_dwell, noise
+        self.covariates, self.start_off, self.shape, self.priors = covariates, start_off, shape, priors
+        self.search, self.restarts, self.tolerance, self.max_sweeps = search, restarts, tolerance, max_sweeps
+        self.seed, self.threads, self.bin_width, self.progress = seed, threads, bin_width, progress
+        self._fitted: _core.Result | None = None
+        self._originals: Originals = {}
+        self._seconds = 0.0
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The constructor's arguments."""
+        return {name: getattr(self, name) for name in inspect.signature(NeuronsEye).parameters}
+
+    def set_params(self, **parameters: Any) -> Self:
+        """Changes the constructor's arguments, for the next `fit`."""
+        for name, value in parameters.items():
+            if name not in self.get_params():
+                raise ValueError(f"NeuronsEye has no parameter {name!r}")
+            setattr(self, name, value)
+        return self
+
+    def fit(self, data: Any, y: None = None, **layout: Any) -> Self:
+        """Fits a pandas table, a trials x bins x units array, a pynapple `TsGroup`, a file or a `Recording`.
+
+        `layout` goes to the `Recording` method for that kind of data: `stimuli` and `units` for an array;
+        `trials` and `stimuli` for a spike group; the command's flags for a file. `y` is ignored.
+        """
+        settings = self._settings()
+        recording = _as_recording(data, layout, self.covariates, self.bin_width)
+        began = time.monotonic()
+        with reporting(self.progress) as (callback, interval):
+            self._fitted = _core.fit(recording._engine, settings, callback, interval)
+        self._originals, self._seconds = recording._originals, time.monotonic() - began
+        return self
+
+    @property
+    def features_(self) -> pd.DataFrame:
+        """P(on) by stimulus and time, with a column for each feature in use, strongest first."""
+        return self._by_feature(self._result.features, time_index(self._result.axes, self._originals))
+
+    @property
+    def gains_(self) -> pd.DataFrame:
+        """By unit: what each feature multiplies its rate by."""
+        return self._by_feature(self._result.gains(), self._units())
+
+    @property
+    def units_(self) -> pd.DataFrame:
+        """As units.csv: baselines, gains, covariate gains and dispersions, with 95% intervals."""
+        return (
+            pd.read_csv(io.StringIO(self._result.units_table())).drop(columns="unit").set_index(self._units())
+        )
+
+    @property
+    def summary_(self) -> dict[str, Any]:
+        """As summary.json, without the timings."""
+        return {key: value for key, value in json.loads(self._result.summary()).items() if key != "seconds"}
+
+    @property
+    def elbo_(self) -> float:
+        """The lower bound on the log evidence, in nats."""
+        return float(self.summary_["elbo"])
+
+    def describe(self, labels: PathLike | pd.DataFrame | None = None) -> str:
+        """What was found, in plain words. `labels` is as for `report`."""
+        return self._result.describe(self._labels(labels))
+
+    def predict(self) -> pd.DataFrame:
+        """The expected count of each bin and unit without trial noise, and its 95% interval."""
+        times, units = time_index(self._result.axes, self._originals), self._units()
+        table = times.repeat(len(units)).to_frame(index=False)
+        table["unit"] = units[np.tile(np.arange(len(units)), len(times))]
+        for name, values in zip(("mean", "lower", "upper"), self._result.predict(), strict=True):
+            table[name] = values.ravel()
+        return table
+
+    def score(self, data: Any, y: None = None, *, measure: str = "bits_per_spike", **layout: Any) -> float:
+        """How well other trials are predicted; higher is better. `data` and `layout` are as for `fit`.
+
+        `measure` is "bits_per_spike" over a constant rate per unit, with the noise integrated out;
+        "poisson_bits_per_spike", of the predicted mean alone; or "log_likelihood", in nats.
+        """
+        axes = self._result.axes
+        scores = self._result.score(
+            _as_recording(data, layout, axes.covariates, axes.bin_width or None)._engine
+        )
+        if measure not in scores:
+            raise ValueError(f"measure must be one of {sorted(scores)}")
+        return scores[measure]
+
+    def save(self, path: PathLike) -> None:
+        """Writes a file if `path` ends in .h5, and otherwise the folder that `neurons-eye fit` writes."""
+        if Path(path).suffix == ".h5":
+            self._result.save(Path(path))
+        else:
+            self._result.write_outputs(Path(path), self._seconds)
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        """Opens a fit.h5, or a folder with one, that Python or the command saved."""
+        result = _core.Result.load(Path(path) / "fit.h5" if Path(path).is_dir() else Path(path))
+        model = cls(covariates=tuple(result.axes.covariates), bin_width=result.axes.bin_width or None)
+        model._fitted = result
+        return model.set_params(**model.summary_["settings"])
+
+    def report(self, file: PathLike, labels: PathLike | pd.DataFrame | None = None) -> None:
+        """Writes the HTML report. `labels` has known labels beside `stimulus`, `time` or both."""
+        self._result.write_report(Path(file), self._labels(labels))
+
+    def plot_features(self, ax: Axes | None = None) -> Axes:
+        """P(on) of each feature over stimulus time. Plots need matplotlib."""
+        return _plots.features(self.features_, ax)
+
+    def plot_gains(self, ax: Axes | None = None) -> Axes:
+        """Each feature's gains across units."""
+        return _plots.gains(self.gains_, ax)
+
+    def plot_rates(self, unit: Any, ax: Axes | None = None) -> Axes:
+        """One unit's predicted rate over stimulus time, with its 95% interval."""
+        rates = self.predict()
+        if unit not in self._units():
+            raise _core.InputError(f"there is no unit {unit!r}")
+        return _plots.rates(rates[rates["unit"] == unit], self._result.axes.bin_width, ax)
+
+    def plot_elbo(self, ax: Axes | None = None) -> Axes:
+        """The ELBO after each sweep."""
+        return _plots.elbo(self.summary_["elbo_trace"], ax)
+
+    def __repr__(self) -> str:
+        defaults = NeuronsEye().get_params()
+        changed = (
+            f"{name}={value!r}"
+            for name, value in self.get_params().items()
+            if repr(value) != repr(defaults[name])
+        )
+        return f"NeuronsEye({', '.join(changed)})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_fitted": self._fitted and self._fitted.to_bytes()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state, _fitted=state["_fitted"] and _core.Result.from_bytes(state["_fitted"]))
+
+    @property
+    def _result(self) -> _core.Result:
+        if self._fitted is None:
+            raise _NotFitted("this NeuronsEye is not fitted yet: call fit() first")
+        return self._fitted
+
+    def _units(self) -> pd.Index:
+        return labelled(self._result.axes.units, "unit", self._originals)
+
+    @staticmethod
+    def _by_feature(values: Any, index: pd.Index) -> pd.DataFrame:
+        return pd.DataFrame(values, index, [f"feature_{k + 1}" for k in range(values.shape[1])])
+
+    def _settings(self) -> _core.Settings:
+        settings = _core.Settings()
+        for name, value in self.get_params().items():
+            if name not in _NOT_SETTINGS and value is not None:
+                try:
+                    setattr(settings, name, value)
+                except (TypeError, _core.InputError) as error:
+                    cause = f": {error}" if isinstance(error, _core.InputError) else ""
+                    raise _core.InputError(f"{name} cannot be {value!r}{cause}") from None
+        if isinstance(self.priors, Mapping):
+            for name, parameters in self.priors.items():
+                settings.set_prior(name, parameters)
+        elif self.priors is not None:
+            settings.read_priors(Path(self.priors))
+        return settings
+
+    def _labels(self, labels: PathLike | pd.DataFrame | None) -> _core.Labels | None:
+        if labels is None:
+            return None
+        if not isinstance(labels, pd.DataFrame):
+            return _core.read_labels(Path(labels), self._result.axes)
+        with tempfile.TemporaryDirectory() as folder:
+            labels.to_csv(Path(folder) / "labels", index=any(labels.index.names))
+            return self._labels(Path(folder) / "labels")
+
+
+def nmi(p_on: ArrayLike, truth: ArrayLike) -> float:
+    """Normalised mutual information of P(on) with a true 0/1 feature: 1 for a copy or a negation."""
+    return _core.nmi(as_floats(p_on), as_floats(truth))
+
+
+def _as_recording(
+    data: Any, layout: dict[str, Any], covariates: Sequence[str], bin_width: float | None
+) -> Recording:
+    if isinstance(data, Recording):
+        if layout or (covariates and list(covariates) != data._engine.axes.covariates):
+            raise TypeError("a Recording has its labels and covariates already: give them when it is made")
+        return data
+    layout = {"bin_width": bin_width, **layout}
+    if isinstance(data, pd.DataFrame):
+        return Recording.from_table(data, covariates, **layout)
+    if isinstance(data, str | os.PathLike):
+        return Recording.read(data, covariates=covariates, **layout)
+    if hasattr(data, "time_support"):
+        if layout["bin_width"] is None or "trials" not in layout:
+            raise _core.InputError(
+                "a spike group needs NeuronsEye(bin_width=seconds).fit(spikes, trials=intervals)"
+            )
+        return Recording.from_spikes(data, covariates=covariates, **layout)
+    if covariates:
+        raise _core.InputError("an array has no covariates: use a table with a column for each")
+    return Recording.from_array(data, **layout)

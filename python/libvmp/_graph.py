@@ -1,0 +1,263 @@
+"""Graphs, plates, variables and formulas.
+
+A graph keeps its declarations as plain data beside the engine's graph, and is unpickled by replaying them.
+"""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _core
+from ._drawing import draw
+
+Floats: TypeAlias = NDArray[np.float64]
+
+
+def as_floats(values: ArrayLike) -> Floats:
+    """A copy as floats, with NaN for None and for what is masked."""
+    if isinstance(values, np.ma.MaskedArray):
+        values = values.astype(np.float64).filled(np.nan)
+    return np.array(values, dtype=np.float64, order="C")
+
+
+class _Call(NamedTuple):
+    """A part of a declaration: a plate or variable by name, or an operation of the engine's `Expr`."""
+
+    operation: str
+    arguments: tuple[Any, ...]
+
+
+@dataclass(frozen=True)
+class Plate:
+    """A named axis along which variables repeat. Made by a `Graph`."""
+
+    graph: Graph
+    name: str
+
+    @property
+    def size(self) -> int:
+        return self.graph._plates[self.name].size()
+
+    def __repr__(self) -> str:
+        return f"Plate({self.name!r}, size={self.size})"
+
+
+class Expr:
+    """A parameter of a node: a constant such as `Expr([1, 4])`, a variable, or a formula of those.
+
+    Formulas use `+`, `*`, `**`, `dot`, `sum` and `product`. `choices[z]` selects by the state of `z`.
+    """
+
+    __array_ufunc__ = None  # So that `array * expr` is one formula, not an array of them.
+
+    def __init__(self, values: ArrayLike) -> None:
+        self._operation = "constant"
+        self._operands: tuple[Any, ...] = (as_floats(values),)
+
+    def __add__(self, other: Parameter) -> Expr:
+        return _formula("add", self, as_expr(other))
+
+    def __radd__(self, other: Parameter) -> Expr:
+        return _formula("add", as_expr(other), self)
+
+    def __mul__(self, other: Parameter) -> Expr:
+        return _formula("multiply", self, as_expr(other))
+
+    def __rmul__(self, other: Parameter) -> Expr:
+        return _formula("multiply", as_expr(other), self)
+
+    def __pow__(self, exponent: Parameter) -> Expr:
+        return pow(self, exponent)
+
+    def __rpow__(self, base: Parameter) -> Expr:
+        return pow(base, self)
+
+    def __getitem__(self, selector: Var) -> Expr:
+        if not isinstance(selector, Var):
+            raise TypeError(
+                "only a variable with states can select; index a posterior's mean() for its values"
+            )
+        return _formula("select", self, _Selector(selector))
+
+
+Parameter: TypeAlias = Expr | ArrayLike
+
+
+class Var(Expr):
+    """A whole plated random variable. Made by a node, such as `gamma`."""
+
+    def __init__(self, graph: Graph, name: str) -> None:
+        self.graph, self.name = graph, name
+
+    def observe(self, values: ArrayLike) -> Var:
+        """Fixes the variable to `values`: an axis per plate, then those of one value. NaN is missing."""
+        self.graph._apply("observe", self.name, as_floats(values))
+        return self
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Var) and (self.graph, self.name) == (other.graph, other.name)
+
+    def __hash__(self) -> int:
+        return hash(self.name)
+
+    def __repr__(self) -> str:
+        return f"Var({self.name!r})"
+
+
+@dataclass(frozen=True)
+class _Selector:
+    variable: Var
+
+
+def as_expr(value: Parameter) -> Expr:
+    return value if isinstance(value, Expr) else Expr(value)
+
+
+def _formula(operation: str, *operands: Any) -> Expr:
+    result = Expr.__new__(Expr)
+    result._operation, result._operands = operation, operands
+    return result
+
+
+def data(plates: Sequence[Plate], values: ArrayLike) -> Expr:
+    """A constant on the named plates, such as an exposure or a covariate."""
+    return _formula("data", list(plates), as_floats(values))
+
+
+def pow(base: Parameter, exponent: Parameter) -> Expr:
+    """In a Poisson rate: a gain raised to a 0/1 variable or to data. The same as `base ** exponent`."""
+    return _formula("pow", as_expr(base), as_expr(exponent))
+
+
+def dot(left: Parameter, right: Parameter) -> Expr:
+    """The dot product of two vectors."""
+    return _formula("dot", as_expr(left), as_expr(right))
+
+
+def sum(over: Plate, term: Parameter) -> Expr:
+    """The sum of `term` along a plate."""
+    return _formula("sum", over, as_expr(term))
+
+
+def product(over: Plate, term: Parameter) -> Expr:
+    """The product of `term` along a plate."""
+    return _formula("product", over, as_expr(term))
+
+
+class Graph:
+    """A model under construction. In a notebook it shows itself with its schedule."""
+
+    def __init__(self) -> None:
+        self._engine = _core.Graph()
+        self._plates: dict[str, _core.Plate] = {}
+        self._steps: list[tuple[Any, ...]] = []
+
+    def plate(self, name: str, size: int) -> Plate:
+        """A plain plate."""
+        self._apply("plate", name, size)
+        return Plate(self, name)
+
+    def sequences(self, name: str, lengths: ArrayLike, each: Plate | None = None) -> Plate:
+        """Sequences laid end to end, along which chains run: one for each element of `each`, if given."""
+        self._apply("sequences", name, self._encode(each), _as_integers(lengths, name).tolist())
+        return Plate(self, name)
+
+    def rows(self, name: str, links: Mapping[Plate, ArrayLike]) -> Plate:
+        """Ragged rows. `links` gives, for other plates, the element that each row belongs to."""
+        self._apply(
+            "rows", name, [[self._encode(plate), _as_integers(index, name)] for plate, index in links.items()]
+        )
+        return Plate(self, name)
+
+    def __getitem__(self, name: str) -> Var:
+        """The variable declared as `name`."""
+        self._engine.variable(name)
+        return Var(self, name)
+
+    def dot(self) -> str:
+        """The factor graph in Graphviz's language."""
+        return self._engine.dot()
+
+    def schedule(self) -> str:
+        """The derived order of updates in one sweep, a line each."""
+        return self._engine.schedule()
+
+    def _repr_html_(self) -> str:
+        try:
+            schedule = self.schedule()
+        except _core.Error as error:
+            schedule = f"No schedule yet: {error}"
+        return draw(self._engine.outline(), schedule)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return replay, (self._steps,)
+
+    def _declare(self, node: str, name: str, plates: Sequence[Plate], **arguments: Any) -> Var:
+        caller = sys._getframe(2)
+        where = caller.f_code.co_filename, caller.f_lineno
+        if isinstance(plates, Plate) or not all(isinstance(plate, Plate) for plate in plates):
+            raise TypeError(f"the plates of {name!r} must be a list of plates, such as [unit] or []")
+        encoded = {key: self._encode(value) for key, value in arguments.items()}
+        self._apply("declare", node, name, self._encode(list(plates)), encoded, *where)
+        return Var(self, name)
+
+    def _engine_variable(self, variable: Var) -> _core.Var:
+        """By name, so that a variable also serves for an unpickled copy of its graph."""
+        return self._engine.variable(variable.name)
+
+    def _apply(self, action: str, *arguments: Any) -> None:
+        if action == "observe":
+            self._engine.variable(arguments[0]).observe(arguments[1])
+            # A new list, since a fit keeps the old one.
+            self._steps = [step for step in self._steps if step[:2] != (action, arguments[0])]
+        else:
+            result = getattr(self._engine, action)(*map(self._decode, arguments))
+            if action != "declare":
+                self._plates[arguments[0]] = result
+        self._steps.append((action, *arguments))
+
+    def _encode(self, value: Any) -> Any:
+        if isinstance(value, Plate | Var) and value.graph is not self:
+            raise _core.ModelError(f"{value!r} belongs to another graph")
+        if isinstance(value, Plate):
+            return _Call("plate", (value.name,))
+        if isinstance(value, Var):
+            return _Call("variable", (_Call("var", (value.name,)),))
+        if isinstance(value, _Selector):
+            return self._encode(value.variable).arguments[0]
+        if isinstance(value, Expr):
+            return _Call(value._operation, tuple(map(self._encode, value._operands)))
+        return list(map(self._encode, value)) if isinstance(value, list) else value
+
+    def _decode(self, value: Any) -> Any:
+        if isinstance(value, list):
+            return list(map(self._decode, value))
+        if isinstance(value, dict):
+            return {key: self._decode(entry) for key, entry in value.items()}
+        if not isinstance(value, _Call):
+            return value
+        if value.operation == "plate":
+            return self._plates[value.arguments[0]]
+        if value.operation == "var":
+            return self._engine.variable(value.arguments[0])
+        return getattr(_core.Expr, value.operation)(*map(self._decode, value.arguments))
+
+
+def replay(steps: Sequence[tuple[Any, ...]]) -> Graph:
+    graph = Graph()
+    for step in steps:
+        graph._apply(*step)
+    return graph
+
+
+def _as_integers(values: ArrayLike, plate: str) -> NDArray[np.int64]:
+    array = np.asarray(values)
+    if array.ndim != 1 or array.dtype.kind not in "iuf" or not np.array_equal(array, np.round(array)):
+        raise _core.InputError(f"plate {plate!r} needs a flat list of whole numbers")
+    return array.astype(np.int64)

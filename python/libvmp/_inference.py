@@ -1,0 +1,181 @@
+"""Fitting a graph, and what can be asked of the fit."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple, overload
+
+from numpy.typing import ArrayLike
+
+from . import _core
+from ._graph import Floats, Graph, Var, as_floats, replay
+from ._progress import ProgressOption, reporting
+
+
+class Posterior:
+    """The posterior of one variable. Arrays have an axis per plate, then the axes of the quantity."""
+
+    def __init__(self, engine: _core.Posterior) -> None:
+        self._engine = engine
+
+    def mean(self) -> Floats:
+        """For a variable with states, the probability of each."""
+        return self.get("mean")
+
+    def variance(self) -> Floats:
+        return self.get("variance")
+
+    def quantile(self, probability: float) -> Floats:
+        return self._engine.quantile(probability)
+
+    def get(self, quantity: str) -> Floats:
+        """A parameter or summary by name, such as "shape", "mean_log" or a chain's "mode"."""
+        return self._engine.get(quantity)
+
+    def quantities(self) -> list[str]:
+        """The names that `get` takes."""
+        return self._engine.quantities()
+
+
+class Fit:
+    """The result of `infer`. It keeps the graph and data as they were, and pickles with them."""
+
+    def __init__(self, graph: Graph, engine: _core.Fit) -> None:
+        self._graph, self._engine, self._steps = graph, engine, list(graph._steps)
+
+    def __getitem__(self, variable: Var | str) -> Posterior:
+        return Posterior(self._engine.posterior(variable if isinstance(variable, str) else variable.name))
+
+    def elbo(self) -> float:
+        """The lower bound on the log evidence, in nats, with all constants."""
+        return self._engine.elbo()
+
+    def elbo_terms(self) -> dict[str, float]:
+        """By variable; they add up to the ELBO."""
+        return self._engine.elbo_terms()
+
+    def elbo_trace(self) -> Floats:
+        """After each sweep of the kept run."""
+        return as_floats(self._engine.elbo_trace())
+
+    def sweeps(self) -> int:
+        """Of all runs and trial moves."""
+        return self._engine.sweeps()
+
+    def status(self) -> str:
+        """One of "converged", "sweep limit" and "interrupted"."""
+        return self._engine.status()
+
+    def schedule(self) -> str:
+        """The order of updates that was used."""
+        return self._engine.schedule()
+
+    def save(self, file: str | os.PathLike[str]) -> None:
+        """Writes the posterior, which `load` reads back given the same graph and data."""
+        self._engine.save(Path(file))
+
+    def __repr__(self) -> str:
+        return f"<Fit: {self.status()} after {self.sweeps()} sweeps, ELBO {self.elbo():.6g}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restore, (self._steps, self._engine.snapshot())
+
+
+def _restore(steps: Sequence[tuple[Any, ...]], snapshot: Mapping[str, Floats]) -> Fit:
+    graph = replay(steps)
+    return Fit(graph, _core.restore(graph._engine, snapshot))
+
+
+def infer(
+    graph: Graph,
+    *,
+    seed: int = 1,
+    restarts: int = 1,
+    tolerance: float = 1e-9,
+    max_sweeps: int = 1000,
+    threads: int = 0,
+    search: bool = True,
+    order: Sequence[Var] = (),
+    start: Mapping[Var, Mapping[str, ArrayLike]] | None = None,
+    resume: Fit | None = None,
+    check_every_update: bool = False,
+    progress: ProgressOption = None,
+) -> Fit:
+    """Fits the graph, without holding the GIL.
+
+    Args:
+        restarts: Runs from different starts; the one with the highest ELBO is kept.
+        tolerance: On the relative gain of the ELBO in a sweep; 0 runs every sweep.
+        threads: 0 means every core. Results do not depend on it.
+        search: Let nodes that have a search, such as the feature search, run it.
+        order: Replaces the derived schedule.
+        start: Starting posteriors, such as `{rate: {"shape": 2, "rate": 1}}`.
+        resume: A fit of the same graph and data to continue from.
+        check_every_update: Compute the ELBO after every update, which is slow.
+        progress: Whether to show a bar (by default, in a terminal or notebook); or a function that gets a
+            `Progress` after every sweep, and stops the fit by returning False.
+    """
+    options = {
+        "seed": seed,
+        "restarts": restarts,
+        "tolerance": tolerance,
+        "max_sweeps": max_sweeps,
+        "threads": threads,
+        "search": search,
+        "order": [graph._engine_variable(variable) for variable in order],
+        "start": {
+            variable.name: {name: as_floats(values) for name, values in parameters.items()}
+            for variable, parameters in (start or {}).items()
+        },
+        "resume": resume and resume._engine,
+        "check_every_update": check_every_update,
+    }
+    with reporting(progress) as (callback, interval):
+        return Fit(graph, _core.infer(graph._engine, options, callback, interval))
+
+
+def load(graph: Graph, file: str | os.PathLike[str]) -> Fit:
+    """A fit that `Fit.save` wrote for this graph and data."""
+    return Fit(graph, _core.load(graph._engine, Path(file)))
+
+
+@overload
+def sample(source: Graph, *, seed: int = 1) -> dict[str, Floats]: ...
+@overload
+def sample(source: Fit, draws: int = 1, *, seed: int = 1) -> list[dict[str, Floats]]: ...
+def sample(
+    source: Graph | Fit, draws: int = 1, *, seed: int = 1
+) -> dict[str, Floats] | list[dict[str, Floats]]:
+    """Values by variable name.
+
+    From a graph: one draw of each variable given its parents, keeping observed values. From a fit: a list of
+    draws from the posterior, each with new data.
+    """
+    if isinstance(source, Graph):
+        return _core.sample_graph(source._engine, seed)
+    return _core.sample_fit(source._engine, draws, seed)
+
+
+class Prediction(NamedTuple):
+    """A posterior predictive mean and its 95% interval."""
+
+    mean: Floats
+    lower: Floats
+    upper: Floats
+
+
+def predict(fit: Fit, variable: Var, draws: int = 1000, *, seed: int = 1) -> Prediction:
+    """Summarises draws of every element of `variable`, missing ones too."""
+    return Prediction(*_core.predict(fit._engine, fit._graph._engine_variable(variable), draws, seed))
+
+
+def log_predictive(fit: Fit, variable: Var, values: ArrayLike) -> float:
+    """log p(values | the fitted data), where `values` fills in missing entries and is NaN elsewhere."""
+    return _core.log_predictive(fit._engine, fit._graph._engine_variable(variable), as_floats(values))
+
+
+def feature_strengths(fit: Fit, switches: Var) -> Floats:
+    """For `product(feature, gain ** switches)`: the nats that each feature explains; 0 if not in use."""
+    return _core.feature_strengths(fit._engine, fit._graph._engine_variable(switches))

@@ -1,0 +1,50 @@
+"""Progress during a fit. Each report runs Python code, which is also when Ctrl-C takes effect."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+_SECONDS_PER_FRAME = 0.1
+_BAR_WIDTH = 20
+
+
+class Progress(NamedTuple):
+    """Where a fit stands after a sweep."""
+
+    restart: int
+    restarts: int
+    sweeps: int
+    elbo: float
+
+
+ProgressOption = bool | Callable[[Progress], bool | None] | None
+
+
+@contextmanager
+def reporting(option: ProgressOption) -> Iterator[tuple[Callable[..., bool | None], float]]:
+    """Yields the engine's callback, and the least number of seconds between its calls."""
+    if callable(option):
+        yield lambda *state: (verdict := option(Progress(*state))) is None or bool(verdict), 0.0
+        return
+    shown = (sys.stderr.isatty() or "ipykernel" in sys.modules) if option is None else option
+    began, width, frames = time.monotonic(), 0, 0
+
+    def draw(restart: int, restarts: int, sweeps: int, elbo: float) -> None:
+        nonlocal width, frames
+        if not shown:
+            return
+        # How long a run takes is not known, so a marker moves through the part that is left.
+        filled = _BAR_WIDTH * restart // restarts
+        bar = ("#" * filled + "." * (frames % (_BAR_WIDTH - filled)) + ">").ljust(_BAR_WIDTH, ".")
+        seconds = time.monotonic() - began
+        line = f"[{bar}] run {restart + 1}/{restarts}  sweep {sweeps}  ELBO {elbo:.1f}  {seconds:.0f} s"
+        width, frames = max(width, len(line)), frames + 1
+        print("\r" + line.ljust(width), end="", file=sys.stderr, flush=True)
+
+    try:
+        yield draw, _SECONDS_PER_FRAME
+    finally:
+        if width:
+            print("\r" + " " * width + "\r", end="", file=sys.stderr, flush=True)

@@ -1,0 +1,186 @@
+"""`neurons-eye` as a script would use it."""
+
+import json
+import os
+import pty
+import resource
+import signal
+import subprocess
+import time
+
+import pandas as pd
+import pytest
+
+ENDLESS = ("--tolerance", "0", "--max-sweeps", "100000000", "--checkpoint", "0")
+
+
+@pytest.fixture(scope="module")
+def counts(command, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("simulated")
+    command(
+        "simulate",
+        "--out",
+        folder,
+        "--units",
+        40,
+        "--bins",
+        700,
+        "--repeats",
+        2,
+        "--features",
+        2,
+        "--covariates",
+        1,
+    )
+    return folder / "counts.csv"
+
+
+def summary(folder):
+    return json.loads((folder / "summary.json").read_text())
+
+
+def start_endless_fit(command, counts, folder, *flags):
+    """Returns once it has saved a checkpoint."""
+    process = subprocess.Popen(
+        [command.program, "fit", counts, "--out", folder, *ENDLESS, *flags], stderr=subprocess.PIPE
+    )
+    while not (folder / "checkpoint.h5").exists():
+        assert process.poll() is None, process.stderr.read()
+        time.sleep(0.01)
+    return process
+
+
+def test_the_demo_recovers_the_three_features(command):
+    lines = command("demo").stdout.splitlines()
+    assert lines[0].startswith("Found 3 features")
+    assert [float(line.split()[-1]) >= 0.95 for line in lines if "NMI" in line] == [True] * 3
+
+
+def test_one_thread_and_two_write_the_same_files(command, counts, tmp_path):
+    labels = counts.with_name("true_features.csv")
+    for threads in "12":
+        command(
+            "fit",
+            counts,
+            "--out",
+            tmp_path / threads,
+            "--covariates",
+            "x1",
+            "--threads",
+            threads,
+            "--labels",
+            labels,
+        )
+    for name in ("features.csv", "units.csv", "dwell.csv", "fit.h5", "report.html"):
+        assert (tmp_path / "1" / name).read_bytes() == (tmp_path / "2" / name).read_bytes(), name
+    assert summary(tmp_path / "1") | {"seconds": 0} == summary(tmp_path / "2") | {"seconds": 0}
+    assert [feature["best_label"]["nmi"] > 0.9 for feature in summary(tmp_path / "1")["features"]] == [
+        True
+    ] * 2
+
+
+def test_a_finished_fit_needs_a_flag_to_be_replaced(command, counts, tmp_path):
+    command("fit", counts, "--out", tmp_path, "--features", 1)
+    assert "--overwrite" in command("fit", counts, "--out", tmp_path, status=2).stderr
+    assert (
+        "other data"
+        in command("fit", counts, "--out", tmp_path, "--resume", "--features", 2, status=2).stderr
+    )
+    assert summary(tmp_path)["features_used"] == 1
+    command("fit", counts, "--out", tmp_path, "--features", 2, "--overwrite")
+    assert summary(tmp_path)["features_used"] == 2
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+def test_a_stopped_fit_resumes(command, counts, tmp_path, how):
+    process = start_endless_fit(command, counts, tmp_path, "--covariates", "x1")
+    process.send_signal(how)
+    process.communicate()
+    if how == signal.SIGINT:
+        assert (process.returncode, summary(tmp_path)["status"]) == (1, "interrupted")
+    command("fit", counts, "--out", tmp_path, "--resume", "--tolerance", "1e-6")
+    assert (summary(tmp_path)["status"], summary(tmp_path)["features_used"]) == ("converged", 2)
+    assert not (tmp_path / "checkpoint.h5").exists()
+
+
+def test_a_stop_or_a_failed_write_leaves_the_last_good_result(command, counts, tmp_path):
+    command("fit", counts, "--out", tmp_path, "--features", 1)
+    before = {file: file.read_bytes() for file in tmp_path.iterdir()}
+    for how in (signal.SIGINT, signal.SIGKILL):
+        process = start_endless_fit(command, counts, tmp_path, "--overwrite")
+        process.send_signal(how)
+        process.communicate()
+        (tmp_path / "checkpoint.h5").unlink()
+    command(
+        "fit",
+        counts,
+        "--out",
+        tmp_path,
+        "--overwrite",
+        status=1,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000)),
+    )
+    assert {file: file.read_bytes() for file in before} == before
+
+
+def test_a_terminal_gets_a_progress_bar(command, counts, tmp_path):
+    reader, terminal = pty.openpty()
+    subprocess.run(
+        [command.program, "fit", counts, "--out", tmp_path],
+        stderr=terminal,
+        stdout=subprocess.DEVNULL,
+        check=True,
+    )
+    assert b"sweep 1" in os.read(reader, 4096)
+    assert "sweep 1" not in command("fit", counts, "--out", tmp_path, "--overwrite").stderr
+
+
+def test_compare_prefers_the_noise_that_made_the_data(command, tmp_path):
+    sizes = ("--units", 10, "--bins", 40, "--repeats", 12, "--features", 1, "--covariates", 0)
+    for noise, dispersion in (("independent", 1), ("trial", 3), ("autocorrelated", 15)):
+        folder = tmp_path / noise
+        command("simulate", "--out", folder, *sizes, "--noise", noise, "--dispersion", dispersion)
+        command(
+            "compare",
+            folder / "counts.csv",
+            "--features",
+            1,
+            "--noise",
+            "none,independent,trial,autocorrelated",
+            "--out",
+            folder / "ranks.csv",
+        )
+        ranks = pd.read_csv(folder / "ranks.csv")
+        assert ranks.noise[0] == noise
+        assert list(ranks.model[-2:]) == ["psth", "constant"]
+
+
+def test_graph_and_priors(command, tmp_path):
+    assert "semi-Markov chain" in command("graph", "--dynamics", "semi-markov").stdout
+    assert "theta" not in command("graph", "--format", "schedule", "--noise", "none").stdout
+    priors = tmp_path / "priors.toml"
+    priors.write_text("[baseline_inverse_mean]\nshape = 1e6\nrate = 5e7\n")
+    command("simulate", "--out", tmp_path, "--bins", 20, "--features", 0, "--priors", priors)
+    assert pd.read_csv(tmp_path / "counts.csv")["count"].mean() == pytest.approx(50, rel=0.2)
+    for text, words in (
+        ("\n[dispersion]\nshape = 2", "priors.toml:2"),
+        ("[size]\na = 1", "no prior 'size'"),
+        ("a = = 1", "priors.toml:1"),
+    ):
+        priors.write_text(text)
+        assert words in command("graph", "--priors", priors, status=2).stderr
+
+
+@pytest.mark.parametrize(
+    "arguments, words",
+    [
+        ((), "Usage"),
+        (("fit", "absent.csv", "--out", "x"), "absent.csv"),
+        (("graph", "--noise", "loud"), "autocorrelated"),
+        (("graph", "--features", "-2"), "features is -2"),
+        (("predict", ".", "--out", "x"), "no fit.h5"),
+        (("simulate", "--out", "x", "--units", "0"), "1 or more"),
+    ],
+)
+def test_bad_usage_exits_with_2(command, tmp_path, arguments, words):
+    assert words in command(*arguments, status=2, cwd=tmp_path).stderr
