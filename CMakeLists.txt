@@ -3,6 +3,8 @@ project(vmp VERSION 1.0.0 LANGUAGES C CXX DESCRIPTION "Variational message passi
 
 option(VMP_BUILD_MODELS "Build vmp::models and neurons-eye (needs HDF5 and the file readers' libraries)" ON)
 option(VMP_BUILD_TESTS "Build the tests and examples" ${PROJECT_IS_TOP_LEVEL})
+option(VMP_BUILD_PYTHON "Build the Python module (needs nanobind)" OFF)
+option(VMP_BUILD_FUZZERS "Build the fuzzers of the file readers (needs Clang)" OFF)
 option(VMP_WERROR "Treat warnings as errors" OFF)
 option(VMP_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
 
@@ -17,9 +19,12 @@ set(CMAKE_CXX_STANDARD 20)
 set(CMAKE_CXX_EXTENSIONS OFF)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 
-add_compile_options(-Wall -Wextra -Wshadow $<$<BOOL:${VMP_WERROR}>:-Werror>)
 # GCC 12 warns falsely about std::string and Eigen internals when it optimises.
-add_compile_options("$<$<CXX_COMPILER_ID:GNU>:-Wno-restrict;-Wno-maybe-uninitialized>")
+set(VMP_WARNINGS -Wall -Wextra -Wshadow $<$<BOOL:${VMP_WERROR}>:-Werror>
+  $<$<CXX_COMPILER_ID:GNU>:-Wno-restrict> $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized>)
+add_compile_options(${VMP_WARNINGS})
+# A parent project that chose no build type would otherwise get inference that is fifty times slower.
+add_compile_options($<$<CONFIG:>:-O2>)
 if(VMP_SANITIZE)
   add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer)
   add_link_options(-fsanitize=address,undefined)
@@ -28,7 +33,7 @@ endif()
 include(GNUInstallDirs)
 
 # Declares the library vmp::<name> from every source file and the include/ folder below the current folder.
-function(vmp_add_library target name)
+function(vmp_add_library target name export)
   file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)
   list(FILTER sources EXCLUDE REGEX "/main\\.cpp$")
   add_library(${target} STATIC ${sources})
@@ -38,7 +43,7 @@ function(vmp_add_library target name)
   target_include_directories(${target}
     PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>
     PRIVATE ${CMAKE_CURRENT_SOURCE_DIR})
-  install(TARGETS ${target} EXPORT vmp)
+  install(TARGETS ${target} EXPORT ${export})
   install(DIRECTORY include/ TYPE INCLUDE)
 endfunction()
 
@@ -61,4 +66,16 @@ if(VMP_BUILD_TESTS)
   enable_testing()
   add_subdirectory(tests)
   add_subdirectory(examples)
+endif()
+if(VMP_BUILD_PYTHON)
+  add_subdirectory(python)
+endif()
+
+include(CMakePackageConfigHelpers)
+set(package_folder ${CMAKE_INSTALL_LIBDIR}/cmake/vmp)
+write_basic_package_version_file(vmp-config-version.cmake COMPATIBILITY AnyNewerVersion)
+install(FILES libvmp/vmp-config.cmake ${PROJECT_BINARY_DIR}/vmp-config-version.cmake DESTINATION ${package_folder})
+install(EXPORT vmp-targets NAMESPACE vmp:: DESTINATION ${package_folder})
+if(VMP_BUILD_MODELS)
+  install(EXPORT vmp-models-targets NAMESPACE vmp:: DESTINATION ${package_folder})
 endif()

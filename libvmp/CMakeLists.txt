@@ -3,7 +3,7 @@ add_library(vmp_simd INTERFACE)
 target_include_directories(vmp_simd INTERFACE simd)
 target_compile_definitions(vmp_simd INTERFACE HWY_DISABLED_TARGETS=HWY_SSSE3)
 
-vmp_add_library(vmp vmp)
+vmp_add_library(vmp vmp vmp-targets)
 target_link_libraries(vmp
   PUBLIC Eigen3::Eigen fmt::fmt
   PRIVATE hwy::hwy TBB::tbb "$<BUILD_INTERFACE:Boost::headers;vmp_simd>")

@@ -5,10 +5,11 @@ find_package(FastFloat REQUIRED)
 find_package(nlohmann_json 3 REQUIRED)
 find_package(tomlplusplus REQUIRED)
 
-vmp_add_library(vmp_models models)
+vmp_add_library(vmp_models models vmp-models-targets)
 target_link_libraries(vmp_models
   PUBLIC vmp::nodes
-  PRIVATE HDF5::HDF5 ZLIB::ZLIB tomlplusplus::tomlplusplus
+  # By path once installed, since finding HDF5 would need the C language in the user's project.
+  PRIVATE $<BUILD_INTERFACE:HDF5::HDF5> "$<INSTALL_INTERFACE:${HDF5_C_LIBRARY_hdf5}>" ZLIB::ZLIB tomlplusplus::tomlplusplus
           "$<BUILD_INTERFACE:Boost::headers;CLI11::CLI11;FastFloat::fast_float;nlohmann_json::nlohmann_json>")
 
 # Sets `variable` to the given files of the report's assets, joined in order.

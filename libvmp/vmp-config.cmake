@@ -1,0 +1,15 @@
+include(CMakeFindDependencyMacro)
+find_dependency(Eigen3 3.4 NO_MODULE)
+find_dependency(fmt 9)
+find_dependency(hwy 1.0)
+find_dependency(TBB)
+include(${CMAKE_CURRENT_LIST_DIR}/vmp-targets.cmake)
+
+# vmp::models is defined only where its own libraries are found, so that other programs need none of them.
+if(EXISTS ${CMAKE_CURRENT_LIST_DIR}/vmp-models-targets.cmake)
+  find_package(ZLIB QUIET)
+  find_package(tomlplusplus QUIET)
+  if(ZLIB_FOUND AND tomlplusplus_FOUND)
+    include(${CMAKE_CURRENT_LIST_DIR}/vmp-models-targets.cmake)
+  endif()
+endif()

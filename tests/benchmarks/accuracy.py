@@ -1,0 +1,154 @@
+"""How often fits find the truth, how well intervals cover it, and how well real recordings are predicted."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+
+import libvmp as vmp
+
+SEEDS = range(1, 21)
+
+
+def best_nmi(found, truth):
+    """For each true feature, its highest NMI with a column of `found`."""
+    return np.array([max((vmp.nmi(on, real) for on in found.T), default=0) for real in truth.T])
+
+
+def fitted(simulation, features=10, **settings):
+    return vmp.NeuronsEye(features, progress=False, **settings).fit(simulation.recording)
+
+
+def nmi_of(model, simulation):
+    return best_nmi(model.features_.to_numpy(), simulation.features)
+
+
+def from_the_truth(simulation):
+    """P(on) from a fit of the same model that starts at the true features, gains and baselines."""
+    table, (bins, features), units = (
+        simulation.recording.to_table(),
+        simulation.features.shape,
+        len(simulation.gain),
+    )
+    g = vmp.Graph()
+    unit, time, feature, state = (
+        g.plate("unit", units),
+        g.plate("time", bins),
+        g.plate("feature", features),
+        g.plate("state", 2),
+    )
+    c0, d0 = (
+        vmp.gamma(g, "c0", [], shape=1, rate=0.1),
+        vmp.gamma(g, "d0", [], shape=1, rate=table["count"].mean()),
+    )
+    baseline = vmp.gamma(g, "baseline", [unit], shape=c0, rate=c0 * d0)
+    c, d = (
+        vmp.gamma(g, "c", [feature], shape=2, rate=1e-4),
+        vmp.gamma(g, "d", [feature], shape=units, rate=units),
+    )
+    gain = vmp.gamma(g, "gain", [unit, feature], shape=c, rate=c * d)
+    start = vmp.dirichlet(g, "pi", [feature], state, concentration=1)
+    transition = vmp.dirichlet(g, "A", [feature, state], state, concentration=[[11, 1], [1, 11]])
+    z = vmp.markov_chain(g, "z", [feature], time, start=start, transition=transition)
+    s = vmp.gamma(g, "s", [unit], shape=1, rate=0.01)
+    rate = baseline * vmp.product(feature, gain**z) * vmp.gamma(g, "theta", [unit, time], shape=s, rate=s)
+    vmp.poisson(g, "count", [unit, time], rate).observe(table["count"].to_numpy().reshape(units, bins))
+    on = simulation.features.T
+    truth = {
+        z: {"probabilities": np.stack([1 - on, on], axis=-1)},
+        c: {"shape": 10, "rate": 10},
+        gain: {"shape": 1000 * simulation.gain + 1, "rate": 1000},
+        baseline: {"shape": 1000 * simulation.baseline, "rate": 1000},
+    }
+    return vmp.infer(g, start=truth, tolerance=1e-7, progress=False)[z].mean()[:, :, 1].T
+
+
+def recovery(_):
+    for features in (5, 2):
+        runs = [
+            (nmi_of(model := fitted(each, features), each), model)
+            for each in (vmp.simulate(seed=seed) for seed in SEEDS)
+        ]
+        wanted = min(features, 3)
+        good = sum((nmi >= 0.95).sum() == wanted == model.features_.shape[1] for nmi, model in runs)
+        worst = min(np.sort(nmi)[-wanted] for nmi, _ in runs)
+        yield (
+            f"The paper's setting, K = {features}",
+            f"worst NMI {worst:.3f}",
+            f"exactly {wanted} true features in {good} of 20",
+        )
+
+    gaps = []
+    for seed in SEEDS:
+        each = vmp.simulate(units=30, bins=3000, features=6, covariates=0, seed=seed)
+        model = fitted(each)
+        gap = best_nmi(from_the_truth(each), each.features).min() - nmi_of(model, each).min()
+        gaps.append(gap if model.features_.shape[1] == 6 else np.inf)
+    good = [gap for gap in gaps if gap <= 0.05]
+    yield (
+        "30 units, 3,000 bins, 6 features, K = 10",
+        f"worst NMI at most {max(good):.3f} under a fit from the truth",
+        f"exactly 6 in {len(good)} of 20",
+    )
+
+    for name, noise in (("Poisson", dict(noise="none")), ("overdispersed", dict(dispersion=2))):
+        empty = sum(fitted(vmp.simulate(features=0, seed=seed, **noise)).features_.empty for seed in SEEDS)
+        yield f"No features, {name}", "100 units, 10,000 bins", f"none found in {empty} of 20"
+
+
+def variants(_):
+    gains, runs = [], []
+    for seed in SEEDS[:5]:
+        each = vmp.simulate(units=10, covariates=0, dynamics="semi-markov", seed=seed)
+        markov, semi = fitted(each, 5), fitted(each, 5, dynamics="semi-markov")
+        gains.append((nmi_of(markov, each).mean(), nmi_of(semi, each).mean(), semi.elbo_ - markov.elbo_))
+        runs += [
+            feature[f"mean_run_{state}"] for feature in semi.summary_["features"] for state in ("off", "on")
+        ]
+    markov, semi, elbo = np.transpose(gains)
+    yield (
+        "10 units, dwells of median 20 (mean 20.6), 5 seeds",
+        f"mean NMI {markov.mean():.2f} Markov, {semi.mean():.2f} semi-Markov; "
+        f"ELBO {elbo.min():.0f} nats higher or more",
+        f"better in {((semi > markov) & (elbo > 0)).sum()} of 5; "
+        f"mean runs {min(runs):.1f} to {max(runs):.1f}",
+    )
+
+
+def coverage(_):
+    covered = {"baselines": [], "gains": [], "rates": []}
+    for seed in SEEDS[:10]:
+        each = vmp.simulate(bins=3000, covariates=0, seed=seed)
+        model = fitted(each, 5, start_off=True)
+        units, rates = model.units_, model.predict()
+        covered["baselines"] += list(
+            units.baseline_lower.le(each.baseline) & units.baseline_upper.ge(each.baseline)
+        )
+        for real, gain in zip(each.features.T, each.gain.T, strict=True):
+            k = 1 + np.argmax([np.corrcoef(real, on)[0, 1] for on in model.features_.to_numpy().T])
+            covered["gains"] += list(units[f"gain_{k}_lower"].le(gain) & units[f"gain_{k}_upper"].ge(gain))
+        truth = (each.baseline * np.exp(each.features @ np.log(each.gain).T)).ravel()
+        covered["rates"].append((rates.lower.le(truth) & rates.upper.ge(truth)).mean())
+    for name, hits in covered.items():
+        yield (
+            f"95% intervals of {name}",
+            "100 units, 3,000 bins, 10 seeds",
+            f"cover {100 * np.mean(hits):.1f}%",
+        )
+
+
+def held_out(_):
+    folder = Path(os.environ.get("VMP_DATA", "../shared/data"))
+    for name, sizes in (
+        ("roitman-lip", [10]),
+        ("zhang-desimone-it", [10]),
+        ("salamander-retina", [10, 20, 40, 80]),
+    ):
+        training, testing = vmp.Recording.read(folder / name / "counts.csv.gz").split(3)
+        for features in sizes:
+            models = [vmp.NeuronsEye(features, seed=seed, progress=False).fit(training) for seed in SEEDS[:5]]
+            bits = [model.score(testing, measure="poisson_bits_per_spike") for model in models]
+            measured = (
+                f"{models[0].features_.shape[1]} in use; seeds 1 to 5 give {min(bits):.4f} to {max(bits):.4f}"
+            )
+            yield f"{name}, K = {features}", measured, f"{bits[0]:.4f} bits per spike"

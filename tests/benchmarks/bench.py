@@ -1,0 +1,44 @@
+"""Measures libvmp beside the yardstick and other libraries, and prints Markdown tables.
+
+Usage: bench.py PROGRAMS [NAME ...], where PROGRAMS holds neurons-eye, yardstick and bench_neuropixels.
+"""
+
+import os
+import sys
+from pathlib import Path
+
+# The peers are compared on one thread in double precision. These must be set before they are imported.
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", JAX_ENABLE_X64="1", JAX_PLATFORMS="cpu")
+os.environ["XLA_FLAGS"] = "--xla_cpu_multi_thread_eigen=false"
+for override in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"):
+    os.environ.pop(override, None)  # They would hold NumPy to older, slower kernels.
+
+import accuracy  # noqa: E402
+import peers  # noqa: E402
+import speed  # noqa: E402
+
+USUAL = [
+    speed.sweep,
+    speed.whole_fit,
+    speed.scaling,
+    speed.sparse,
+    speed.files,
+    peers.mixture,
+    peers.hmm,
+    peers.lda,
+]
+ON_REQUEST = [speed.neuropixels, accuracy.recovery, accuracy.variants, accuracy.coverage, accuracy.held_out]
+
+
+def main(programs, *names):
+    known = {benchmark.__name__: benchmark for benchmark in USUAL + ON_REQUEST}
+    if unknown := set(names) - set(known):
+        sys.exit(f"There is no benchmark {unknown.pop()!r}. They are: {', '.join(known)}")
+    print("| Work | Measured | Result |\n| --- | --- | --- |")
+    for benchmark in [known[name] for name in names] or USUAL:
+        for row in benchmark(Path(programs)):
+            print("|", " | ".join(row), "|", flush=True)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
