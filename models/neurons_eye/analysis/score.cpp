@@ -6,6 +6,7 @@
 #include "neurons_eye/analysis/likelihood.hpp"
 #include "neurons_eye/analysis/presentations.hpp"
 #include "neurons_eye/analysis/rates.hpp"
+#include "neurons_eye/analysis/timeline.hpp"
 #include "vmp/detail/parallel.hpp"
 #include "vmp/neurons_eye/analysis.hpp"
 
@@ -16,6 +17,7 @@ Score score(const Result& result, const Recording& recording) {
   const std::vector<Index> columns = detail::align_covariates(recording, result.axes);
   const std::vector<double> constant = detail::constant_rates(result.counts, std::ssize(result.axes.units));
   const detail::Presentations presentations(recording);
+  const detail::Timeline timeline(result.axes);
   const Noise noise = result.settings.noise;
 
   enum { with_noise, without_noise, at_constant_rate };
@@ -29,9 +31,11 @@ Score score(const Result& result, const Recording& recording) {
       for (const Index row : rows) {
         for (std::size_t r = 0; r < columns.size(); ++r)
           covariates[r] = recording.covariates[row * recording.axes.covariates.size() + columns[r]];
+        const Index time = fitted.time[recording.time[row]];
+        // The walk also moves through the bins that were not observed, which have no rate and no spikes.
+        if (noise == Noise::autocorrelated) bins.resize(time - timeline.start(timeline.stimulus(time)));
         const double count = recording.count[row];
-        bins.push_back(
-            {count, detail::mean_rate(result, fitted.time[recording.time[row]], unit, covariates.data())});
+        bins.push_back({count, detail::mean_rate(result, time, unit, covariates.data())});
         sums[without_noise] += detail::poisson_log_likelihood(bins.back());
         sums[at_constant_rate] += detail::poisson_log_likelihood({count, constant[unit]});
       }

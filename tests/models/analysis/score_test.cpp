@@ -78,6 +78,19 @@ TEST_CASE("trials are matched to a fit by name and bin number") {
     CHECK(score(result, trials).log_likelihood ==
           doctest::Approx(log_poisson(5, predict(result).mean(9, 2))));
   }
+  SUBCASE("a walk that has passed through unobserved bins") {
+    result.settings.noise = Noise::autocorrelated;
+    const double s = result.dispersion.mean(2), rate = predict(result).mean(9, 2);
+    std::mt19937 random(6);
+    std::gamma_distribution<> innovation(s, 1 / s);
+    double likelihood = 0;
+    for (int walk = 0; walk < 20'000; ++walk) {
+      double theta = 1;
+      for (int bin = 1; bin <= 4; ++bin) theta *= innovation(random);
+      likelihood += std::exp(log_poisson(5, rate * theta)) / 20'000;
+    }
+    CHECK(std::abs(score(result, trials).log_likelihood - std::log(likelihood)) < 0.04);
+  }
   SUBCASE("a unit that was silent in training") {
     std::fill(result.counts.spikes.begin(), result.counts.spikes.end(), 0);
     CHECK(score(result, trials).constant_log_likelihood == doctest::Approx(log_poisson(5, 0.5 / 48)));
