@@ -3,17 +3,26 @@
 #include <algorithm>
 #include <cmath>
 
+#include "neurons_eye/analysis/categories.hpp"
 #include "neurons_eye/analysis/rates.hpp"
 
 namespace vmp::neurons_eye::detail {
 namespace {
 
-std::optional<BestLabel> best_label(const LabelMatch& match, Index feature) {
+std::optional<BestLabel> best_label(const LabelMatch& match, const std::vector<Categories>& labels,
+                                    Index feature) {
   std::optional<BestLabel> best;
   for (Index i = 0; i < std::ssize(match.indicators); ++i) {
     if (best && best->nmi >= match.nmi(feature, i)) continue;
     best = {match.indicators[i], match.nmi(feature, i), match.on_inside(feature, i),
             match.on_outside(feature, i)};
+  }
+  // Of a label's two values, name the one that the feature is on with.
+  for (const Categories& label : labels) {
+    if (best && best->indicator.label == label.name && label.values.size() == 2 &&
+        best->on_inside < best->on_outside) {
+      best = {{label.name, label.values.front()}, best->nmi, best->on_outside, best->on_inside};
+    }
   }
   return best;
 }
@@ -23,13 +32,14 @@ std::optional<BestLabel> best_label(const LabelMatch& match, Index feature) {
 std::vector<FeatureFacts> feature_facts(const Result& result, const Labels* labels) {
   const LabelMatch match = labels ? match_labels(result, *labels) : LabelMatch();
   const Index times = result.axes.times();
+  const auto categories = labels ? categorise(*labels, times) : std::vector<Categories>();
   std::vector<FeatureFacts> all;
   for (Index k = 0; k < result.features_used(); ++k) {
     FeatureFacts facts{.strength = result.strength[k],
                        .mean_run_off = result.mean_run(k, 0),
                        .mean_run_on = result.mean_run(k, 1),
                        .population_gain = result.population_gain[k],
-                       .best_label = best_label(match, k)};
+                       .best_label = best_label(match, categories, k)};
     for (Index time = 0; time < times; ++time) facts.occupancy += result.features(time, k);
     facts.occupancy /= times;
     for (Index unit = 0; unit < std::ssize(result.axes.units); ++unit) {

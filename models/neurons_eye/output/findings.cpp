@@ -34,7 +34,7 @@ std::string percent(double share) {
 
 std::string duration(double bins, const Axes& axes) {
   const double length = axes.bin_width > 0 ? bins * axes.bin_width : bins;
-  return (length < 100 ? fmt::format("{:.3g}", length) : grouped(length)) +
+  return (length < 10 ? fmt::format("{:.2g}", length) : grouped(length)) +
          (axes.bin_width > 0 ? " s" : " bins");
 }
 
@@ -59,7 +59,7 @@ std::string about_the_strongest(const FeatureFacts& facts, const Axes& axes) {
       "firing "
       "of {} and lowers that of {}.",
       percent(facts.occupancy), duration(facts.mean_run_on, axes), counted(facts.units_raised, "unit"),
-      facts.units_lowered);
+      facts.units_lowered > 0 ? grouped(facts.units_lowered) : "none");
 }
 
 std::string about_the_labels(const std::vector<FeatureFacts>& features) {
@@ -103,8 +103,8 @@ std::vector<std::string> warnings(const Result& result) {
 
 std::string label_cell(const BestLabel& best) {
   if (best.nmi < weakest_match) return "none";
-  return fmt::format("{}{} ({:.2f})", best.on_inside < best.on_outside ? "not " : "", name(best.indicator),
-                     best.nmi);
+  return fmt::format("{}{} ({:.2f})", best.on_inside < best.on_outside ? "off with " : "",
+                     name(best.indicator), best.nmi);
 }
 
 std::vector<std::vector<std::string>> table(const std::vector<FeatureFacts>& features, const Axes& axes) {

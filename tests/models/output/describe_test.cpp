@@ -46,10 +46,11 @@ TEST_CASE("the description names a label only if it matches, and says which way 
   Labels labels;
   test::add_label(labels, "third", 12, [](Index time) { return time % 3 ? "no" : "yes"; });
   CHECK(says(result, "No feature matches a label", &labels));
-  test::add_label(labels, "sound", 12, [](Index time) { return time < 3 ? "tone" : "si\x1blence"; });
-  CHECK(says(result, "on in 0% of the bins with sound = si lence and in 100% of the others (NMI 1.00)",
+  test::add_label(labels, "sound", 12, [](Index time) { return time < 3 ? "lo\x1bw tone" : "silence"; });
+  CHECK(says(result, "on in 100% of the bins with sound = lo w tone and in 0% of the others (NMI 1.00)",
              &labels));
-  CHECK(says(result, "not sound = si lence (1.00)", &labels));
+  for (Index time = 0; time < 3; ++time) labels.values[1][time] = time == 0 ? "click" : "tone";
+  CHECK(says(result, "off with sound = silence (1.00)", &labels));
 }
 
 TEST_CASE("the description warns of what needs another fit") {

@@ -22,10 +22,10 @@ function logScale(low, high, from, to) {
   const scale = (x) => exponent(Math.log10(clamp(x, low, high)));
   scale.ticks = (gap) => {
     if (high / low < 5) return linearScale(low, high, from, to).ticks(gap * 1.2);
-    if (high / low > 150) return exponent.ticks(gap).map((power) => 10 ** power);
-    const near =
-      range(4).flatMap((i) => [1, 2, 5].map((factor) => factor * 10 ** (Math.floor(Math.log10(low)) + i)));
-    return near.filter((x) => x >= low && x <= high);
+    if (high / low > 2000) return exponent.ticks(gap).map((power) => 10 ** power);
+    const decades = range(5).map((i) => 10 ** (Math.floor(Math.log10(low)) + i));
+    const factors = high / low > 100 ? [1, 3] : [1, 2, 5];
+    return decades.flatMap((decade) => factors.map((x) => x * decade)).filter((x) => x >= low && x <= high);
   };
   return scale;
 }

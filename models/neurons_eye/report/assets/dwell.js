@@ -10,8 +10,8 @@ function modelDwell({dwell, meanRun}, bins) {
 function drawDwellPanel(picture, frame, k, on) {
   const state = data.features[k].states[on ? 1 : 0];
   const longest = largest([5, ...state.runs.map(([length]) => length)]);
-  const binsPerBar = Math.ceil(longest / 25);
   const runCount = total(state.runs.map(([, count]) => count));
+  const binsPerBar = Math.ceil(longest / clamp(2 * Math.sqrt(runCount), 10, 25));
   const bars = range(Math.ceil(longest / binsPerBar)).map((i) => ({
     from: (i * binsPerBar + 0.5) * clock.perBin,
     to: ((i + 1) * binsPerBar + 0.5) * clock.perBin,

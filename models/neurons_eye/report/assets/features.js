@@ -66,9 +66,10 @@ function drawFeatures(picture) {
   for (const k of range(count)) {
     drawFeature(picture, addRow(`Feature ${k + 1}`, paletteColour(k), featureRowHeight), groups, k);
   }
+  const featuresEnd = frame.bottom;
   if (count > 0 && names.length > 0) frame.bottom += 10;
   data.labels.forEach((label, i) => drawLabel(picture, addRow(names[i], INK, 24), groups, label));
-  drawTimeAxis(picture, frame);
+  drawTimeAxis(picture, frame, featuresEnd);
   if (count > 0) colourKey(picture, frame.right - 150, frame.bottom + 32, 'P(on)', [PAPER, INK], 1);
   return frame.bottom + 44;
 }

@@ -27,7 +27,7 @@ function drawMatch(picture) {
         shade(picture, [box(x + 1, y + 1, x + width - 1, y + height - 1)], ramp(stops, nmi / highest));
       tooltip(cell, `Feature ${k + 1} and ${column.name}: ${nmi.toFixed(3)}`);
       if (width < 30) return;
-      const colour = nmi > 0.65 * highest ? '#fff' : nmi < 0.05 ? '#9aa5b1' : INK;
+      const colour = nmi > 0.65 * highest ? '#fff' : nmi < 0.05 ? MUTED : INK;
       text(picture, x + width / 2, y + height / 2, nmi.toFixed(2),
         {'font-size': 11, fill: colour, 'pointer-events': 'none'});
     });

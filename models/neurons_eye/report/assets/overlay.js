@@ -57,7 +57,7 @@ function drawOverlay(picture, unit) {
   const height = panelGrid(2, 2, 250, (frame, panel) => {
     const [title, key] = panel === 0 ? ['actual', 'actual'] : ['predicted', 'mean'];
     const x = linearScale(stimulusOnset, end, frame.left, frame.right, clock.perBin);
-    const y = rateScale(curves.flat(), frame);
+    const y = rateScale(curves.flat().flatMap(({actual, mean}) => [actual, mean]), frame);
     panelTitle(picture, frame, `${traceName(unit)}, ${title}`);
     leftAxis(picture, frame, y, `Rate (${clock.rateUnit})`);
     bottomAxis(picture, frame, x, `Time in the stimulus (${clock.unit})`);

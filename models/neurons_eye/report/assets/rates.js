@@ -26,20 +26,24 @@ function ratePoint(trace, group) {
   };
 }
 
-/** From near the least to near the greatest rate. Barely observed points may fall outside. */
-function rateScale(points, frame) {
-  const enough = 0.2 * (total(points.map((point) => point.exposure)) / points.length);
-  const trusted = points.filter((point) => point.exposure >= enough);
-  const rates = trusted.flatMap(({actual, mean, upper}) => [actual, mean, Math.min(upper, 2 * mean)]);
+function rateScale(rates, frame) {
   const [low, high] = [smallest(rates), largest(rates)];
-  const margin = 0.08 * (high - low) + 0.01 * high;
-  return linearScale(low < 0.3 * high ? 0 : low - margin, high + margin, frame.bottom, frame.top);
+  const margin = 0.06 * (high - low) + 0.01 * high;
+  return linearScale(low < 0.2 * high ? 0 : low - margin, high + margin, frame.bottom, frame.top);
+}
+
+/** Leaves out the wild rates of barely observed points. */
+function ratesToShow(points) {
+  const enough = 0.2 * (total(points.map((point) => point.exposure)) / points.length);
+  const trusted = points.filter((point) => point.exposure > enough);
+  const extremes = trusted.flatMap(({actual, mean, upper}) => [actual, Math.min(upper, 2 * mean)]);
+  return [...extremes, ...points.map((point) => point.mean)];
 }
 
 function drawRatePanel(picture, frame, unit) {
   const trace = rateTrace(unit);
   const points = columnGroups(trace.edges, view.from, view.to, 300).map((group) => ratePoint(trace, group));
-  const [x, y] = [timeScale(frame), rateScale(points, frame)];
+  const [x, y] = [timeScale(frame), rateScale(ratesToShow(points), frame)];
   leftAxis(picture, frame, y, `${shortened(traceName(unit), 110)} (${clock.rateUnit})`);
 
   const middle = (point) => x((point.from + point.to) / 2);

@@ -87,12 +87,12 @@ function drawStimulusNames(picture, frame, top) {
 }
 
 /** Draws the time axis and the borders between stimuli, and lets a drag across the frame zoom in. */
-function drawTimeAxis(picture, frame) {
+function drawTimeAxis(picture, frame, bordersEnd = frame.bottom) {
   const stimuli = stimuliInView();
   const x = timeScale(frame);
   if (stimuli.length < (frame.right - frame.left) / 8) {
     const borders = stimuli.slice(1).map((i) => x(stimulusEdges[i]));
-    stroke(picture, borders.map((at) => vertical(at, frame.top, frame.bottom)), MUTED, 0.6);
+    stroke(picture, borders.map((at) => vertical(at, frame.top, bordersEnd)), MUTED, 0.6);
   }
   const single = stimuli.length === 1;
   const origin = single ? stimulusEdges[stimuli[0]] - stimulusOnset / clock.perBin : 0;
