@@ -70,6 +70,13 @@ void Features::set_switches(Index feature, const Column& log_odds) {
   session_.set(id, slice(feature), natural);
 }
 
+void Features::temper(Index feature, double share) {
+  const Column by_line = rates().evidence(layer(feature));
+  Column log_odds = Column::Zero(times());
+  for (Index line = 0; line < by_line.size(); ++line) log_odds[time_of_line(line)] += share * by_line[line];
+  set_switches(feature, log_odds);
+}
+
 void Features::refit_gains(Index feature) {
   for (const Stage& stage : session_.model().schedule)
     for (const VarId id : stage.variables)

@@ -37,6 +37,9 @@ class Features {
   /// Updates a feature's variables but for the switches.
   void refit_gains(Index feature);
 
+  /// Updates a feature's switches as if the counts weighed only `share` of what they do.
+  void temper(Index feature, double share);
+
   /// The stages of `whole` that a change of one feature moves at once: the loop, baselines and their priors.
   Schedule nearby(const Schedule& whole) const;
 

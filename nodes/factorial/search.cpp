@@ -3,6 +3,8 @@
 // - add: a new feature from a pattern in the residuals;
 // - unmix: new features from the independent components of the fitted log rates, which undoes Boolean
 // recodings;
+// - anneal: weaken the evidence and restore it slowly, which frees stretches where two features are stuck
+//   in each other's place;
 // - flip: swap a feature's on and off;
 // - drop: park a feature;
 // - replace: when all are in use, drop one and add another.
@@ -14,7 +16,7 @@
 namespace vmp::detail {
 namespace {
 
-constexpr int most_rounds = 6;
+constexpr int most_rounds = 8, tries_to_add = 3, most_anneals = 8, annealing_steps = 8;
 constexpr int trial_sweeps = 2, most_sweeps_per_move = 40;
 constexpr double settled_gain = 0.2;  // Nats per sweep.
 /// A parked feature and an idle one differ by a few nats for no reason in the data.
@@ -40,16 +42,18 @@ class FeatureSearch {
     for (Index feature = 0; fresh && feature < features_.size(); ++feature) features_.park(feature);
     settle(10 * settled_gain);
     for (int round = 0; round < most_rounds; ++round) {
-      const double before = run_.elbo();
       grow();
-      bool changed = false;
-      for (int count = 0; count < most_rounds && unmix_any(); ++count) changed = true;
+      const double grown = run_.elbo();
+      for (int count = 0; count < most_rounds; ++count)
+        if (!unmix_any()) break;
+      anneal();
       for (const Index feature : features_.in_use()) flip(feature);
       settle(settled_gain);
-      for (const Index feature : weakest()) changed = drop(feature) || changed;
+      for (const Index feature : weakest()) drop(feature);
       if (is_full())
-        for (const Index feature : weakest()) changed = replace(feature) || changed;
-      if (!changed || run_.elbo() - before < price_of_feature) break;
+        for (const Index feature : weakest()) replace(feature);
+      if (run_.elbo() - grown < std::max(price_of_feature, 10 * run_.limits().tolerance * std::abs(grown)))
+        break;
     }
   }
 
@@ -94,14 +98,16 @@ class FeatureSearch {
   /// Makes `change`, refits, and keeps the result if it gains more than `margin`.
   bool attempt(double margin, const std::function<void()>& change, const Slice& focus = {}) {
     const double before = run_.elbo();
-    return run_.attempt([&] {
+    const bool kept = run_.attempt([&] {
       change();
       return margin + chase(before + margin, focus.plate ? nearby_ : run_.schedule(), focus);
     });
+    if (kept && !focus.plate) settle(settled_gain);
+    return kept;
   }
 
   void grow() {
-    while (!is_full()) {
+    for (int failures = 0; !is_full() && failures < tries_to_add;) {
       Index free = 0;
       while (!features_.session().rests(features_.slice(free))) ++free;
       const double before = run_.elbo();
@@ -110,8 +116,8 @@ class FeatureSearch {
         const double drift = chase(before + price_of_feature, run_.schedule());
         return features_.strength(free) < least_strength ? HUGE_VAL : price_of_feature + drift;
       });
-      if (!added) break;
-      settle(std::max(settled_gain, (run_.elbo() - before) / 50));
+      failures = added ? 0 : failures + 1;
+      if (added) settle(std::max(settled_gain, (run_.elbo() - before) / 50));
     }
     settle(settled_gain);
   }
@@ -151,42 +157,65 @@ class FeatureSearch {
         least_gain + drift_, [&] { features_.seed(feature, flipped(feature)); }, features_.slice(feature));
   }
 
-  bool drop(Index feature) {
-    const bool dropped = attempt(-price_of_feature, [&] { features_.park(feature); });
-    if (dropped) settle(settled_gain);
-    return dropped;
+  void anneal() {
+    for (int count = 0, failures = 0; count < most_anneals && failures < 2; ++count) {
+      failures = anneal_from(count % 4 < 2 ? 0.5 : 0.2, count % 2 == 1) ? 0 : failures + 1;
+    }
   }
 
-  bool replace(Index feature) {
-    const bool replaced = attempt(price_of_feature, [&] {
+  /// Starts where a typical feature has only `nats` of evidence at each time.
+  bool anneal_from(double nats, bool with_gains) {
+    const std::vector<Index> used = features_.in_use();
+    if (used.size() < 2) return false;
+    std::vector<double> evidence(used.size());
+    std::ranges::transform(used, evidence.begin(),
+                           [&](Index k) { return features_.effects(k).square().sum() / 2; });
+    std::ranges::sort(evidence);
+    const double first_share = std::min(0.5, nats / evidence[evidence.size() / 2]);
+    return attempt(price_of_feature, [&] {
+      for (int step = 0; step < annealing_steps; ++step) {
+        for (const Index feature : used) {
+          features_.temper(feature, std::pow(first_share, 1 - 1.0 * step / annealing_steps));
+          if (with_gains) features_.refit_gains(feature);
+        }
+      }
+    });
+  }
+
+  void drop(Index feature) {
+    attempt(-price_of_feature, [&] { features_.park(feature); });
+  }
+
+  void replace(Index feature) {
+    attempt(price_of_feature, [&] {
       features_.park(feature);
       run_.sweep();
       seed_from_residuals(feature);
     });
-    if (replaced) settle(settled_gain);
-    return replaced;
   }
 
-  /// With every feature in use, the residuals lend more components, and the strongest are kept: too few
-  /// features would otherwise each hold a blend.
+  /// The fitted features alone would come back as they are, being two-valued already. With the leading
+  /// patterns of the residuals they span the data's own log rates. When all features are in use, one source
+  /// more is sought and the strongest are kept: too few features would otherwise each hold a blend.
   bool unmix_any() {
+    constexpr Index borrowed = 2;
     const std::vector<Index> used = features_.in_use();
-    const Index size = std::ssize(used), spare = is_full() ? 2 : 0;
-    if (size + spare < 2) return false;
-    Table signals(features_.times(), size + spare), effects(features_.layout().cells->padded, size + spare);
+    const Index size = std::ssize(used);
+    if (size == 0) return false;
+    Table signals(features_.times(), size + borrowed),
+        effects(features_.layout().cells->padded, size + borrowed);
     for (Index i = 0; i < size; ++i) {
       signals.col(i) = features_.probabilities(used[i]);
       effects.col(i) = features_.effects(used[i]);
     }
-    if (spare > 0) {
-      const Patterns patterns = residual_patterns(features_, run_.random());
-      signals.rightCols(spare) = patterns.scores.leftCols(spare);
-      effects.rightCols(spare) = patterns.effects.leftCols(spare);
-    }
-    for (Index rank = std::max<Index>(size - 2, 1); rank <= size + spare; ++rank) {
-      const Index inputs = std::max(rank, size);
-      const Table sources = unmix(signals.leftCols(inputs), effects.leftCols(inputs), rank);
-      if (rebuild_from(sources.leftCols(std::min(rank, size)), used, signals.leftCols(size))) return true;
+    const Table present = signals.leftCols(size);
+    const Patterns patterns = residual_patterns(features_, run_.random());
+    signals.rightCols(borrowed) = patterns.scores.leftCols(borrowed);
+    effects.rightCols(borrowed) = patterns.effects.leftCols(borrowed);
+    for (const Index rank : {size - 1, size, size - 2, size + 1}) {
+      if (rank < 1 || (rank > size && !is_full())) continue;
+      if (rebuild_from(unmix(signals, effects, rank).leftCols(std::min(rank, size)), used, present))
+        return true;
     }
     return false;
   }
@@ -203,14 +232,12 @@ class FeatureSearch {
     }
     if (!is_new) return false;
     const auto dropped = static_cast<double>(used.size() - seeds.size());
-    const bool kept = attempt(dropped > 0 ? -price_of_feature * dropped : price_of_feature, [&] {
+    return attempt(dropped > 0 ? -price_of_feature * dropped : price_of_feature, [&] {
       for (const Index feature : used) features_.park(feature);
       for (std::size_t s = 0; s < seeds.size(); ++s) features_.seed(used[s], seeds[s]);
       for (int round = 0; round < 2; ++round)
         for (std::size_t s = 0; s < seeds.size(); ++s) features_.refit_gains(used[s]);
     });
-    if (kept) settle(settled_gain);
-    return kept;
   }
 
   Run& run_;

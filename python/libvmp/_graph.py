@@ -22,7 +22,7 @@ Floats: TypeAlias = NDArray[np.float64]
 def as_floats(values: ArrayLike) -> Floats:
     """A copy as floats, with NaN for None and for what is masked."""
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(np.float64).filled(np.nan)
+        values = np.where(values.mask, np.nan, values.data)
     return np.array(values, dtype=np.float64, order="C")
 
 

@@ -24,7 +24,7 @@ Originals = dict[str, dict[str, Any]]  # For "unit", "stimulus" and "trial": the
 def labelled(names: Sequence[str], kind: str, originals: Originals) -> pd.Index:
     """The engine's names as the user's labels. Those from a file become integers if they all are."""
     if kind in originals:
-        return pd.Index([originals[kind].get(name, name) for name in names], name=kind, tupleize_cols=False)
+        return pd.Index(pd.Series([originals[kind].get(name, name) for name in names]), name=kind)
     whole = all(name.removeprefix("-").isdecimal() and str(int(name)) == name for name in names)
     return pd.Index([int(name) for name in names] if whole else names, name=kind)
 
