@@ -1,6 +1,7 @@
 #include "neurons_eye/readers/table_layout.hpp"
 
 #include <set>
+#include <tuple>
 
 #include "neurons_eye/readers/csv_text.hpp"
 #include "neurons_eye/readers/fields.hpp"
@@ -11,14 +12,9 @@ namespace {
 
 constexpr Index last_header_line = 100;
 
-/// How much a line looks like the header. The members are in order of weight.
-struct Likeness {
-  bool known_names_without_spaces = false;  ///< Split at spaces, a title may hold the names too.
-  Index known_names = 0;
-  Index fields = 0;
-
-  auto operator<=>(const Likeness&) const = default;
-};
+/// How much a line looks like the header, in order of weight: whether it gives known names without being
+/// split at spaces, as a title may; how many it gives; and its number of fields.
+using Likeness = std::tuple<bool, Index, Index>;
 
 std::vector<std::string> header_names(const Fields& fields, char delimiter) {
   std::vector<std::string> names;
