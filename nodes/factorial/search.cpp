@@ -24,7 +24,7 @@ constexpr double price_of_feature = 3;
 constexpr double least_gain = 0.5;
 /// A move is given up once it trails by this many times its last sweep's gain.
 constexpr double patience = 8;
-constexpr Index weakest_to_try = 3;
+constexpr Index features_to_drop = 3, features_to_replace = 10;
 
 double correlation(const Column& left, const Column& right) {
   return std::abs(
@@ -49,9 +49,9 @@ class FeatureSearch {
       anneal();
       for (const Index feature : features_.in_use()) flip(feature);
       settle(settled_gain);
-      for (const Index feature : weakest()) drop(feature);
+      for (const Index feature : weakest(features_to_drop)) drop(feature);
       if (is_full())
-        for (const Index feature : weakest()) replace(feature);
+        for (const Index feature : weakest(features_to_replace)) replace(feature);
       if (run_.elbo() - grown < std::max(price_of_feature, 10 * run_.limits().tolerance * std::abs(grown)))
         break;
     }
@@ -60,13 +60,13 @@ class FeatureSearch {
  private:
   bool is_full() const { return std::ssize(features_.in_use()) == features_.size(); }
 
-  std::vector<Index> weakest() const {
+  std::vector<Index> weakest(Index count) const {
     std::vector<std::pair<double, Index>> ranked;
     for (const Index feature : features_.in_use()) ranked.emplace_back(features_.strength(feature), feature);
     std::ranges::sort(ranked);
     std::vector<Index> result;
     for (const auto& [strength, feature] : ranked)
-      if (std::ssize(result) < weakest_to_try || strength < least_strength) result.push_back(feature);
+      if (std::ssize(result) < count || strength < least_strength) result.push_back(feature);
     return result;
   }
 
@@ -158,28 +158,27 @@ class FeatureSearch {
   }
 
   void anneal() {
+    if (features_.in_use().size() < 2) return;
     for (int count = 0, failures = 0; count < most_anneals && failures < 2; ++count) {
-      failures = anneal_from(count % 4 < 2 ? 0.5 : 0.2, count % 2 == 1) ? 0 : failures + 1;
+      const bool kept = attempt(price_of_feature, [&] { cool(count % 4 < 2 ? 0.5 : 0.2, count % 2 == 1); });
+      failures = kept ? 0 : failures + 1;
     }
   }
 
-  /// Starts where a typical feature has only `nats` of evidence at each time.
-  bool anneal_from(double nats, bool with_gains) {
+  /// Starts where a typical feature has only `nats` of evidence at each time, and restores the rest in steps.
+  void cool(double nats, bool with_gains) {
     const std::vector<Index> used = features_.in_use();
-    if (used.size() < 2) return false;
     std::vector<double> evidence(used.size());
     std::ranges::transform(used, evidence.begin(),
                            [&](Index k) { return features_.effects(k).square().sum() / 2; });
     std::ranges::sort(evidence);
     const double first_share = std::min(0.5, nats / evidence[evidence.size() / 2]);
-    return attempt(price_of_feature, [&] {
-      for (int step = 0; step < annealing_steps; ++step) {
-        for (const Index feature : used) {
-          features_.temper(feature, std::pow(first_share, 1 - 1.0 * step / annealing_steps));
-          if (with_gains) features_.refit_gains(feature);
-        }
+    for (int step = 0; step < annealing_steps; ++step) {
+      for (const Index feature : used) {
+        features_.temper(feature, std::pow(first_share, 1 - 1.0 * step / annealing_steps));
+        if (with_gains) features_.refit_gains(feature);
       }
-    });
+    }
   }
 
   void drop(Index feature) {
@@ -191,6 +190,7 @@ class FeatureSearch {
       features_.park(feature);
       run_.sweep();
       seed_from_residuals(feature);
+      cool(1.5, true);
     });
   }
 
@@ -237,6 +237,8 @@ class FeatureSearch {
       for (std::size_t s = 0; s < seeds.size(); ++s) features_.seed(used[s], seeds[s]);
       for (int round = 0; round < 2; ++round)
         for (std::size_t s = 0; s < seeds.size(); ++s) features_.refit_gains(used[s]);
+      // The sources of a recoding come out rough, and would stick as they are.
+      if (dropped > 0) cool(0.5, true);
     });
   }
 
