@@ -15,7 +15,6 @@ HWY_BEFORE_NAMESPACE();
 namespace vmp::detail::HWY_NAMESPACE {
 
 using kernels::Gate;
-using kernels::Power;
 using kernels::Rate;
 
 // Vector stores may alias anything, so each kernel takes what it needs by value: a pointer behind a reference
@@ -45,6 +44,16 @@ HWY_INLINE void accumulate(D d, hn::Vec<D> left, hn::Vec<D> right, double* sum) 
   hn::StoreU(hn::MulAdd(left, right, hn::LoadU(d, sum)), d, sum);
 }
 
+/// Asks for the cells that lie some lines ahead. Addresses are integers, since they may be past the end.
+template <class... Number>
+HWY_INLINE void fetch_ahead(Index cell, const Number*... arrays) {
+  constexpr Index distance = 256;
+  // NOLINTNEXTLINE(performance-no-int-to-ptr)
+  (__builtin_prefetch(reinterpret_cast<void*>(reinterpret_cast<std::uintptr_t>(arrays) +
+                                              (cell + distance) * sizeof(Number))),
+   ...);
+}
+
 /// A gate on one line.
 struct LineGate {
   HWY_INLINE LineGate(Gate gate, Index line) : gain(gate.gain), on(gate.on ? gate.on[line] : 0) {}
@@ -60,40 +69,66 @@ struct LineGate {
   double on;
 };
 
-/// Writes a line's rates. It takes a loop for each factor: short loops overlap better in the processor.
-HWY_INLINE void line_rates(const Cells& cells, const Rate& rate, Index line, double* out) {
-  const double scale = rate.line_scale[line];
-  const double start = rate.powers.empty() ? scale : 0;
-  along(cells, line,
-        [=](auto d, Index cell, Index) HWY_ATTR { hn::StoreU(hn::Set(d, start), d, out + cell); });
-  for (const Power power : rate.powers) {
-    const double x = power.x[line];
+/// The factors of the rate on one line, gathered so that a loop along it finds them side by side.
+class LineRate {
+ public:
+  explicit LineRate(const Rate& rate)
+      : rate_(rate), gates_(rate.gates.size(), {{}, 0}), powers_(rate.powers.size()) {}
+
+  /// The exponential gets a loop of its own: short loops overlap better in the processor.
+  HWY_INLINE void write(const Cells& cells, Index line, double* out) {
+    LineGate* last_gate = gates_.data();
+    for (const Gate gate : rate_.gates)
+      if ((*last_gate = LineGate(gate, line)).matters()) ++last_gate;
+    const std::span<const LineGate> gates(gates_.data(), last_gate);
+    const double scale = rate_.line_scale[line];
+    const bool has_powers = !powers_.empty();
+    if (has_powers) write_powers(cells, line, out);
     along(cells, line, [=](auto d, Index cell, Index column) HWY_ATTR {
-      const auto slope = hn::MulAdd(hn::Set(d, x / 2), hn::LoadU(d, power.variance + column),
-                                    hn::LoadU(d, power.mean + column));
-      accumulate(d, hn::Set(d, x), slope, out + cell);
+      auto value = hn::Set(d, scale);
+      for (const LineGate& gate : gates) value = hn::Mul(value, gate.at(d, column));
+      hn::StoreU(has_powers ? hn::Mul(value, hn::LoadU(d, out + cell)) : value, d, out + cell);
     });
   }
-  if (!rate.powers.empty()) {
+
+ private:
+  struct LinePower {
+    const double *mean, *variance;
+    double x, half_square;
+  };
+
+  HWY_INLINE void write_powers(const Cells& cells, Index line, double* out) {
+    for (std::size_t p = 0; p < powers_.size(); ++p) {
+      const auto [x, mean, variance] = rate_.powers[p];
+      powers_[p] = {mean, variance, x[line], x[line] * x[line] / 2};
+    }
+    along(cells, line,
+          [out, powers = std::span<const LinePower>(powers_)](auto d, Index cell, Index column) HWY_ATTR {
+            auto linear = hn::Zero(d), quadratic = hn::Zero(d);
+            for (const LinePower& power : powers) {
+              linear = hn::MulAdd(hn::Set(d, power.x), hn::LoadU(d, power.mean + column), linear);
+              quadratic =
+                  hn::MulAdd(hn::Set(d, power.half_square), hn::LoadU(d, power.variance + column), quadratic);
+            }
+            hn::StoreU(hn::Min(hn::Max(hn::Add(linear, quadratic), hn::Set(d, -600)), hn::Set(d, 600)), d,
+                       out + cell);
+          });
     along(cells, line, [=](auto d, Index cell, Index) HWY_ATTR {
-      const auto exponent = hn::Min(hn::Max(hn::LoadU(d, out + cell), hn::Set(d, -600)), hn::Set(d, 600));
-      hn::StoreU(hn::Mul(hn::Set(d, scale), hn::Exp(d, exponent)), d, out + cell);
+      hn::StoreU(hn::Exp(d, hn::LoadU(d, out + cell)), d, out + cell);
     });
   }
-  for (const Gate each : rate.gates) {
-    const LineGate gate(each, line);
-    if (!gate.matters()) continue;
-    along(cells, line, [=](auto d, Index cell, Index column) HWY_ATTR {
-      hn::StoreU(hn::Mul(hn::LoadU(d, out + cell), gate.at(d, column)), d, out + cell);
-    });
-  }
-}
+
+  const Rate& rate_;
+  std::vector<LineGate> gates_;
+  std::vector<LinePower> powers_;
+};
 
 void rebuild_lines(const Cells& cells, Index begin, Index end, const Rate& rate, const double* weights,
                    double* expected) {
   const std::int32_t* repeats = cells.repeats.data();
+  LineRate line_rate(rate);
   for (Index line = begin; line < end; ++line) {
-    line_rates(cells, rate, line, expected);
+    line_rate.write(cells, line, expected);
     along(cells, line, [=](auto d, Index cell, Index) HWY_ATTR {
       const auto weight = weights ? hn::LoadU(d, weights + cell) : load(d, repeats + cell);
       hn::StoreU(hn::Mul(hn::LoadU(d, expected + cell), weight), d, expected + cell);
@@ -108,6 +143,7 @@ void exchange_lines(const Cells& cells, Index begin, Index end, Gate in, Gate ou
     const LineGate multiplier(in, line), divisor(out, line);
     const double on = split ? split[line] : 0;
     along(cells, line, [=](auto d, Index cell, Index column) HWY_ATTR {
+      fetch_ahead(cell, expected);
       auto value = hn::LoadU(d, expected + cell);
       if (multiplier.matters()) value = hn::Mul(value, multiplier.at(d, column));
       if (divisor.matters()) value = hn::Div(value, divisor.at(d, column));
@@ -124,6 +160,7 @@ void spikes_while_lines(const Cells& cells, Index begin, Index end, const double
     const double weight = on[line];
     if (weight == 0) continue;
     along(cells, line, [=](auto d, Index cell, Index column) HWY_ATTR {
+      fetch_ahead(cell, spikes);
       accumulate(d, load(d, spikes + cell), hn::Set(d, weight), sums + column);
     });
   }
@@ -135,6 +172,7 @@ void line_sums_lines(const Cells& cells, Index begin, Index end, const double* e
   for (Index line = begin; line < end; ++line) {
     Total total;
     along(cells, line, [=, &total](auto d, Index cell, Index column) HWY_ATTR {
+      fetch_ahead(cell, expected, spikes);
       total.add(d, hn::MulSub(load(d, spikes + cell), hn::LoadU(d, per_spike + column),
                               hn::Mul(hn::LoadU(d, expected + cell), hn::LoadU(d, per_expected + column))));
     });
@@ -154,6 +192,7 @@ void weighted_sums_lines(const Cells& cells, Index begin, Index end, Gate in, co
       const double weight = weights(line, w);
       double* sum = sums + w * cells.padded;
       along(cells, line, [=](auto d, Index cell, Index column) HWY_ATTR {
+        if (w == 0) fetch_ahead(cell, expected);
         accumulate(d, hn::LoadU(d, expected + cell), hn::Set(d, weight), sum + column);
       });
     }
@@ -166,13 +205,16 @@ void refit_noise_lines(const Cells& cells, Index begin, Index end, const Rate& f
   using enum kernels::NoiseSum;
   const std::int32_t *spikes = cells.spikes.data(), *repeats = cells.repeats.data();
   const Index padded = cells.padded;
+  LineRate line_rate(factors);
   for (Index line = begin; line < end; ++line) {
-    line_rates(cells, factors, line, expected);
+    line_rate.write(cells, line, expected);
     const auto posterior_rate = [=](auto d, Index cell, Index column) HWY_ATTR {
       return hn::MulAdd(hn::LoadU(d, expected + cell), hn::LoadU(d, column_scale + column),
                         hn::LoadU(d, rate + column));
     };
     along(cells, line, [=](auto d, Index cell, Index column) HWY_ATTR {
+      // The processor would not fetch ahead by itself while it is busy with logarithms.
+      fetch_ahead(cell, expected, weights, spikes, repeats);
       const auto logarithm = hn::Log(d, posterior_rate(d, cell, column));
       accumulate(d, load(d, repeats + cell), logarithm, sums + repeats_log_sum * padded + column);
       accumulate(d, load(d, spikes + cell), logarithm, sums + spikes_log_sum * padded + column);
