@@ -36,9 +36,7 @@ double log_predictive(const Fit& fit, const Var& variable, const Array& values) 
     if (!model.variables[v].is_latent() || model.variables[v].weights.size() > 0) continue;
     const Belief& fitted = *old.state.beliefs[v];
     Belief& belief = session.edit(v);
-    belief.natural = fitted.natural;
-    belief.moments = fitted.moments;
-    belief.entropy = fitted.entropy;
+    belief = {fitted.natural, fitted.moments, fitted.extra, fitted.entropy, belief.stamp, belief.step_stamps};
   }
   session.restore({session.state().beliefs, old.state.resting});
   const Options defaults;

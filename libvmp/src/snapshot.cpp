@@ -1,4 +1,4 @@
-// A fit as named arrays. docs/outputs.md lists the names, which saved files fix for good.
+// A fit as named arrays. Saved files fix these names and layouts for good: docs/architecture.md lists them.
 #include <fmt/format.h>
 
 #include <bit>

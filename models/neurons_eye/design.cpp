@@ -144,7 +144,7 @@ Settings complete(Settings settings, Index units, double mean_count) {
                                     {"dispersion", priors.dispersion}}) {
     require_positive(name, {prior.shape, prior.rate});
   }
-  require_positive("start", {(*priors.start)[0], (*priors.start)[1]});
+  require_positive("start", {priors.start->off, priors.start->on});
   require_positive("transition", {priors.transition->stay, priors.transition->change});
   require_positive("dwell", {priors.dwell.precision_scale, priors.dwell.shape, priors.dwell.rate});
   return settings;

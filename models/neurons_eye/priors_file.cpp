@@ -51,7 +51,8 @@ void set_prior(Priors& priors, const std::string& name, const std::map<std::stri
   } else if (name == "dispersion") {
     priors.dispersion = gamma();
   } else if (name == "start") {
-    priors.start = take<2>(name, parameters, {"off", "on"});
+    const auto [off, on] = take<2>(name, parameters, {"off", "on"});
+    priors.start = {off, on};
   } else if (name == "transition") {
     const auto [stay, change] = take<2>(name, parameters, {"stay", "change"});
     priors.transition = {stay, change};

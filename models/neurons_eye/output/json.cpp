@@ -22,6 +22,11 @@ void fields(Is<GammaPrior> auto& prior, const auto& visit) {
   visit("rate", prior.rate);
 }
 
+void fields(Is<StartPrior> auto& prior, const auto& visit) {
+  visit("off", prior.off);
+  visit("on", prior.on);
+}
+
 void fields(Is<TransitionPrior> auto& prior, const auto& visit) {
   visit("stay", prior.stay);
   visit("change", prior.change);

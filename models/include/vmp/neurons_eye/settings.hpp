@@ -1,6 +1,5 @@
 #pragma once
 
-#include <array>
 #include <cstdint>
 #include <optional>
 
@@ -15,6 +14,13 @@ struct GammaPrior {
   double shape;
   double rate;
   bool operator==(const GammaPrior&) const = default;
+};
+
+/// Dirichlet weights of a feature's first state.
+struct StartPrior {
+  double off;
+  double on;
+  bool operator==(const StartPrior&) const = default;
 };
 
 /// Dirichlet weights of each row of a feature's transition matrix.
@@ -41,7 +47,7 @@ struct Priors {
   std::optional<GammaPrior> gain_inverse_mean{};      ///< d; Gamma(units, units)
   GammaPrior covariate_gain{11, 10};                  ///< beta
   GammaPrior dispersion{1, 0.01};                     ///< s
-  std::optional<std::array<double, 2>> start{};       ///< Dirichlet weights of (off, on); (1, 1)
+  std::optional<StartPrior> start{};                  ///< (1, 1)
   std::optional<TransitionPrior> transition{};        ///< (11, 1), or (1, 1) between semi-Markov dwells
   DwellPrior dwell{2.5, 0.1, 2, 1};
 
