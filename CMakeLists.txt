@@ -5,6 +5,12 @@ option(VMP_BUILD_MODELS "Build vmp::models and neurons-eye (needs HDF5 and the f
 option(VMP_BUILD_TESTS "Build the tests and examples" ${PROJECT_IS_TOP_LEVEL})
 option(VMP_BUILD_PYTHON "Build the Python module (needs nanobind)" OFF)
 option(VMP_BUILD_FUZZERS "Build the fuzzers of the file readers (needs Clang)" OFF)
+if(PROJECT_IS_TOP_LEVEL AND NOT SKBUILD)
+  set(built_once OFF)
+else()
+  set(built_once ON)
+endif()
+option(VMP_UNITY "Compile each folder as one file: quicker from scratch, slower after an edit" ${built_once})
 option(VMP_WERROR "Treat warnings as errors" OFF)
 option(VMP_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
 
@@ -20,13 +26,15 @@ set(CMAKE_CXX_EXTENSIONS OFF)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 
 # GCC 12 warns falsely about std::string and Eigen internals when it optimises.
-set(VMP_WARNINGS -Wall -Wextra -Wshadow $<$<BOOL:${VMP_WERROR}>:-Werror>
+set(VMP_WARNINGS -Wall -Wextra $<$<NOT:$<BOOL:${VMP_UNITY}>>:-Wshadow> $<$<BOOL:${VMP_WERROR}>:-Werror>
   $<$<CXX_COMPILER_ID:GNU>:-Wno-restrict> $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized>)
 add_compile_options(${VMP_WARNINGS})
 # A parent project that chose no build type would otherwise get inference that is fifty times slower.
 add_compile_options($<$<CONFIG:>:-O2>)
 if(VMP_SANITIZE)
   add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer)
+  # These four slow the compiling of Eigen most, and AddressSanitizer catches the bad accesses that they foretell.
+  add_compile_options(-fno-sanitize=null,object-size,pointer-overflow,vptr)
   add_link_options(-fsanitize=address,undefined)
 endif()
 # Lets ccache reuse what was compiled against a precompiled header.
@@ -34,11 +42,25 @@ add_compile_options("$<$<CXX_COMPILER_ID:Clang>:SHELL:-Xclang -fno-pch-timestamp
 
 include(GNUInstallDirs)
 
+# Under VMP_UNITY, joins the sources of each folder. Highway includes a file of kernels again, so those stay apart.
+function(vmp_join_by_folder target)
+  set_target_properties(${target} PROPERTIES UNITY_BUILD ${VMP_UNITY} UNITY_BUILD_MODE GROUP)
+  foreach(source IN LISTS ARGN)
+    file(STRINGS ${source} kernels REGEX "HWY_TARGET_INCLUDE")
+    cmake_path(GET source PARENT_PATH folder)
+    cmake_path(GET folder FILENAME folder)
+    if(NOT kernels)
+      set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${folder})
+    endif()
+  endforeach()
+endfunction()
+
 # Declares the library vmp::<name> from every source file and the include/ folder below the current folder.
 function(vmp_add_library target name export)
   file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)
   list(FILTER sources EXCLUDE REGEX "/main\\.cpp$")
   add_library(${target} STATIC ${sources})
+  vmp_join_by_folder(${target} ${sources})
   add_library(vmp::${name} ALIAS ${target})
   set_target_properties(${target} PROPERTIES EXPORT_NAME ${name})
   target_compile_features(${target} PUBLIC cxx_std_20)

@@ -39,11 +39,17 @@ def with_headers(file: Path, folders: list[Path], found: set[Path]) -> set[Path]
 
 def passes(file: Path, flags: list[str]) -> bool:
     folders = [Path(flag[2:]) for flag in flags if flag.startswith(f"-I{ROOT}")]
-    inputs = [ROOT / ".clang-tidy", *sorted(with_headers(file, folders, set()))]
+    # A joined file is left out, since it holds only the paths of the others, which differ between checkouts.
+    sources = sorted(path for path in with_headers(file, folders, set()) if "Unity" not in path.parts)
+    inputs = [ROOT / ".clang-tidy", *sources]
     record = PASSED / hashlib.sha256(b"\0".join(path.read_bytes() for path in inputs)).hexdigest()
     if record.exists():
         return True
-    result = subprocess.run(["clang-tidy", "--quiet", file, "--", *flags], capture_output=True, text=True)
+    result = subprocess.run(
+        ["clang-tidy", "--quiet", f"--config-file={ROOT}/.clang-tidy", file, "--", *flags],
+        capture_output=True,
+        text=True,
+    )
     if result.returncode != 0:
         print(result.stdout + result.stderr, flush=True)
         return False
@@ -55,10 +61,14 @@ def main() -> int:
     build = Path(sys.argv[1]).resolve()
     entries = json.loads((build / "compile_commands.json").read_text())
     flags = {Path(entry["file"]): clang_flags(entry["command"]) for entry in entries}
-    # The fuzzers are not in a GCC build, and parse as the readers do.
+    # The fuzzers are not in this build, and need what the command does.
     for fuzzer in (ROOT / "tests/fuzz").glob("*.cpp"):
-        flags[fuzzer] = flags[ROOT / "models/neurons_eye/readers/read.cpp"]
-    files = [file for file in flags if file.is_relative_to(ROOT) and not file.is_relative_to(build)]
+        flags[fuzzer] = flags[ROOT / "models/neurons_eye/cli/main.cpp"]
+    files = [
+        file
+        for file in flags
+        if file.is_relative_to(ROOT) and (not file.is_relative_to(build) or "Unity" in file.parts)
+    ]
     PASSED.mkdir(parents=True, exist_ok=True)
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         results = list(pool.map(lambda file: passes(file, flags[file]), files))

@@ -7,6 +7,5 @@ vmp_add_library(vmp vmp vmp-targets)
 target_link_libraries(vmp
   PUBLIC Eigen3::Eigen fmt::fmt
   PRIVATE hwy::hwy TBB::tbb "$<BUILD_INTERFACE:Boost::headers;vmp_simd>")
-set_source_files_properties(src/version.cpp PROPERTIES SKIP_PRECOMPILE_HEADERS ON
-  COMPILE_DEFINITIONS VMP_VERSION="${PROJECT_VERSION}")
+target_compile_definitions(vmp PRIVATE VMP_VERSION="${PROJECT_VERSION}")
 target_precompile_headers(vmp PRIVATE ${VMP_HEAVY_HEADERS})

@@ -12,7 +12,7 @@ namespace {
 
 using detail::Belief;
 
-constexpr Index numbers_per_block = 2048;
+constexpr Index numbers_per_task = 2048;
 
 /// One row of a table at a time, as contiguous numbers.
 class RowBuffer {
@@ -93,7 +93,7 @@ void Family::set_point(const detail::Values& values, Belief& belief) const {
 double Family::update(Belief& belief, const std::vector<detail::Elements>& slice) const {
   const Index width = belief.natural[0].cols();
   double entropy = 0;
-  detail::sum_blocks(slice[0].size(), numbers_per_block / width, {&entropy, 1},
+  detail::sum_blocks(slice[0].size(), numbers_per_task / width, {&entropy, 1},
                      [&](Index begin, Index end, double* sum) {
                        RowBuffer natural(width), moments(width);
                        for (Index position = begin; position < end; ++position) {

@@ -7,7 +7,7 @@ namespace detail {
 namespace {
 
 constexpr std::string_view innovation = "innovation", log_innovation = "log innovation";
-constexpr Index steps_per_thread = 2048;
+constexpr Index walk_steps_per_thread = 2048;
 
 }  // namespace
 
@@ -34,7 +34,7 @@ double RunningProductFamily::update(Belief& belief, const std::vector<Elements>&
   if (belief.extra.empty()) belief.extra = {Table::Zero(belief.natural[0].rows(), extra_columns())};
   double entropy = 0;
   each_chain(slice[0], [&](Index chain) {
-    sum_sequences(chain, steps_per_thread, {&entropy, 1}, [&](const Sequence& sequence, double* sum) {
+    sum_sequences(chain, walk_steps_per_thread, {&entropy, 1}, [&](const Sequence& sequence, double* sum) {
       if (sequence.length > 0) *sum += update_sequence(belief, sequence);
     });
   });

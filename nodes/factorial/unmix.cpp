@@ -12,7 +12,7 @@
 namespace vmp::detail {
 namespace {
 
-constexpr int most_rounds = 12;
+constexpr int most_rotation_rounds = 12;
 constexpr double confidence = 4;  // The log-odds at the centre of each group.
 
 /// The angle by which to rotate two white signals.
@@ -60,7 +60,7 @@ Table unmix(const Table& signals, const Table& effects, Index rank) {
   Matrix source_effects = white_effects * leading;
 
   bool moved = true;
-  for (int round = 0; moved && round < most_rounds; ++round) {
+  for (int round = 0; moved && round < most_rotation_rounds; ++round) {
     moved = false;
     for (Index i = 0; i < rank; ++i) {
       for (Index j = 0; j < i; ++j) {

@@ -57,7 +57,7 @@ TEST_CASE("a label that one unit signals is decoded from counts, and without fea
     return pattern_at(time) % 2 ? "yes" : "no";
   });
   result.features = Array::filled({times, 0});
-  result.strength = {};
+  result.strength = vmp::Array();
   for (const Decoding& decoding : decode(result, trials, labels, 2)) {
     CHECK(decoding.classes == std::vector<std::string>{"no", "yes"});
     CHECK(decoding.hit_rates == std::vector<double>(2, decoding.inputs.starts_with("feature") ? 0.5 : 1));
