@@ -11,8 +11,19 @@ namespace {
 constexpr int most_parking_rounds = 60;
 constexpr int random_start_rounds = 3;
 
+std::vector<VarId> latent_gains(const Model& model, const PowerTerm& term) {
+  std::vector<VarId> sources = model.graph.random_sources(term.gain.variable);
+  std::erase_if(sources, [&](VarId id) { return !model.variables[id].is_latent(); });
+  return sources;
+}
+
 /// Random switches explain nothing at first, so a few rounds with free gains let them find something.
 void start_at_random(Features& features, VarId switches, Random& random) {
+  if (!features.slice(0).plate) {
+    // A lone switch has no search to fall back on, so it starts from the data.
+    features.loosen_gains(0);
+    return features.seed(0, threshold(residual_patterns(features, random).scores.col(0)));
+  }
   std::normal_distribution<> normal(0, 2);
   for (Index feature = 0; feature < features.size(); ++feature) {
     features.seed(feature, Column::NullaryExpr(features.times(), [&] { return normal(random); }));
@@ -31,7 +42,8 @@ Features::Features(Session& session, FactorId factor, const Layout& layout, cons
     : session_(session), factor_(factor), layout_(layout), term_(term) {
   const std::vector<Variable>& variables = session.model().variables;
   for (VarId id = 0; id < std::ssize(variables); ++id)
-    if (variables[id].is_latent() && variables[id].loop == term.exponent.plate) members_.push_back(id);
+    if (variables[id].is_latent() && variables[id].loop && variables[id].loop == term.exponent.plate)
+      members_.push_back(id);
 }
 
 std::vector<Index> Features::in_use() const {
@@ -117,7 +129,7 @@ void Features::park(Index feature) {
 }
 
 void Features::seed(Index feature, const Column& log_odds) {
-  session_.set_resting(slice(feature), false);
+  if (session_.rests(slice(feature))) session_.set_resting(slice(feature), false);
   for (const VarId id : members_)
     if (id != term_.exponent.variable && id != term_.gain.variable)
       session_.reset_to_prior(id, slice(feature));
@@ -127,6 +139,11 @@ void Features::seed(Index feature, const Column& log_odds) {
 
 void Features::loosen_gains(Index feature) {
   const Source& gain = term_.gain;
+  if (!is_plain_gamma(session_.model().variables[gain.variable])) {
+    // A formula of gains has no parameters of its own to set.
+    for (const VarId id : latent_gains(session_.model(), term_)) session_.update(id, slice(feature));
+    return;
+  }
   const Table expected = rates().split_totals(layer(feature)).colwise() * rates().column_scale();
   const Column spikes_on = rates().spikes_on(layer(feature));
   std::vector<VarId> baselines;
@@ -173,14 +190,15 @@ Schedule Features::nearby(const Schedule& whole) const {
 
 void bind_features(Model& model, FactorId factor, const Layout& layout, const PowerTerm& term) {
   Variable& switches = model.variables[term.exponent.variable];
-  if (!switches.is_latent() || !term.exponent.plate || !is_plain_gamma(model.variables[term.gain.variable]) ||
-      switches.searched || layout.cells->lines == 0) {
+  // Known gains tell the features apart already.
+  if (!switches.is_latent() || switches.searched || latent_gains(model, term).empty() ||
+      layout.cells->lines == 0)
     return;
-  }
   switches.starter = [=, &layout, &term](Session& session, Random& random) {
     Features features(session, factor, layout, term);
     start_at_random(features, term.exponent.variable, random);
   };
+  if (!term.exponent.plate) return;
   switches.searched = true;
   model.searches.emplace_back([=, &layout, &term](Run& run, bool fresh) {
     Features features(run.session(), factor, layout, term);

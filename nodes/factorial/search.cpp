@@ -1,8 +1,7 @@
 // The feature search. Sweeps alone blend features and seldom prune them, so this starts with none and tries
 // moves, keeping each only if the ELBO rises:
 // - add: a new feature from a pattern in the residuals;
-// - unmix: new features from the independent components of the fitted log rates, which undoes Boolean
-// recodings;
+// - unmix: new features from the independent components of the log rates, which undoes Boolean recodings;
 // - anneal: weaken the evidence and restore it slowly, which frees stretches where two features are stuck
 //   in each other's place;
 // - flip: swap a feature's on and off;
@@ -19,9 +18,9 @@ namespace {
 constexpr int most_rounds = 8, tries_to_add = 3, most_anneals = 8, annealing_steps = 8;
 constexpr int trial_sweeps = 2, most_sweeps_per_move = 40;
 constexpr double settled_gain = 0.2;  // Nats per sweep.
-/// A parked feature and an idle one differ by a few nats for no reason in the data.
-constexpr double price_of_feature = 3;
-constexpr double least_gain = 0.5;
+/// In nats. A parked feature and an idle one differ by about this much for no reason in the data.
+constexpr double least_gain = 3;
+constexpr double least_gain_of_flip = 0.5;
 /// A move is given up once it trails by this many times its last sweep's gain.
 constexpr double patience = 8;
 constexpr Index features_to_drop = 3, features_to_replace = 10;
@@ -52,8 +51,7 @@ class FeatureSearch {
       for (const Index feature : weakest(features_to_drop)) drop(feature);
       if (is_full())
         for (const Index feature : weakest(features_to_replace)) replace(feature);
-      if (run_.elbo() - grown < std::max(price_of_feature, 10 * run_.limits().tolerance * std::abs(grown)))
-        break;
+      if (run_.elbo() - grown < std::max(least_gain, 10 * run_.limits().tolerance * std::abs(grown))) break;
     }
   }
 
@@ -113,8 +111,8 @@ class FeatureSearch {
       const double before = run_.elbo();
       const bool added = run_.attempt([&] {
         seed_from_residuals(free);
-        const double drift = chase(before + price_of_feature, run_.schedule());
-        return features_.strength(free) < least_strength ? HUGE_VAL : price_of_feature + drift;
+        const double drift = chase(before + least_gain, run_.schedule());
+        return features_.strength(free) < least_strength ? HUGE_VAL : least_gain + drift;
       });
       failures = added ? 0 : failures + 1;
       if (added) settle(std::max(settled_gain, (run_.elbo() - before) / 50));
@@ -160,7 +158,7 @@ class FeatureSearch {
   void anneal() {
     if (features_.in_use().size() < 2) return;
     for (int count = 0, failures = 0; count < most_anneals && failures < 2; ++count) {
-      const bool kept = attempt(price_of_feature, [&] { cool(count % 4 < 2 ? 0.5 : 0.2, count % 2 == 1); });
+      const bool kept = attempt(least_gain, [&] { cool(count % 4 < 2 ? 0.5 : 0.2, count % 2 == 1); });
       failures = kept ? 0 : failures + 1;
     }
   }
@@ -182,11 +180,11 @@ class FeatureSearch {
   }
 
   void drop(Index feature) {
-    attempt(-price_of_feature, [&] { features_.park(feature); });
+    attempt(0, [&] { features_.park(feature); });
   }
 
   void replace(Index feature) {
-    attempt(price_of_feature, [&] {
+    attempt(least_gain, [&] {
       features_.park(feature);
       run_.sweep();
       seed_from_residuals(feature);
@@ -231,14 +229,14 @@ class FeatureSearch {
       is_new = is_new || closest < 0.97;
     }
     if (!is_new) return false;
-    const auto dropped = static_cast<double>(used.size() - seeds.size());
-    return attempt(dropped > 0 ? -price_of_feature * dropped : price_of_feature, [&] {
+    const bool fewer = seeds.size() < used.size();
+    return attempt(fewer ? 0 : least_gain, [&] {
       for (const Index feature : used) features_.park(feature);
       for (std::size_t s = 0; s < seeds.size(); ++s) features_.seed(used[s], seeds[s]);
       for (int round = 0; round < 2; ++round)
         for (std::size_t s = 0; s < seeds.size(); ++s) features_.refit_gains(used[s]);
       // The sources of a recoding come out rough, and would stick as they are.
-      if (dropped > 0) cool(0.5, true);
+      if (fewer) cool(0.5, true);
     });
   }
 

@@ -140,3 +140,13 @@ TEST_CASE("names stay text in the drawn graph") {
   CHECK(dot.find("a&amp;b") != std::string::npos);
   CHECK(std::ranges::count(dot, '>') == 4);  // Three edges, and the one in the name.
 }
+
+TEST_CASE("observed categories are not stored as indicator vectors, which here would take 80 GB") {
+  Graph g;
+  const Plate token = g.plate("token", 200'000), topic = g.plate("topic", 2), term = g.plate("term", 50'000);
+  const Var z = categorical(g, "z", {token}, {dirichlet(g, "theta", {}, topic, {1})});
+  const Var phi = dirichlet(g, "phi", {topic}, term, {0.5});
+  categorical(g, "word", {token}, {phi[z]}).observe(test::Numbers(1).whole({200'000}, 50'000));
+  const Array counts = infer(g, exactly(1))[phi].get("concentration");
+  CHECK(std::accumulate(counts.begin(), counts.end(), 0.0) == near(200'000 + 50'000));
+}
