@@ -48,7 +48,8 @@ def test_a_pynapple_group_is_binned_into_the_same_counts(model, table):
     starts = 20.0 * np.arange(8)
     trials = nap.IntervalSet(starts, starts + 200 / 30, metadata={"stimulus": [1] * 4 + [2] * 4})
     assert clone(model).fit(group, trials=trials).elbo_ == model.elbo_
-    part = vmp.Recording.from_spikes(group.restrict(nap.IntervalSet(0, 143.34)), trials, 1 / 30)
+    with pytest.warns(UserWarning, match="not recorded"):
+        part = vmp.Recording.from_spikes(group.restrict(nap.IntervalSet(0, 143.34)), trials, 1 / 30)
     assert len(part) == len(table) - 25 * 100
 
 
