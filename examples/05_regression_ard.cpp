@@ -17,7 +17,7 @@ int main() {
   auto alpha = gamma(g, "alpha", {input}, {.shape = 1e-3, .rate = 1e-3});
   auto w = multivariate_normal(g, "w", {}, input, {.mean = 0, .precision = alpha});
   auto noise = gamma(g, "noise", {}, {.shape = 1e-3, .rate = 1e-3});
-  normal(g, "y", {row}, {.mean = dot(data({row}, inputs), w), .precision = noise}).observe(outputs);
+  normal(g, "y", {row}, {.mean = dot(vmp::data({row}, inputs), w), .precision = noise}).observe(outputs);
   auto fit = vmp::infer(g);
 
   bool sorted = true;

@@ -1,4 +1,4 @@
-// What the three variants of the paper's model share: neurons that respond to one hidden feature.
+// What the paper's model and its variants share: neurons that respond to one hidden feature.
 #pragma once
 
 #include "common.hpp"
