@@ -20,9 +20,9 @@ INCLUDE = re.compile(r'^#include [<"](.+?)[>"]', re.MULTILINE)
 
 
 def clang_flags(command: str) -> list[str]:
-    """What decides how the file parses. It leaves out GCC's warnings and precompiled headers."""
+    """What decides how the file parses. It leaves out what only GCC knows."""
     words = shlex.split(command)
-    flags = [word for word in words if word.startswith(("-I", "-D", "-std"))]
+    flags = [word for word in words if word.startswith(("-I", "-D", "-std", "-Wall", "-Wextra"))]
     return flags + [f"-isystem{words[i + 1]}" for i, word in enumerate(words) if word == "-isystem"]
 
 

@@ -46,14 +46,15 @@ class Checker {
     try {
       start(session_, {}, &random_, false);
       check_messages();
+      const Variable& variable = model_.variables[id_];
+      const bool has_normaliser = variable.is_latent() && variable.family->is_conjugate();
+      if (has_normaliser) check_log_normaliser();
       Run run(session_, model_.schedule, {0, 2, true}, random_(), [] {});
       run.converge();
       check_messages();
-      if (model_.variables[id_].is_latent()) {
-        if (model_.variables[id_].family->is_conjugate()) check_log_normaliser();
-        check_posterior_sampler();
-      }
-      if (model_.variables[id_].parts.size() == 1) check_density_sampler();
+      if (has_normaliser) check_log_normaliser();
+      if (variable.is_latent()) check_posterior_sampler();
+      if (variable.parts.size() == 1) check_density_sampler();
     } catch (const InferenceError& error) {
       result_.problems.emplace_back(error.what());
     }
@@ -142,7 +143,7 @@ class Checker {
       });
       compare(belief.moments[part](entry), measured, 10 * margin, [&] {
         return entry_text(model_.variables[id_], part, entry) +
-               " differs from the gradient of the log-normaliser";
+               " or the entropy is wrong: it differs from the gradient of the log-normaliser";
       });
     });
   }
@@ -189,6 +190,14 @@ class Checker {
       for (const VarId source : model_.graph.random_sources(port.variable))
         if (source != id_) sampler.fix(source, parents[source] = posterior_draw(source));
     const State here = points.state();
+
+    // With q equal to the density, the ELBO terms bound the logarithm of its integral, which is 0.
+    if (model_.variables[id_].is_latent() && model_.variables[id_].family->is_conjugate()) {
+      points.reset_to_prior(id_);
+      const double total = points.energy(factor) + points.entropy(id_);
+      compare(std::max(total, 0.0), 0, 1e-6,
+              [] { return "a constant in the energy or the entropy is too large"; });
+    }
 
     const auto ratios = [&](VarId parent, const Array& moved, int count) {
       Tally tally;

@@ -30,6 +30,9 @@ Expr data(const Plates& plates, Array values) {
 
 Expr operator+(const Expr& left, const Expr& right) { return Expr(Syntax{Syntax::add, {left, right}}); }
 Expr operator*(const Expr& left, const Expr& right) { return Expr(Syntax{Syntax::multiply, {left, right}}); }
+Expr operator-(const Expr& value) { return -1 * value; }
+Expr operator-(const Expr& left, const Expr& right) { return left + -right; }
+Expr operator/(const Expr& left, double right) { return left * (1 / right); }
 Expr pow(const Expr& base, const Expr& exponent) { return Expr(Syntax{Syntax::power, {base, exponent}}); }
 Expr dot(const Expr& left, const Expr& right) { return Expr(Syntax{Syntax::dot, {left, right}}); }
 

@@ -48,7 +48,8 @@ Array Posterior::get(const std::string& quantity) const {
   const std::vector<std::string> known = quantities();
   if (std::ranges::count(known, quantity) == 0) {
     throw InputError(fmt::format("the posterior of '{}' has no '{}'; it has: {}", variable.name, quantity,
-                                 fmt::join(known, ", ")));
+                                 known.empty() ? "nothing, since its family lists no quantities()"
+                                               : fmt::format("{}", fmt::join(known, ", "))));
   }
   return to_array(variable.family->field(quantity, *fit_->state.beliefs[variable_]), variable.plates);
 }

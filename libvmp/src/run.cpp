@@ -8,7 +8,8 @@ namespace vmp::detail {
 namespace {
 
 constexpr const char* likely_cause =
-    "The likely cause is a message that is not the gradient of its node's energy: run check_node";
+    "Likely causes, which check_node tests for, are a message that is not the gradient of its node's energy, "
+    "and a wrong entropy";
 
 std::string update_text(const Model& model, VarId variable, const Slice& slice) {
   return fmt::format("the update of {}{}", model.graph.cite(variable),

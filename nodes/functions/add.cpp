@@ -1,4 +1,6 @@
 // y = the sum of independent numbers or vectors. Means add, and so do covariances.
+#include <algorithm>
+
 #include "functions/functions.hpp"
 
 namespace vmp::detail {
@@ -65,6 +67,14 @@ class Add final : public Function {
 std::optional<VarId> sum_formula(Declaring& variable, const Expr& expression, const Site& site) {
   std::vector<Port> terms = operand_ports(variable, expression, site, Syntax::add, Syntax::sum);
   if (terms.empty()) return {};
+  // Terms are updated in this order. One with many elements would soak up what a common one should explain,
+  // and give it back only over thousands of sweeps.
+  std::ranges::stable_sort(terms, {}, [&](const Port& term) {
+    Index elements = 0;
+    for (const VarId source : variable.graph().random_sources(term.variable))
+      elements += count(variable.graph().variables[source].plates);
+    return elements;
+  });
   return variable.add_function(expression, site, std::make_shared<const Add>(site.domain->needs[0].width),
                                std::move(terms));
 }

@@ -99,8 +99,10 @@ VarId Declaring::lower(const Expr& expression, const Site& site) {
   if (syntax.kind == Syntax::select) return lower_select(expression, site);
   if (syntax.kind == Syntax::variable && !site.domain->constant_only)
     return lower_variable(*syntax.var, site);
-  refuse(fmt::format("its {} cannot be '{}', for which there is no update rule. Use {}", site.role,
-                     text(expression), site.domain->advice));
+  refuse(
+      fmt::format("its {} cannot be '{}', for which there is no update rule. Use {}. The manual's page on "
+                  "nodes shows other ways to write well-known models",
+                  site.role, text(expression), site.domain->advice));
 }
 
 VarId Declaring::lower_constant(const Syntax& constant, const Site& site) {

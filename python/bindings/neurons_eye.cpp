@@ -52,7 +52,8 @@ void bind_recording(nb::module_& module) {
       .def_rw("stimulus_lengths", &Axes::stimulus_lengths)
       .def_rw("covariates", &Axes::covariates)
       .def_rw("first_bin", &Axes::first_bin)
-      .def_rw("bin_width", &Axes::bin_width);
+      .def_rw("bin_width", &Axes::bin_width)
+      .def_rw("origin", &Axes::origin);
   nb::class_<Recording> recording(module, "Recording");
   recording.def(nb::init<>())
       .def_rw("axes", &Recording::axes)

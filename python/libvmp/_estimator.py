@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 
 from . import _core, _plots
 from ._graph import as_floats
-from ._progress import ProgressOption, reporting
+from ._progress import ProgressOption, reporting, warn_unless_converged
 from ._recording import Originals, Recording, labelled, time_index
 
 if TYPE_CHECKING:
@@ -104,6 +104,7 @@ class NeuronsEye:
         with reporting(self.progress) as (callback, interval):
             self._fitted = _core.fit(recording._engine, settings, callback, interval)
         self._originals, self._seconds = recording._originals, time.monotonic() - began
+        warn_unless_converged(self.summary_["status"], self.tolerance, self.max_sweeps)
         return self
 
     @property

@@ -51,7 +51,8 @@ class Plate:
 class Expr:
     """A parameter of a node: a constant such as `Expr([1, 4])`, a variable, or a formula of those.
 
-    Formulas use `+`, `*`, `**`, `dot`, `sum` and `product`. `choices[z]` selects by the state of `z`.
+    Formulas use `+`, `-`, `*`, `**`, `/` by a constant, `dot`, `sum` and `product`. `choices[z]` selects by
+    the state of `z`.
     """
 
     __array_ufunc__ = None  # So that `array * expr` is one formula, not an array of them.
@@ -71,6 +72,21 @@ class Expr:
 
     def __rmul__(self, other: Parameter) -> Expr:
         return _formula("multiply", as_expr(other), self)
+
+    def __neg__(self) -> Expr:
+        return -1 * self
+
+    def __sub__(self, other: Parameter) -> Expr:
+        return self + -as_expr(other)
+
+    def __rsub__(self, other: Parameter) -> Expr:
+        return as_expr(other) + -self
+
+    def __truediv__(self, other: Parameter) -> Expr:
+        return other.__rtruediv__(self) if isinstance(other, Expr) else self * (1 / as_floats(other))
+
+    def __rtruediv__(self, other: Parameter) -> Expr:
+        raise _core.ModelError("only a constant can divide. Declare the reciprocal as the variable instead")
 
     def __pow__(self, exponent: Parameter) -> Expr:
         return pow(self, exponent)
@@ -171,7 +187,9 @@ class Graph:
     def rows(self, name: str, links: Mapping[Plate, ArrayLike]) -> Plate:
         """Ragged rows. `links` gives, for other plates, the element that each row belongs to."""
         self._apply(
-            "rows", name, [[self._encode(plate), _as_integers(index, name)] for plate, index in links.items()]
+            "rows",
+            name,
+            [[self._encode(plate), _as_integers(index, name)] for plate, index in dict(links).items()],
         )
         return Plate(self, name)
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from . import _core
 from ._graph import Floats, Graph, Var, as_floats, replay
-from ._progress import ProgressOption, reporting
+from ._progress import ProgressOption, reporting, warn_unless_converged
 
 
 class Posterior:
@@ -133,7 +133,9 @@ def infer(
         "check_every_update": check_every_update,
     }
     with reporting(progress) as (callback, interval):
-        return Fit(graph, _core.infer(graph._engine, options, callback, interval))
+        fit = Fit(graph, _core.infer(graph._engine, options, callback, interval))
+    warn_unless_converged(fit.status(), tolerance, max_sweeps)
+    return fit
 
 
 def load(graph: Graph, file: str | os.PathLike[str]) -> Fit:

@@ -2,6 +2,7 @@
 
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
@@ -48,3 +49,8 @@ def reporting(option: ProgressOption) -> Iterator[tuple[Callable[..., bool | Non
     finally:
         if width:
             print("\r" + " " * width + "\r", end="", file=sys.stderr, flush=True)
+
+
+def warn_unless_converged(status: str, tolerance: float, max_sweeps: int) -> None:
+    if status == "sweep limit" and tolerance > 0 and max_sweeps > 0:
+        warnings.warn(f"the fit has not converged after {max_sweeps} sweeps: raise max_sweeps", stacklevel=3)

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 from . import _core
 from ._graph import Floats, as_floats
 
-_AXES = ("units", "stimuli", "stimulus_lengths", "covariates", "first_bin", "bin_width")
+_AXES = ("units", "stimuli", "stimulus_lengths", "covariates", "first_bin", "bin_width", "origin")
 _COLUMNS = ("trials", "unit", "time", "trial", "count", "covariates")
 
 Originals = dict[str, dict[str, Any]]  # For "unit", "stimulus" and "trial": the user's label for each name.

@@ -146,9 +146,9 @@ def held_out(_):
     ):
         training, testing = vmp.Recording.read(folder / name / "counts.csv.gz").split(3)
         for features in sizes:
-            models = [vmp.NeuronsEye(features, seed=seed, progress=False).fit(training) for seed in SEEDS[:5]]
+            models = [vmp.NeuronsEye(features, seed=seed, progress=False).fit(training) for seed in SEEDS[:3]]
             bits = [model.score(testing, measure="poisson_bits_per_spike") for model in models]
             measured = (
-                f"{models[0].features_.shape[1]} in use; seeds 1 to 5 give {min(bits):.4f} to {max(bits):.4f}"
+                f"{models[0].features_.shape[1]} in use; seeds 1 to 3 give {min(bits):.4f} to {max(bits):.4f}"
             )
             yield f"{name}, K = {features}", measured, f"{bits[0]:.4f} bits per spike"

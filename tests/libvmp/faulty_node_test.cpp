@@ -16,7 +16,8 @@ enum class Fault {
   late_message,
   normaliser,
   sampler,
-  entropy
+  entropy,
+  constant
 };
 
 class ExponentialFamily final : public Family {
@@ -32,7 +33,8 @@ class ExponentialFamily final : public Family {
   }
   double expect(In natural, Out moments) const override {
     moments[0] = -1 / natural[0];
-    return 1 + std::log(moments[0]) * (fault_ == Fault::entropy ? 0.5 : 1);
+    return (fault_ == Fault::constant ? 1.7 : 1) +
+           std::log(moments[0]) * (fault_ == Fault::entropy ? 0.5 : 1);
   }
 
  private:
@@ -109,5 +111,6 @@ TEST_CASE("check_node finds each kind of fault") {
   CHECK(first_problem(Fault::normaliser).find("disagrees with its density") != std::string::npos);
   CHECK(first_problem(Fault::sampler).find("disagrees with its density") != std::string::npos);
   CHECK(first_problem(Fault::sampler, false).find("mean of its draws") != std::string::npos);
-  CHECK_FALSE(first_problem(Fault::entropy, false).empty());
+  CHECK(first_problem(Fault::entropy, false).find("entropy is wrong") != std::string::npos);
+  CHECK(first_problem(Fault::constant, false).find("a constant") != std::string::npos);
 }

@@ -150,3 +150,19 @@ TEST_CASE("observed categories are not stored as indicator vectors, which here w
   const Array counts = infer(g, exactly(1))[phi].get("concentration");
   CHECK(std::accumulate(counts.begin(), counts.end(), 0.0) == near(200'000 + 50'000));
 }
+
+TEST_CASE("the order of the terms in a sum does not matter") {
+  const Array heights = test::Numbers(1).normal({10, 5}, 100);
+  const auto common_mean = [&](bool common_first) {
+    Graph g;
+    const Plate group = g.plate("group", 10);
+    const Var common = normal(g, "common", {}, {.mean = 0, .precision = 1e-6});
+    const Var own = normal(g, "own", {group}, {.mean = 0, .precision = gamma(g, "spread", {}, {0.01, 0.01})});
+    normal(g, "y", {group, g.plate("member", 5)},
+           {.mean = common_first ? common / 2 - own : -own + common / 2, .precision = 1})
+        .observe(heights);
+    return infer(g, {.tolerance = 1e-6})[common].mean()();
+  };
+  CHECK(common_mean(true) == near(200, 0.005));
+  CHECK(common_mean(false) == near(common_mean(true)));
+}

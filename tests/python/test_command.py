@@ -184,3 +184,15 @@ def test_graph_and_priors(command, tmp_path):
 )
 def test_bad_usage_exits_with_2(command, tmp_path, arguments, words):
     assert words in command(*arguments, status=2, cwd=tmp_path).stderr
+
+
+def test_inputs_and_fits_are_not_written_over_and_windows_must_match(command, tmp_path):
+    spikes, trials, fit = tmp_path / "spikes.csv", tmp_path / "trials.csv", tmp_path / "fit"
+    spikes.write_text("unit,time\na,0.95\na,1.15\na,1.17\n")
+    trials.write_text("start,stop\n1,1.4\n")
+    reading = (spikes, "--trials", trials, "--bin-width", 0.1)
+    command("fit", *reading, "--window", "-0.2,0.4", "--out", fit)
+    for arguments in (("bin", *reading, "--out", spikes), ("predict", fit, "--out", fit / "fit.h5")):
+        assert "another --out" in command(*arguments, status=2).stderr
+    assert "start - 0.2 s" in command("score", fit, *reading, "--window", "-0.1,0.4", status=2).stderr
+    assert "spikes                  3" in command("score", fit, *reading, "--window", "-0.2,0.4").stdout

@@ -107,7 +107,9 @@ def test_each_node_gets_its_parameters_in_the_right_places():
         vmp.running_product(g, "product", [], time, shape=2.5, rate=1.5), [0.7, 0.49], 2 * expected["gamma"]
     )
     mean = np.array([1.5, -2]) * g["normal"] + vmp.dot(vmp.data([time], x), g["vector"])
-    mean = mean + vmp.sum(state, vmp.data([state], [1, 2])) + vmp.Expr([5, 6, 7])[g["categorical"]]
+    mean = (
+        4 - (4 - mean) + vmp.sum(state, vmp.data([state], [2, 4])) / 2 + vmp.Expr([5, 6, 7])[g["categorical"]]
+    )
     check(
         vmp.normal(g, "formula", [time], mean=mean, precision=1),
         [9, 8],

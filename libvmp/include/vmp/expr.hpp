@@ -44,6 +44,9 @@ Expr data(const Plates& plates, Array values);
 
 Expr operator+(const Expr& left, const Expr& right);
 Expr operator*(const Expr& left, const Expr& right);
+Expr operator-(const Expr& value);
+Expr operator-(const Expr& left, const Expr& right);
+Expr operator/(const Expr& left, double right);
 Expr pow(const Expr& base, const Expr& exponent);
 Expr dot(const Expr& left, const Expr& right);
 Expr sum(const Plate& over, const Expr& term);

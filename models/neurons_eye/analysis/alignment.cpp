@@ -29,9 +29,11 @@ std::vector<Index> find_each(const std::vector<std::string>& names, const std::v
 [[noreturn]] void refuse_name(const char* kind, const std::string& name,
                               const std::vector<std::string>& known) {
   const Index shown = std::min<Index>(std::ssize(known), 3);
-  throw InputError(fmt::format(
-      "{} '{}' is not in the fit, which has '{}'{}. Check its spelling, or leave out its rows", kind, name,
-      fmt::join(known.begin(), known.begin() + shown, "', '"), shown < std::ssize(known) ? ", ..." : ""));
+  throw InputError(
+      fmt::format("{} '{}' is not in the fit, which has '{}'{}. Check its spelling and the flags that the "
+                  "fit was read with, or leave out its rows",
+                  kind, name, fmt::join(known.begin(), known.begin() + shown, "', '"),
+                  shown < std::ssize(known) ? ", ..." : ""));
 }
 
 void check_bin_widths(double given, double fitted) {
@@ -47,6 +49,11 @@ Alignment align(const Recording& recording, const Axes& fitted) {
   validate(recording);
   const Axes& given = recording.axes;
   check_bin_widths(given.bin_width, fitted.bin_width);
+  if (!given.origin.empty() && !fitted.origin.empty() && given.origin != fitted.origin) {
+    throw InputError(fmt::format(
+        "the bins start at '{}', but the fit's start at '{}'. Give --align and --window as for the fit",
+        given.origin, fitted.origin));
+  }
   const Timeline given_times(given), fitted_times(fitted);
   const std::vector<Index> stimuli = find_each(given.stimuli, fitted.stimuli);
 

@@ -27,6 +27,21 @@ void print_aligned(const TextTable& table) {
   }
 }
 
+/// A table that a command writes may replace an earlier one, but nothing that cannot be made again.
+void protect_inputs(const Arguments& arguments) {
+  std::vector<std::filesystem::path> kept = arguments.inputs;
+  kept.insert(kept.end(), {arguments.read.trials, arguments.priors, arguments.folder});
+  for (const char* name :
+       {"fit.h5", "checkpoint.h5", "features.csv", "units.csv", "dwell.csv", "summary.json", "report.html"}) {
+    if (!arguments.folder.empty()) kept.push_back(arguments.folder / name);
+  }
+  std::error_code absent;
+  if (std::ranges::any_of(kept, [&](const auto& path) { return equivalent(path, arguments.out, absent); })) {
+    throw InputError(
+        fmt::format("{} is an input or a part of the fit. Give another --out", arguments.out.string()));
+  }
+}
+
 /// Reads other trials as those of the fit were read.
 Recording read_like(const Result& result, const Arguments& arguments) {
   ReadOptions read = arguments.read;
@@ -82,7 +97,12 @@ TextTable comparison_table(const Comparison& comparison) {
 
 }  // namespace
 
-void run_predict(const Arguments& arguments) { write_predictions(load_fit(arguments.folder), arguments.out); }
+void run_predict(const Arguments& arguments) {
+  protect_inputs(arguments);
+  if (arguments.out.extension() == ".gz")
+    throw InputError("predictions are written as plain CSV. Give an --out that does not end in .gz");
+  write_predictions(load_fit(arguments.folder), arguments.out);
+}
 
 void run_score(const Arguments& arguments) {
   const Result result = load_fit(arguments.folder);
@@ -95,6 +115,7 @@ void run_score(const Arguments& arguments) {
 }
 
 void run_compare(const Arguments& arguments) {
+  protect_inputs(arguments);
   const std::vector<Settings> all = candidates(arguments);
   const Recording recording = read_recording(arguments.inputs, arguments.read);
   const TextTable table = [&] {
@@ -126,6 +147,7 @@ void run_decode(const Arguments& arguments) {
 }
 
 void run_bin(const Arguments& arguments) {
+  protect_inputs(arguments);
   const Recording recording = read_recording(arguments.inputs, arguments.read);
   write_counts(recording, arguments.out);
   fmt::print(stderr, "Wrote {} rows of {} units to {}\n", recording.size(), recording.axes.units.size(),

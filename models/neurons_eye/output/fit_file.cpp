@@ -64,6 +64,7 @@ void for_each_dataset(auto& result, auto& extras, const auto& visit) {
   visit("axes/covariates", result.axes.covariates);
   visit("axes/first_bin", result.axes.first_bin);
   visit("axes/bin_width", result.axes.bin_width);
+  visit("axes/origin", result.axes.origin);
 
   visit("features", result.features);
   visit_estimate("baseline", result.baseline);

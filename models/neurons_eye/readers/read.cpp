@@ -114,7 +114,11 @@ Recording read_spikes(const std::vector<fs::path>& inputs, const ReadOptions& op
     if (!has_own_trials) session.trials = shared_trials;
     if (inputs.size() > 1) prefix_labels(session, names[i], has_own_trials);
   }
-  return bin_spikes(std::move(sessions), options);
+  Recording recording = bin_spikes(std::move(sessions), options);
+  const double from = options.window ? (*options.window)[0] : 0;
+  recording.axes.origin = options.align.empty() ? "start" : options.align;
+  if (from != 0) recording.axes.origin += fmt::format(" {} {} s", from < 0 ? '-' : '+', std::abs(from));
+  return recording;
 }
 
 }  // namespace

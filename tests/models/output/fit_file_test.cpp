@@ -30,7 +30,7 @@ Estimate estimate_around(const Array& mean) {
 /// What version_1.h5 holds. No field has its default value, and neither may ever change.
 Result version_1_result() {
   Result result;
-  result.axes = {{"a", "ünit/2"}, {"x", ""}, {2, 1}, {"speed"}, -3, 0.02};
+  result.axes = {{"a", "ünit/2"}, {"x", ""}, {2, 1}, {"speed"}, -3, 0.02, "cue - 0.2 s"};
   result.settings = {
       .features = 4,
       .dynamics = Dynamics::semi_markov,

@@ -17,6 +17,8 @@ struct Axes {
   std::vector<std::string> covariates;
   int first_bin = 0;     ///< The number that the user's table gives to a stimulus's first bin.
   double bin_width = 0;  ///< In seconds; 0 when not known.
+  /// For binned spike times, where the first bin starts, such as "cue - 0.2 s"; otherwise empty.
+  std::string origin{};
 
   Index times() const {
     Index total = 0;
