@@ -2,6 +2,7 @@
 
 #include <hdf5.h>
 
+#include <exception>
 #include <mutex>
 #include <string>
 #include <string_view>
@@ -49,7 +50,10 @@ class Session {
     H5Eget_auto2(H5E_DEFAULT, &printer_, &printer_data_);
     H5Eset_auto2(H5E_DEFAULT, nullptr, nullptr);
   }
-  ~Session() { H5Eset_auto2(H5E_DEFAULT, printer_, printer_data_); }
+  // After an error printing stays off: a damaged file makes HDF5 1.10 leak, and complain of that at exit.
+  ~Session() {
+    if (std::uncaught_exceptions() == 0) H5Eset_auto2(H5E_DEFAULT, printer_, printer_data_);
+  }
 
  private:
   static inline std::mutex mutex_;
