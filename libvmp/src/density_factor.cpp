@@ -29,11 +29,12 @@ void each_column(Index columns, Index length, const std::function<void(Index)>& 
 
 FactorDeclaration density_factor(std::shared_ptr<const Density> density, std::vector<Port> ports,
                                  const std::optional<Plate>& components) {
-  return {
-      .ports = std::move(ports),
-      .bind = [=](Model& model,
-                  FactorId id) { return std::make_unique<DensityFactor>(model, id, density, components); },
-      .density = components ? nullptr : density};
+  const std::shared_ptr<const Density> unmixed = components ? nullptr : density;
+  return {.ports = std::move(ports),
+          .bind = [rule = std::move(density), components](
+                      Model& model,
+                      FactorId id) { return std::make_unique<DensityFactor>(model, id, rule, components); },
+          .density = unmixed};
 }
 
 DensityFactor::DensityFactor(Model& model, FactorId id, std::shared_ptr<const Density> density,

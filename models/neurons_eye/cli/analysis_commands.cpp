@@ -8,6 +8,7 @@
 #include "neurons_eye/names.hpp"
 #include "neurons_eye/readers/csv_text.hpp"
 #include "vmp/detail/files.hpp"
+#include "vmp/error.hpp"
 #include "vmp/neurons_eye/analysis.hpp"
 #include "vmp/neurons_eye/labels.hpp"
 #include "vmp/neurons_eye/output.hpp"
