@@ -77,7 +77,7 @@ TEST_CASE_FIXTURE(Model, "check_node: Gamma with a random rate, and with an exac
 }
 
 TEST_CASE_FIXTURE(Model, "check_node: Gamma with Stirling's form") {
-  const Var c = positive("c", {});
+  const Var c = gamma(g, "c", {}, {.shape = 55, .rate = 7});  // Under a shape of 1 the form is no bound.
   const Var y = gamma(g, "y", {unit}, {.shape = c, .rate = c * positive("d", {}), .stirling = true});
   observe(poisson(g, "n", {unit, time}, y));
   check_all();
