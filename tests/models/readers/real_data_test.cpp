@@ -1,5 +1,6 @@
 #include <map>
 #include <nlohmann/json.hpp>
+#include <utility>
 
 #include "reading.hpp"
 #include "vmp/neurons_eye/labels.hpp"
@@ -38,8 +39,11 @@ TEST_CASE("binning real spikes reproduces the published counts" * doctest::skip(
     const Recording counts = read_recording({folder / "counts.csv.gz"}, {.bin_width = set.bin_width});
     CHECK(counts.size() == set.rows);
     CHECK(counts.axes.times() == set.times);
-    CHECK(counts == read_recording({folder / "spikes.csv.gz"},
-                                   {.bin_width = set.bin_width, .trials = folder / "trials.csv"}));
+    Recording binned = read_recording({folder / "spikes.csv.gz"},
+                                      {.bin_width = set.bin_width, .trials = folder / "trials.csv"});
+    // Only spike times say what the bins are counted from.
+    CHECK(std::exchange(binned.axes.origin, "") == "start");
+    CHECK(counts == binned);
     CHECK(read_labels(folder / "stimuli.csv", counts.axes).names.size() == 2);
   }
 }
