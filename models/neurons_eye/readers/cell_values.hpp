@@ -20,17 +20,21 @@ inline bool is_whole_within(double value, Index least, Index most) {
          value == static_cast<std::int32_t>(value);
 }
 
+inline bool is_bin(double value) { return is_whole_within(value, -limits::bin_number, limits::bin_number); }
+inline bool is_count_or_missing(double value) {
+  return is_whole_within(value, 0, limits::count) || std::isnan(value);
+}
+
 template <class Place>
 std::int32_t as_bin(double value, const Place& place) {
-  if (!is_whole_within(value, -limits::bin_number, limits::bin_number)) refuse_bin(place(), value);
+  if (!is_bin(value)) refuse_bin(place(), value);
   return static_cast<std::int32_t>(value);
 }
 
 template <class Place>
 std::int32_t as_count(double value, const Place& place) {
-  if (std::isnan(value)) return not_observed;
-  if (!is_whole_within(value, 0, limits::count)) refuse_count(place(), value);
-  return static_cast<std::int32_t>(value);
+  if (!is_count_or_missing(value)) refuse_count(place(), value);
+  return std::isnan(value) ? not_observed : static_cast<std::int32_t>(value);
 }
 
 }  // namespace vmp::neurons_eye::detail

@@ -19,9 +19,9 @@ class Origins {
     expected_line_ = 0;
   }
 
-  void start_line(Index line, Index first_cell) {
+  void start_lines(Index line, Index lines, Index first_cell) {
     if (line != expected_line_) runs_.push_back({first_cell, line, std::ssize(files_) - 1});
-    expected_line_ = line + 1;
+    expected_line_ = line + lines;
   }
 
   std::string place_of(Index cell) const {
@@ -112,37 +112,107 @@ void reserve_rows(const Table& table, const CountsColumns& columns, RecordingBui
   builder.reserve(std::min(cells, most));
 }
 
-void add_rows(Table& table, const CountsColumns& columns, RecordingBuilder& builder, Origins& origins) {
-  const auto place = [&table] { return table.place(); };
-  std::vector<std::int32_t> units(1);
-  if (!columns.unit) units = units_of_columns(table, columns, builder.units);
-  std::vector<std::int32_t> counts(units.size());
-  std::vector<double> covariates(columns.covariates.size());
-  Cell cell;
-  if (!columns.stimulus) cell.stimulus = builder.stimuli.add(only_stimulus);
+/// Moves a table's rows into a builder: a block at a time where it can, and otherwise one by one.
+class CellReader {
+ public:
+  CellReader(Table& table, const CountsColumns& columns, RecordingBuilder& builder, Origins& origins)
+      : table_(table),
+        columns_(columns),
+        builder_(builder),
+        origins_(origins),
+        units_(columns.unit ? std::vector<std::int32_t>(1) : units_of_columns(table, columns, builder.units)),
+        counts_(units_.size()),
+        covariates_(columns.covariates.size()) {
+    if (!columns.stimulus) cell_.stimulus = builder.stimuli.add(only_stimulus);
+    origins.start_file(table.source(), std::ssize(units_));
+  }
 
-  origins.start_file(table.source(), std::ssize(units));
-  while (table.next()) {
-    origins.start_line(table.line(), builder.size());
-    cell.bin = as_bin(table.number(columns.time), place);
-    if (columns.unit) units.front() = builder.units.add(table.filled_label(*columns.unit));
-    if (columns.stimulus) cell.stimulus = builder.stimuli.add(table.filled_label(*columns.stimulus));
-    if (columns.trial) cell.trial = builder.trials.add(table.filled_label(*columns.trial));
-    bool observed = false;
-    for (std::size_t i = 0; i < units.size(); ++i) {
-      counts[i] = as_count(table.number(columns.counts[i]), place);
-      observed = observed || counts[i] != not_observed;
-    }
-    for (std::size_t i = 0; i < covariates.size() && observed; ++i) {
-      covariates[i] = table.covariate(columns.covariates[i]);
-    }
-    for (std::size_t i = 0; i < units.size(); ++i) {
-      cell.unit = units[i];
-      cell.count = counts[i];
-      builder.add(cell, covariates);
+  void read_all() {
+    constexpr int rows_between_tries = 1000;
+    for (;;) {
+      while (columns_.unit && table_.peek_block() && read_block()) {
+        table_.take_block();
+        origins_.start_lines(table_.line(), std::ssize(block_.count), builder_.size());
+        builder_.add(block_);
+      }
+      for (int row = 0; row < rows_between_tries; ++row) {
+        if (!table_.next()) return;
+        add_row();
+      }
     }
   }
-}
+
+ private:
+  void add_row() {
+    const auto place = [this] { return table_.place(); };
+    origins_.start_lines(table_.line(), 1, builder_.size());
+    cell_.bin = as_bin(table_.number(columns_.time), place);
+    if (columns_.unit) units_.front() = builder_.units.add(table_.filled_label(*columns_.unit));
+    if (columns_.stimulus) cell_.stimulus = builder_.stimuli.add(table_.filled_label(*columns_.stimulus));
+    if (columns_.trial) cell_.trial = builder_.trials.add(table_.filled_label(*columns_.trial));
+    bool observed = false;
+    for (std::size_t i = 0; i < units_.size(); ++i) {
+      counts_[i] = as_count(table_.number(columns_.counts[i]), place);
+      observed = observed || counts_[i] != not_observed;
+    }
+    for (std::size_t i = 0; i < covariates_.size() && observed; ++i) {
+      covariates_[i] = table_.covariate(columns_.covariates[i]);
+    }
+    for (std::size_t i = 0; i < units_.size(); ++i) {
+      cell_.unit = units_[i];
+      cell_.count = counts_[i];
+      builder_.add(cell_, covariates_);
+    }
+  }
+
+  bool read_block() {
+    return read_integers(
+               columns_.time, [](double value) { return is_bin(value); }, block_.bin) &&
+           read_integers(
+               columns_.counts[0], [](double value) { return is_count_or_missing(value); }, block_.count) &&
+           read_covariates() && read_labels(columns_.unit, builder_.units, 0, block_.unit) &&
+           read_labels(columns_.stimulus, builder_.stimuli, cell_.stimulus, block_.stimulus) &&
+           read_labels(columns_.trial, builder_.trials, 0, block_.trial);
+  }
+
+  template <class Test>
+  bool read_integers(Index column, const Test& is_valid, std::vector<std::int32_t>& integers) {
+    if (!table_.block_numbers(column, numbers_) || !std::ranges::all_of(numbers_, is_valid)) return false;
+    integers.resize(numbers_.size());
+    std::ranges::transform(numbers_, integers.begin(), [](double value) {
+      return static_cast<std::int32_t>(std::isnan(value) ? not_observed : value);
+    });
+    return true;
+  }
+
+  bool read_covariates() {
+    const std::size_t width = covariates_.size();
+    block_.covariates.resize(block_.count.size() * width);
+    for (std::size_t i = 0; i < width; ++i) {
+      if (!table_.block_numbers(columns_.covariates[i], numbers_)) return false;
+      for (std::size_t row = 0; row < numbers_.size(); ++row) {
+        if (std::isnan(numbers_[row]) && block_.count[row] != not_observed) return false;
+        block_.covariates[row * width + i] = numbers_[row];
+      }
+    }
+    return true;
+  }
+
+  bool read_labels(std::optional<Index> column, LabelSet& labels, std::int32_t if_absent,
+                   std::vector<std::int32_t>& codes) {
+    if (!column) codes.assign(block_.count.size(), if_absent);
+    return !column || table_.block_labels(*column, labels, codes);
+  }
+
+  Table& table_;
+  const CountsColumns& columns_;
+  RecordingBuilder& builder_;
+  Origins& origins_;
+  std::vector<std::int32_t> units_, counts_;  ///< Of one row.
+  std::vector<double> covariates_, numbers_;
+  Cell cell_;
+  CellColumns block_;
+};
 
 }  // namespace
 
@@ -163,7 +233,7 @@ Recording read_counts_tables(const std::vector<std::filesystem::path>& paths, co
     }
     first_has = has;
     if (paths.size() == 1) reserve_rows(table, columns, builder);
-    add_rows(table, columns, builder, origins);
+    CellReader(table, columns, builder, origins).read_all();
   }
   Recording recording = std::move(builder).finish();
   check_for_slips(recording, source, options.note);

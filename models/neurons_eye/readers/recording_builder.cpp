@@ -13,11 +13,14 @@ std::vector<std::string> sort_labels(const LabelSet& labels, std::vector<std::in
   std::vector<char> used(labels.size());
   for (const std::int32_t code : column) used[code] = 1;
   LabelSet::Sorted sorted = labels.sorted(used);
-  for (std::int32_t& code : column) code = sorted.index_of_code[code];
+  const bool renumbered =
+      std::ssize(sorted.names) < labels.size() || !std::ranges::is_sorted(sorted.index_of_code);
+  if (renumbered)
+    for (std::int32_t& code : column) code = sorted.index_of_code[code];
   return std::move(sorted.names);
 }
 
-/// Removes the labels that the column no longer uses, and returns them.
+/// Removes the labels that are not in the column, and returns them.
 std::vector<std::string> drop_unused(std::vector<std::string>& labels, std::vector<std::int32_t>& column) {
   std::vector<std::int32_t> new_index(labels.size(), -1);
   for (const std::int32_t index : column) new_index[index] = 0;
@@ -69,13 +72,30 @@ void RecordingBuilder::reserve(Index cells) {
   recording_.covariates.reserve(values);
 }
 
-void RecordingBuilder::add(const Cell& cell, std::span<const double> covariates) {
+void RecordingBuilder::check_room(Index cells) const {
   if (units.size() > limits::units) refuse_size("units", limits::units);
   if (stimuli.size() > limits::stimuli) refuse_size("stimuli", limits::stimuli);
   if (trials.size() > limits::trials) refuse_size("trials", limits::trials);
-  if (size() >= limits::observations) refuse_size("observations", limits::observations);
+  if (size() + cells > limits::observations) refuse_size("observations", limits::observations);
   if (std::ssize(recording_.covariates) > limits::covariate_values)
     refuse_size("covariate values", limits::covariate_values);
+}
+
+void RecordingBuilder::add(const CellColumns& cells) {
+  check_room(std::ssize(cells.count));
+  const auto append = [](auto& column, const auto& more) {
+    column.insert(column.end(), more.begin(), more.end());
+  };
+  append(recording_.unit, cells.unit);
+  append(recording_.time, cells.bin);
+  append(recording_.trial, cells.trial);
+  append(recording_.count, cells.count);
+  append(stimulus_, cells.stimulus);
+  append(recording_.covariates, cells.covariates);
+}
+
+void RecordingBuilder::add(const Cell& cell, std::span<const double> covariates) {
+  check_room(1);
   recording_.unit.push_back(cell.unit);
   recording_.time.push_back(cell.bin);
   recording_.trial.push_back(cell.trial);
@@ -87,8 +107,7 @@ void RecordingBuilder::add(const Cell& cell, std::span<const double> covariates)
 void RecordingBuilder::refuse_size(const char* what, Index limit) const {
   refuse(place_of_(size()),
          "there are more {} than the limit of {}. Check that the columns hold what their names say, or use "
-         "fewer "
-         "units or wider bins.",
+         "fewer units or wider bins.",
          what, limit);
 }
 

@@ -23,6 +23,12 @@ struct Cell {
   std::int32_t count = 0;  ///< Or `not_observed`.
 };
 
+/// Many cells, with a column for each part.
+struct CellColumns {
+  std::vector<std::int32_t> unit, stimulus, trial, bin, count;
+  std::vector<double> covariates;  ///< Cells x covariates.
+};
+
 /// Where every kind of input ends up: gathers cells in any order, at 20 bytes each, into a Recording.
 class RecordingBuilder {
  public:
@@ -38,11 +44,13 @@ class RecordingBuilder {
 
   void reserve(Index cells);
   void add(const Cell& cell, std::span<const double> covariates);
+  void add(const CellColumns& cells);
   Index size() const { return recording_.size(); }
 
   Recording finish() &&;
 
  private:
+  void check_room(Index cells) const;
   [[noreturn]] void refuse_size(const char* what, Index limit) const;
   void lay_out_time();
   void number_repeats();

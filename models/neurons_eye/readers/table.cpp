@@ -44,8 +44,6 @@ bool is_missing_number(std::string_view text) {
   return is_missing(text) || folded(text) == "null" || folded(text) == "none";
 }
 
-bool is_total(std::string_view text) { return text == "Total" || text == "TOTAL" || text == "total"; }
-
 }  // namespace
 
 Table::Table(const std::filesystem::path& path, const std::vector<ColumnName>& expected,
@@ -53,7 +51,7 @@ Table::Table(const std::filesystem::path& path, const std::vector<ColumnName>& e
     : stream_(path, options.encoding, options.note) {
   source_ = stream_.name();
   const auto shows_layout = [this] {
-    return std::ssize(text_) > limits::row_bytes || std::ranges::count(text_, '\n') >= layout_lines;
+    return std::ssize(text_) > limits::row_bytes || count_of('\n', text_) >= layout_lines;
   };
   while (!shows_layout() && stream_.append_lines(text_)) continue;
   Layout layout = find_layout(text_, expected);
@@ -92,6 +90,22 @@ bool Table::next() {
            fields_.filled_size(), width, shown(std::string(1, delimiter_)));
   }
   return true;
+}
+
+bool Table::peek_block() {
+  if (unread_.empty()) {
+    text_.clear();
+    stream_.append_lines(text_);
+    unread_ = text_;
+  }
+  return block_.split(unread_, delimiter_, first_field_ + std::ssize(names_));
+}
+
+void Table::take_block() {
+  unread_.remove_prefix(block_.bytes());
+  line_ = next_line_;
+  next_line_ += block_.rows();
+  last_was_total_ = false;
 }
 
 bool Table::take_row() {
@@ -141,7 +155,7 @@ std::vector<Index> Table::columns_of_words() const {
 Index Table::likely_rows() const {
   std::error_code unknown;
   const auto bytes = static_cast<Index>(std::filesystem::file_size(source_, unknown));
-  const Index row_bytes = std::ssize(unread_) / (std::ranges::count(unread_, '\n') + 1);
+  const Index row_bytes = std::ssize(unread_) / (count_of('\n', unread_) + 1);
   return unknown ? 0 : bytes / std::max(row_bytes, 2 * std::ssize(names_));
 }
 

@@ -3,6 +3,7 @@
 #include <filesystem>
 
 #include "neurons_eye/readers/fields.hpp"
+#include "neurons_eye/readers/row_block.hpp"
 #include "neurons_eye/readers/rows.hpp"
 #include "neurons_eye/readers/text_stream.hpp"
 #include "vmp/neurons_eye/read.hpp"
@@ -29,6 +30,17 @@ class Table final : public Rows {
   Index likely_rows() const;
   Index line() const { return line_; }
 
+  /// The quick way: `peek` at the next rows as a block, if they make one, and read its columns. If that
+  /// works, `take_block`, and `line` is then its first. If not, the rows are still there for `next`.
+  bool peek_block();
+  bool block_numbers(Index column, std::vector<double>& values) const {
+    return block_.read_numbers(first_field_ + column, decimal_marks_[column] == '.', values);
+  }
+  bool block_labels(Index column, LabelSet& labels, std::vector<std::int32_t>& codes) const {
+    return block_.read_labels(first_field_ + column, labels, codes);
+  }
+  void take_block();
+
  private:
   std::string_view field(Index column) const { return fields_[first_field_ + column]; }
   bool take_row();
@@ -41,6 +53,7 @@ class Table final : public Rows {
   std::string text_;
   std::string_view unread_;  ///< The end of `text_`.
   Fields fields_;
+  RowBlock block_;
   std::string respelled_;
   char delimiter_ = ',';
   Index first_field_ = 0;

@@ -11,6 +11,7 @@
 
 #include "neurons_eye/readers/limits.hpp"
 #include "neurons_eye/readers/unicode.hpp"
+#include "neurons_eye/readers/words.hpp"
 
 namespace vmp::neurons_eye::detail {
 namespace {
@@ -97,13 +98,14 @@ bool TextStream::append_lines(std::string& text) {
     decode_bytes();
   }
   if (decoded_.empty()) return false;
-  std::string lines = decoded_.substr(0, at_end_ ? decoded_.size() : whole_lines_size());
-  decoded_.erase(0, lines.size());
+  const std::size_t size = at_end_ ? decoded_.size() : whole_lines_size();
+  std::string lines = std::exchange(decoded_, decoded_.substr(size));
+  lines.resize(size);
   unify_line_ends(lines);
   if (!lines.ends_with('\n')) lines += '\n';
   if (!is_ascii(lines)) clean(lines);
-  lines_ += std::ranges::count(lines, '\n');
-  text += lines;
+  lines_ += count_of('\n', lines);
+  text = text.empty() ? std::move(lines) : std::move(text) + lines;
   return true;
 }
 
@@ -178,7 +180,7 @@ void TextStream::clean(std::string& lines) {
 }
 
 std::string TextStream::place_after(std::string_view ahead) const {
-  return line_place(name_, lines_ + std::ranges::count(ahead, '\n') + 1);
+  return line_place(name_, lines_ + count_of('\n', ahead) + 1);
 }
 
 }  // namespace vmp::neurons_eye::detail

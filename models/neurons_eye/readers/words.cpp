@@ -10,6 +10,17 @@ namespace vmp::neurons_eye::detail {
 
 bool is_digits(std::string_view text) { return !text.empty() && std::ranges::all_of(text, is_digit); }
 
+std::ptrdiff_t count_of(char letter, std::string_view text) {
+  constexpr std::size_t stretch = 240;  // Its count fits a byte, so a vector holds many.
+  std::ptrdiff_t total = 0;
+  for (std::size_t first = 0; first < text.size(); first += stretch) {
+    unsigned char count = 0;
+    for (const char c : text.substr(first, stretch)) count += c == letter ? 1 : 0;
+    total += count;
+  }
+  return total;
+}
+
 std::string_view trimmed(std::string_view text) {
   while (!text.empty() && is_blank(text.front())) text.remove_prefix(1);
   while (!text.empty() && is_blank(text.back())) text.remove_suffix(1);

@@ -12,6 +12,9 @@ inline bool is_blank(char c) { return c == ' ' || c == '\t' || c == '\0'; }
 inline bool is_digit(char c) { return c >= '0' && c <= '9'; }
 bool is_digits(std::string_view text);
 
+/// As `std::count`, several times faster.
+std::ptrdiff_t count_of(char letter, std::string_view text);
+
 std::string_view trimmed(std::string_view text);
 
 /// The form in which names are compared: "Start Time", "start.time" and "start_time" have the same.
@@ -19,6 +22,8 @@ std::string folded(std::string_view name);
 
 /// Empty, or NA as R, pandas, MATLAB or a spreadsheet writes it.
 bool is_missing(std::string_view text);
+
+inline bool is_total(std::string_view text) { return text == "Total" || text == "TOTAL" || text == "total"; }
 
 /// The value of text that is a finite number and nothing else, such as "-3", "+.5" or "1e3".
 std::optional<double> plain_number(std::string_view text);
