@@ -131,26 +131,26 @@ std::vector<Interval> RateIntervals::of_units(Index time) const {
 }
 
 // Log-normal in the features' likeliest states; an uncertain one may flip and so scale the average.
-Interval RateIntervals::of_average(Index time, std::span<const double> weights) const {
+Interval RateIntervals::of_average(Index time, std::span<const WeightedUnit> units) const {
   States now = states(time);
   const auto likely_on = [&](Index k) { return result_.features(time, k) > 0.5; };
   std::copy_if(now.uncertain.begin(), now.uncertain.end(), std::back_inserter(now.on), likely_on);
 
-  const double total_weight = std::accumulate(weights.begin(), weights.end(), 0.0);
-  std::vector<double> parts(weights.size());
-  double mean = 0, variance = 0;
-  for (Index unit = 0; unit < std::ssize(parts); ++unit) {
-    const Factor rate = product(time, unit, now.on);
-    parts[unit] = rate.mean * weights[unit] / total_weight;
-    mean += parts[unit];
-    variance += parts[unit] * parts[unit] * std::expm1(rate.log_moment_ratio);
+  double total_weight = 0, mean = 0, variance = 0;
+  for (const WeightedUnit& each : units) total_weight += each.weight;
+  std::vector<double> parts(units.size());
+  for (std::size_t i = 0; i < units.size(); ++i) {
+    const Factor rate = product(time, units[i].unit, now.on);
+    parts[i] = rate.mean * units[i].weight / total_weight;
+    mean += parts[i];
+    variance += parts[i] * parts[i] * std::expm1(rate.log_moment_ratio);
   }
   std::vector<UncertainTerm> flips;
   for (const Index k : now.uncertain) {
     const bool on = likely_on(k);
     double flipped = 0;
-    for (Index unit = 0; unit < std::ssize(parts); ++unit)
-      flipped += on ? parts[unit] / gain(unit, k).mean : parts[unit] * gain(unit, k).mean;
+    for (std::size_t i = 0; i < units.size(); ++i)
+      flipped += on ? parts[i] / gain(units[i].unit, k).mean : parts[i] * gain(units[i].unit, k).mean;
     const double p_on = result_.features(time, k);
     flips.push_back({{std::log(flipped / mean), 0, 0}, on ? 1 - p_on : p_on});
   }

@@ -18,6 +18,11 @@ double mean_rate(const Result& result, Index time, Index unit, const double* cov
 /// The same at the covariates' mean for that time.
 double mean_rate(const Result& result, Index time, Index unit);
 
+struct WeightedUnit {
+  Index unit;
+  double weight;
+};
+
 /// The 95% intervals of the rates at one time after another. It refers to `result`, and threads may share it.
 class RateIntervals {
  public:
@@ -27,7 +32,7 @@ class RateIntervals {
   std::vector<Interval> of_units(Index time) const;
 
   /// The interval of the units' weighted average, whose errors are shared only through the features.
-  Interval of_average(Index time, std::span<const double> weights) const;
+  Interval of_average(Index time, std::span<const WeightedUnit> units) const;
 
  private:
   /// One multiplier of a unit's rate.

@@ -1,8 +1,8 @@
 #include "neurons_eye/report/traces.hpp"
 
 #include <algorithm>
+#include <utility>
 
-#include "neurons_eye/analysis/rates.hpp"
 #include "vmp/detail/parallel.hpp"
 
 namespace vmp::neurons_eye::detail {
@@ -16,75 +16,68 @@ constexpr double token_weight = 1e-9;
 
 Index divide_up(Index a, Index b) { return (a + b - 1) / b; }
 
-/// Every unit at one time.
-struct Cells {
-  std::vector<double> spikes, repeats, weights, means;
+/// The positions in `counts` from one time up to another.
+std::pair<Index, Index> cells_between(const PooledCounts& counts, Index begin, Index end) {
+  const auto position = [&](Index time) {
+    return std::ranges::lower_bound(counts.time, time) - counts.time.begin();
+  };
+  return {position(begin), position(end)};
+}
 
-  Cells(const Result& result, Index time)
-      : spikes(result.axes.units.size()), repeats(spikes), weights(spikes), means(spikes) {
-    const PooledCounts& counts = result.counts;
-    Index i = std::lower_bound(counts.time.begin(), counts.time.end(), time) - counts.time.begin();
-    for (; i < std::ssize(counts.time) && counts.time[i] == time; ++i) {
-      spikes[counts.unit[i]] = counts.spikes[i];
-      repeats[counts.unit[i]] = counts.repeats[i];
-    }
-    for (Index unit = 0; unit < std::ssize(means); ++unit) {
-      weights[unit] = repeats[unit] + token_weight;
-      means[unit] = mean_rate(result, time, unit);
-    }
-  }
-};
+std::vector<WeightedUnit> observed_units(const PooledCounts& counts, Index time) {
+  std::vector<WeightedUnit> units;
+  for (auto [cell, end] = cells_between(counts, time, time + 1); cell < end; ++cell)
+    units.push_back({counts.unit[cell], static_cast<double>(counts.repeats[cell])});
+  return units;
+}
+
+std::vector<WeightedUnit> all_units(const Result& result, Index time) {
+  std::vector<WeightedUnit> units(result.axes.units.size());
+  for (Index unit = 0; unit < std::ssize(units); ++unit) units[unit] = {unit, token_weight};
+  for (const auto& [unit, repeats] : observed_units(result.counts, time)) units[unit].weight += repeats;
+  return units;
+}
+
+/// A few evenly spaced ones of [begin, end).
+std::vector<Index> few_of(Index begin, Index end) {
+  std::vector<Index> chosen;
+  for (Index i = begin; i < end; i += divide_up(end - begin, most_intervals_per_column)) chosen.push_back(i);
+  return chosen;
+}
 
 class RateSum {
  public:
-  void add(const Cells& cells, Index unit) {
-    sums_.spikes += cells.spikes[unit];
-    sums_.observations += cells.repeats[unit];
-    sums_.mean += cells.weights[unit] * cells.means[unit];
-    weight_ += cells.weights[unit];
+  void add_observed(const Result& result, Index cell) {
+    const PooledCounts& counts = result.counts;
+    sums_.spikes += counts.spikes[cell];
+    sums_.observations += counts.repeats[cell];
+    sums_.mean += counts.repeats[cell] * mean_rate(result, counts.time[cell], counts.unit[cell]);
   }
 
-  void add_interval(const Cells& cells, Index unit, const Interval& interval) {
-    sums_.lower += cells.weights[unit] * interval.lower;
-    sums_.upper += cells.weights[unit] * interval.upper;
-    mean_of_intervals_ += cells.weights[unit] * cells.means[unit];
+  void add_interval(double weight, double mean, const Interval& interval) {
+    sums_.lower += weight * interval.lower;
+    sums_.upper += weight * interval.upper;
+    mean_of_intervals_ += weight * mean;
+    weight_of_intervals_ += weight;
   }
 
   RatePoint point() const {
-    const double mean = sums_.mean / weight_, scale = mean / mean_of_intervals_;
+    const double mean =
+        sums_.observations > 0 ? sums_.mean / sums_.observations : mean_of_intervals_ / weight_of_intervals_;
+    const double scale = mean / mean_of_intervals_;
     return {sums_.spikes, sums_.observations, mean, scale * sums_.lower, scale * sums_.upper};
   }
 
  private:
   RatePoint sums_;
-  double weight_ = 0;
   double mean_of_intervals_ = 0;
+  double weight_of_intervals_ = 0;
 };
 
-/// Adds each unit to trace `unit % traces`. `intervals(time, cells)` gives an interval per trace.
-template <class Intervals>
-std::vector<RatePoint> rate_traces(const Result& result, const Edges& edges, Index traces,
-                                   const Intervals& intervals) {
-  const Index columns = std::ssize(edges) - 1, units = std::ssize(result.axes.units);
-  std::vector<RatePoint> points(columns * traces);
-  vmp::detail::for_blocks(columns, 8, [&](Index first, Index last) {
-    for (Index column = first; column < last; ++column) {
-      const Index begin = edges[column], end = edges[column + 1];
-      const Index spacing = divide_up(end - begin, most_intervals_per_column);
-      std::vector<RateSum> sums(traces);
-      for (Index time = begin; time < end; ++time) {
-        const Cells cells(result, time);
-        const auto bounds = (time - begin) % spacing == 0 ? intervals(time, cells) : std::vector<Interval>();
-        for (Index unit = 0; unit < units; ++unit) {
-          const Index trace = unit % traces;
-          sums[trace].add(cells, unit);
-          if (!bounds.empty()) sums[trace].add_interval(cells, unit, bounds[trace]);
-        }
-      }
-      for (Index trace = 0; trace < traces; ++trace) points[column * traces + trace] = sums[trace].point();
-    }
+void each_column(const Edges& edges, const std::function<void(Index)>& body) {
+  vmp::detail::for_blocks(std::ssize(edges) - 1, 8, [&](Index first, Index last) {
+    for (Index column = first; column < last; ++column) body(column);
   });
-  return points;
 }
 
 }  // namespace
@@ -111,17 +104,46 @@ std::vector<double> feature_traces(const Result& result, const Edges& edges) {
   return traces;
 }
 
-std::vector<RatePoint> unit_traces(const Result& result, const Edges& edges) {
-  const RateIntervals intervals(result);
-  return rate_traces(result, edges, std::ssize(result.axes.units),
-                     [&](Index time, const Cells&) { return intervals.of_units(time); });
+std::vector<RatePoint> unit_traces(const Result& result, const RateIntervals& intervals, const Edges& edges) {
+  const Index units = std::ssize(result.axes.units);
+  std::vector<RatePoint> points((edges.size() - 1) * units);
+  each_column(edges, [&](Index column) {
+    std::vector<RateSum> sums(units);
+    for (auto [cell, end] = cells_between(result.counts, edges[column], edges[column + 1]); cell < end;
+         ++cell)
+      sums[result.counts.unit[cell]].add_observed(result, cell);
+    for (const Index time : few_of(edges[column], edges[column + 1])) {
+      const std::vector<Interval> bounds = intervals.of_units(time);
+      for (const auto& [unit, weight] : all_units(result, time))
+        sums[unit].add_interval(weight, mean_rate(result, time, unit), bounds[unit]);
+    }
+    std::ranges::transform(sums, points.begin() + column * units, &RateSum::point);
+  });
+  return points;
 }
 
-std::vector<RatePoint> population_trace(const Result& result, const Edges& edges) {
-  const RateIntervals intervals(result);
-  return rate_traces(result, edges, 1, [&](Index time, const Cells& cells) {
-    return std::vector{intervals.of_average(time, cells.weights)};
+std::vector<RatePoint> population_trace(const Result& result, const RateIntervals& intervals,
+                                        const Edges& edges) {
+  const PooledCounts& counts = result.counts;
+  std::vector<RatePoint> points(edges.size() - 1);
+  each_column(edges, [&](Index column) {
+    RateSum sum;
+    const auto add_interval = [&](Index time, const std::vector<WeightedUnit>& units) {
+      const Interval bounds = intervals.of_average(time, units);
+      for (const auto& [unit, weight] : units)
+        sum.add_interval(weight, mean_rate(result, time, unit), bounds);
+    };
+    const auto [first, end] = cells_between(counts, edges[column], edges[column + 1]);
+    for (Index cell = first; cell < end; ++cell) sum.add_observed(result, cell);
+    Index last_time = -1;
+    for (const Index cell : few_of(first, end)) {
+      const Index time = counts.time[cell];
+      if (std::exchange(last_time, time) != time) add_interval(time, observed_units(counts, time));
+    }
+    if (first == end) add_interval(edges[column], all_units(result, edges[column]));
+    points[column] = sum.point();
   });
+  return points;
 }
 
 }  // namespace vmp::neurons_eye::detail

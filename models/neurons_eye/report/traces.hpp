@@ -1,9 +1,10 @@
-// Time courses for the report, at a resolution that keeps it small.
+// Time courses for the report, at a resolution that keeps it small. They cost as much as the observed cells
+// and the columns, not the grid of times and units.
 #pragma once
 
 #include <vector>
 
-#include "vmp/neurons_eye/result.hpp"
+#include "neurons_eye/analysis/rates.hpp"
 
 namespace vmp::neurons_eye::detail {
 
@@ -26,9 +27,10 @@ struct RatePoint {
 std::vector<double> feature_traces(const Result& result, const Edges& edges);
 
 /// Columns x units.
-std::vector<RatePoint> unit_traces(const Result& result, const Edges& edges);
+std::vector<RatePoint> unit_traces(const Result& result, const RateIntervals& intervals, const Edges& edges);
 
 /// One per column, over all units.
-std::vector<RatePoint> population_trace(const Result& result, const Edges& edges);
+std::vector<RatePoint> population_trace(const Result& result, const RateIntervals& intervals,
+                                        const Edges& edges);
 
 }  // namespace vmp::neurons_eye::detail

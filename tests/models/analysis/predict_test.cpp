@@ -130,20 +130,20 @@ TEST_CASE("the interval of an average over units shares their uncertain feature"
   Result result =
       test::made_up_fit({.units = 4, .stimuli = 1, .bins = 1, .features = 1, .covariates = false});
   for (Index unit = 0; unit < 4; ++unit) test::set_gamma(result.gain, unit, 4000, 1.5 + unit / 2.0);
-  const Values weights{3, 1, 0, 4};
+  const std::vector<neurons_eye::detail::WeightedUnit> units{{0, 3}, {1, 1}, {3, 4}};
   for (const double p_on : {1.0, 0.9}) {
     result.features[0] = p_on;
     std::mt19937 random(5);
     Values averages(draws);
     for (double& average : averages) {
       const bool on = std::bernoulli_distribution(p_on)(random);
-      for (Index unit = 0; unit < 4; ++unit) {
+      for (const auto& [unit, weight] : units) {
         const double baseline = std::gamma_distribution<>(80, result.baseline.mean[unit] / 80)(random);
         const double gain = std::gamma_distribution<>(4000, result.gain.mean[unit] / 4000)(random);
-        average += weights[unit] / 8 * baseline * (on ? gain : 1);
+        average += weight / 8 * baseline * (on ? gain : 1);
       }
     }
-    check_tails(averages, neurons_eye::detail::RateIntervals(result).of_average(0, weights));
+    check_tails(averages, neurons_eye::detail::RateIntervals(result).of_average(0, units));
   }
 }
 
