@@ -47,11 +47,10 @@ void sum_blocks(Index size, Index grain, std::span<double> total,
                 const std::function<void(Index, Index, double*)>& body) {
   const Index blocks = count_blocks(size, grain);
   const Index width = std::ssize(total);
-  // Copies start on cache lines: vector stores then never straddle two, and threads never share one.
+  // Copies start on cache lines, so that threads never share one.
   const Index stride = (width / cache_line_doubles + 1) * cache_line_doubles;
   const std::unique_ptr<double[]> storage(new double[blocks * stride + cache_line_doubles]);
-  const auto misalignment = reinterpret_cast<std::uintptr_t>(storage.get()) / sizeof(double);
-  double* partial = storage.get() + (-misalignment % cache_line_doubles);
+  double* partial = on_cache_line(storage.get());
   const auto run = [&](Index block) {
     std::fill_n(partial + block * stride, width, 0.0);
     body(size * block / blocks, size * (block + 1) / blocks, partial + block * stride);

@@ -115,6 +115,9 @@ Index Cells::find(Index line, Index column) const {
   return std::lower_bound(begin + line_starts[line], begin + line_starts[line + 1], column) - begin;
 }
 
-Index Cells::grain() const { return cells_per_thread * lines / std::max<Index>(size(), 1); }
+Index Cells::grain() const {
+  // Each block of lines has sums of its own for every column, which should cost little beside its cells.
+  return std::max(cells_per_thread, 16 * padded) * lines / std::max<Index>(size(), 1);
+}
 
 }  // namespace vmp::detail

@@ -34,6 +34,17 @@ HWY_INLINE void along(const Cells& cells, Index line, Body body) {
   }
 }
 
+/// Calls `body(first line, end line)` on stretches whose cells fit the first-level cache. Exponentials and
+/// logarithms run over a stretch's cells in a loop of their own, so they get whole vectors even in lists.
+template <class Body>
+HWY_INLINE void each_stretch(const Cells& cells, Index begin, Index end, Body body) {
+  constexpr Index cells_per_stretch = 96;
+  for (Index first = begin, last = begin; first < end; first = last) {
+    while (last < end && cells.first_of(last) - cells.first_of(first) < cells_per_stretch) ++last;
+    body(first, last);
+  }
+}
+
 template <class D>
 HWY_INLINE auto load(D d, const std::int32_t* from) {
   return hn::PromoteTo(d, hn::LoadU(hn::Rebind<std::int32_t, D>(), from));
@@ -45,9 +56,10 @@ HWY_INLINE void accumulate(D d, hn::Vec<D> left, hn::Vec<D> right, double* sum) 
 }
 
 /// Asks for the cells that lie some lines ahead. Addresses are integers, since they may be past the end.
-template <class... Number>
-HWY_INLINE void fetch_ahead(Index cell, const Number*... arrays) {
+template <class D, class... Number>
+HWY_INLINE void fetch_ahead(D, Index cell, const Number*... arrays) {
   constexpr Index distance = 256;
+  if constexpr (!hwy::IsSame<D, Wide>()) return;
   // NOLINTNEXTLINE(performance-no-int-to-ptr)
   (__builtin_prefetch(reinterpret_cast<void*>(reinterpret_cast<std::uintptr_t>(arrays) +
                                               (cell + distance) * sizeof(Number))),
@@ -69,26 +81,22 @@ struct LineGate {
   double on;
 };
 
-/// The factors of the rate on one line, gathered so that a loop along it finds them side by side.
-class LineRate {
+/// Multiplies out the factors of the rate. Those of a line are gathered first, so that a loop along it finds
+/// them side by side.
+class RateWriter {
  public:
-  explicit LineRate(const Rate& rate)
+  explicit RateWriter(const Rate& rate)
       : rate_(rate), gates_(rate.gates.size(), {{}, 0}), powers_(rate.powers.size()) {}
 
-  /// The exponential gets a loop of its own: short loops overlap better in the processor.
-  HWY_INLINE void write(const Cells& cells, Index line, double* out) {
-    LineGate* last_gate = gates_.data();
-    for (const Gate gate : rate_.gates)
-      if ((*last_gate = LineGate(gate, line)).matters()) ++last_gate;
-    const std::span<const LineGate> gates(gates_.data(), last_gate);
-    const double scale = rate_.line_scale[line];
-    const bool has_powers = !powers_.empty();
-    if (has_powers) write_powers(cells, line, out);
-    along(cells, line, [=](auto d, Index cell, Index column) HWY_ATTR {
-      auto value = hn::Set(d, scale);
-      for (const LineGate& gate : gates) value = hn::Mul(value, gate.at(d, column));
-      hn::StoreU(has_powers ? hn::Mul(value, hn::LoadU(d, out + cell)) : value, d, out + cell);
-    });
+  HWY_INLINE void write(const Cells& cells, Index begin, Index end, double* out) {
+    if (!powers_.empty()) {
+      for (Index line = begin; line < end; ++line) write_log_powers(cells, line, out);
+      double* const first = out + cells.first_of(begin);
+      each_vector(cells.first_of(end) - cells.first_of(begin), [=](auto d, Index i) HWY_ATTR {
+        hn::StoreU(hn::Exp(d, hn::LoadU(d, first + i)), d, first + i);
+      });
+    }
+    for (Index line = begin; line < end; ++line) write_gates(cells, line, out);
   }
 
  private:
@@ -97,7 +105,7 @@ class LineRate {
     double x, half_square;
   };
 
-  HWY_INLINE void write_powers(const Cells& cells, Index line, double* out) {
+  HWY_INLINE void write_log_powers(const Cells& cells, Index line, double* out) {
     for (std::size_t p = 0; p < powers_.size(); ++p) {
       const auto [x, mean, variance] = rate_.powers[p];
       powers_[p] = {mean, variance, x[line], x[line] * x[line] / 2};
@@ -113,8 +121,19 @@ class LineRate {
             hn::StoreU(hn::Min(hn::Max(hn::Add(linear, quadratic), hn::Set(d, -600)), hn::Set(d, 600)), d,
                        out + cell);
           });
-    along(cells, line, [=](auto d, Index cell, Index) HWY_ATTR {
-      hn::StoreU(hn::Exp(d, hn::LoadU(d, out + cell)), d, out + cell);
+  }
+
+  HWY_INLINE void write_gates(const Cells& cells, Index line, double* out) {
+    LineGate* last_gate = gates_.data();
+    for (const Gate gate : rate_.gates)
+      if ((*last_gate = LineGate(gate, line)).matters()) ++last_gate;
+    const std::span<const LineGate> gates(gates_.data(), last_gate);
+    const double scale = rate_.line_scale[line];
+    const bool has_powers = !powers_.empty();
+    along(cells, line, [=](auto d, Index cell, Index column) HWY_ATTR {
+      auto value = hn::Set(d, scale);
+      for (const LineGate& gate : gates) value = hn::Mul(value, gate.at(d, column));
+      hn::StoreU(has_powers ? hn::Mul(value, hn::LoadU(d, out + cell)) : value, d, out + cell);
     });
   }
 
@@ -126,14 +145,15 @@ class LineRate {
 void rebuild_lines(const Cells& cells, Index begin, Index end, const Rate& rate, const double* weights,
                    double* expected) {
   const std::int32_t* repeats = cells.repeats.data();
-  LineRate line_rate(rate);
-  for (Index line = begin; line < end; ++line) {
-    line_rate.write(cells, line, expected);
-    along(cells, line, [=](auto d, Index cell, Index) HWY_ATTR {
-      const auto weight = weights ? hn::LoadU(d, weights + cell) : load(d, repeats + cell);
-      hn::StoreU(hn::Mul(hn::LoadU(d, expected + cell), weight), d, expected + cell);
+  RateWriter writer(rate);
+  each_stretch(cells, begin, end, [&](Index first_line, Index end_line) HWY_ATTR {
+    writer.write(cells, first_line, end_line, expected);
+    const Index first = cells.first_of(first_line);
+    each_vector(cells.first_of(end_line) - first, [=](auto d, Index i) HWY_ATTR {
+      const auto weight = weights ? hn::LoadU(d, weights + first + i) : load(d, repeats + first + i);
+      hn::StoreU(hn::Mul(hn::LoadU(d, expected + first + i), weight), d, expected + first + i);
     });
-  }
+  });
 }
 
 void exchange_lines(const Cells& cells, Index begin, Index end, Gate in, Gate out, const double* split,
@@ -143,7 +163,7 @@ void exchange_lines(const Cells& cells, Index begin, Index end, Gate in, Gate ou
     const LineGate multiplier(in, line), divisor(out, line);
     const double on = split ? split[line] : 0;
     along(cells, line, [=](auto d, Index cell, Index column) HWY_ATTR {
-      fetch_ahead(cell, expected);
+      fetch_ahead(d, cell, expected);
       auto value = hn::LoadU(d, expected + cell);
       if (multiplier.matters()) value = hn::Mul(value, multiplier.at(d, column));
       if (divisor.matters()) value = hn::Div(value, divisor.at(d, column));
@@ -160,7 +180,7 @@ void spikes_while_lines(const Cells& cells, Index begin, Index end, const double
     const double weight = on[line];
     if (weight == 0) continue;
     along(cells, line, [=](auto d, Index cell, Index column) HWY_ATTR {
-      fetch_ahead(cell, spikes);
+      fetch_ahead(d, cell, spikes);
       accumulate(d, load(d, spikes + cell), hn::Set(d, weight), sums + column);
     });
   }
@@ -172,7 +192,7 @@ void line_sums_lines(const Cells& cells, Index begin, Index end, const double* e
   for (Index line = begin; line < end; ++line) {
     Total total;
     along(cells, line, [=, &total](auto d, Index cell, Index column) HWY_ATTR {
-      fetch_ahead(cell, expected, spikes);
+      fetch_ahead(d, cell, expected, spikes);
       total.add(d, hn::MulSub(load(d, spikes + cell), hn::LoadU(d, per_spike + column),
                               hn::Mul(hn::LoadU(d, expected + cell), hn::LoadU(d, per_expected + column))));
     });
@@ -192,7 +212,7 @@ void weighted_sums_lines(const Cells& cells, Index begin, Index end, Gate in, co
       const double weight = weights(line, w);
       double* sum = sums + w * cells.padded;
       along(cells, line, [=](auto d, Index cell, Index column) HWY_ATTR {
-        if (w == 0) fetch_ahead(cell, expected);
+        if (w == 0) fetch_ahead(d, cell, expected);
         accumulate(d, hn::LoadU(d, expected + cell), hn::Set(d, weight), sum + column);
       });
     }
@@ -205,33 +225,46 @@ void refit_noise_lines(const Cells& cells, Index begin, Index end, const Rate& f
   using enum kernels::NoiseSum;
   const std::int32_t *spikes = cells.spikes.data(), *repeats = cells.repeats.data();
   const Index padded = cells.padded;
-  LineRate line_rate(factors);
-  for (Index line = begin; line < end; ++line) {
-    line_rate.write(cells, line, expected);
-    const auto posterior_rate = [=](auto d, Index cell, Index column) HWY_ATTR {
-      return hn::MulAdd(hn::LoadU(d, expected + cell), hn::LoadU(d, column_scale + column),
-                        hn::LoadU(d, rate + column));
-    };
-    along(cells, line, [=](auto d, Index cell, Index column) HWY_ATTR {
+  RateWriter writer(factors);
+  std::vector<double> buffer;
+  each_stretch(cells, begin, end, [&](Index first_line, Index end_line) HWY_ATTR {
+    writer.write(cells, first_line, end_line, expected);
+    const Index first = cells.first_of(first_line), size = cells.first_of(end_line) - first;
+    if (std::ssize(buffer) < 2 * size + 8) buffer.resize(2 * size + 8);
+    double *const logs = on_cache_line(buffer.data()), *const pulls = logs + size;
+    for (Index line = first_line; line < end_line; ++line) {
+      along(cells, line, [=](auto d, Index cell, Index column) HWY_ATTR {
+        hn::StoreU(hn::MulAdd(hn::LoadU(d, expected + cell), hn::LoadU(d, column_scale + column),
+                              hn::LoadU(d, rate + column)),
+                   d, logs + (cell - first));
+      });
+    }
+    each_vector(size, [=](auto d, Index i) HWY_ATTR {
       // The processor would not fetch ahead by itself while it is busy with logarithms.
-      fetch_ahead(cell, expected, weights, spikes, repeats);
-      const auto logarithm = hn::Log(d, posterior_rate(d, cell, column));
-      accumulate(d, load(d, repeats + cell), logarithm, sums + repeats_log_sum * padded + column);
-      accumulate(d, load(d, spikes + cell), logarithm, sums + spikes_log_sum * padded + column);
+      fetch_ahead(d, first + i, expected, weights, spikes, repeats);
+      const auto posterior_rate = hn::LoadU(d, logs + i);
+      hn::StoreU(hn::Div(hn::Set(d, 1), posterior_rate), d, pulls + i);
+      hn::StoreU(hn::Log(d, posterior_rate), d, logs + i);
     });
-    along(cells, line, [=](auto d, Index cell, Index column) HWY_ATTR {
-      const auto one = hn::Set(d, 1), n = load(d, repeats + cell), unscaled = hn::LoadU(d, expected + cell);
-      const auto pull = hn::Div(one, posterior_rate(d, cell, column));
-      const auto weight = hn::Mul(hn::MulAdd(n, hn::LoadU(d, shape + column), load(d, spikes + cell)), pull);
-      accumulate(d, unscaled, hn::LoadU(d, weights + cell), sums + old_expected_sum * padded + column);
-      accumulate(d, unscaled, weight, sums + expected_sum * padded + column);
-      accumulate(d, one, weight, sums + weight_sum * padded + column);
-      accumulate(d, n, pull, sums + repeats_pull_sum * padded + column);
-      accumulate(d, weight, pull, sums + weight_pull_sum * padded + column);
-      hn::StoreU(weight, d, weights + cell);
-      hn::StoreU(hn::Mul(unscaled, weight), d, expected + cell);
-    });
-  }
+    for (Index line = first_line; line < end_line; ++line) {
+      along(cells, line, [=](auto d, Index cell, Index column) HWY_ATTR {
+        const auto n = load(d, repeats + cell), count = load(d, spikes + cell),
+                   unscaled = hn::LoadU(d, expected + cell);
+        const auto logarithm = hn::LoadU(d, logs + (cell - first)),
+                   pull = hn::LoadU(d, pulls + (cell - first));
+        const auto weight = hn::Mul(hn::MulAdd(n, hn::LoadU(d, shape + column), count), pull);
+        accumulate(d, n, logarithm, sums + repeats_log_sum * padded + column);
+        accumulate(d, count, logarithm, sums + spikes_log_sum * padded + column);
+        accumulate(d, unscaled, hn::LoadU(d, weights + cell), sums + old_expected_sum * padded + column);
+        accumulate(d, unscaled, weight, sums + expected_sum * padded + column);
+        accumulate(d, hn::Set(d, 1), weight, sums + weight_sum * padded + column);
+        accumulate(d, n, pull, sums + repeats_pull_sum * padded + column);
+        accumulate(d, weight, pull, sums + weight_pull_sum * padded + column);
+        hn::StoreU(weight, d, weights + cell);
+        hn::StoreU(hn::Mul(unscaled, weight), d, expected + cell);
+      });
+    }
+  });
 }
 
 }  // namespace vmp::detail::HWY_NAMESPACE

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "families/log_normal.hpp"
+#include "vmp/detail/parallel.hpp"
 
 namespace vmp::detail {
 namespace {
@@ -27,10 +28,8 @@ Rates& Rates::of(Session& session, const Layout& layout) {
   rates.layout_ = &layout;
   for (const PowerTerm& term : layout.gated)
     for (Index step = 0; step < term.steps(); ++step) rates.layers_.push_back({&term, step});
-  // On a cache line, so that no vector straddles two.
   rates.storage_.resize(layout.cells->size() + 8);
-  rates.expected_ = rates.storage_.data() +
-                    (-(reinterpret_cast<std::uintptr_t>(rates.storage_.data()) / sizeof(double)) % 8);
+  rates.expected_ = on_cache_line(rates.storage_.data());
   return rates;
 }
 

@@ -2,6 +2,7 @@
 // so no result depends on the number of threads.
 #pragma once
 
+#include <cstdint>
 #include <functional>
 #include <span>
 
@@ -19,5 +20,11 @@ void for_blocks(Index size, Index grain, const std::function<void(Index, Index)>
 /// Every sum over data goes through here: it is the one place for an all-reduce across machines.
 void sum_blocks(Index size, Index grain, std::span<double> total,
                 const std::function<void(Index, Index, double*)>& body);
+
+/// The first place in `storage` that starts a cache line, at most 7 numbers in. Vectors from there on never
+/// straddle two.
+inline double* on_cache_line(double* storage) {
+  return storage + -(reinterpret_cast<std::uintptr_t>(storage) / sizeof(double)) % 8;
+}
 
 }  // namespace vmp::detail
