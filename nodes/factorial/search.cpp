@@ -20,7 +20,6 @@ constexpr int trial_sweeps = 2, most_sweeps_per_move = 40;
 constexpr double settled_gain = 0.2;  // Nats per sweep.
 /// In nats. A parked feature and an idle one differ by about this much for no reason in the data.
 constexpr double least_gain = 3;
-constexpr double least_gain_of_flip = 0.5;
 /// A move is given up once it trails by this many times its last sweep's gain.
 constexpr double patience = 8;
 constexpr Index features_to_drop = 3, features_to_replace = 10;

@@ -71,6 +71,8 @@ void bind_shape_update(Model& model, FactorId factor);
 /// Of one element of a shape's posterior, whether that is exact or a Gamma.
 double shape_variance(const Belief& shape, Index element);
 
+inline constexpr double longest_shape_step = 1.5;
+
 /// A Newton step for a shape with its children kept at their optimum. Plain updates would creep there.
 /// - `used`: the mean shape that the children were fitted with;
 /// - `mean`, `variance`: of the shape's posterior after a plain update from those children;

@@ -9,7 +9,6 @@
 namespace vmp::detail {
 namespace {
 
-constexpr double longest_step = 1.5;
 constexpr double shortest_step = 1e-7;
 constexpr int most_steps = 4;
 
@@ -26,7 +25,7 @@ class ShapeUpdate final : public Update {
   void run(Session& session, const Slice& slice) const override {
     const Table evidence = std::move(session.collect(child_, slice, all_but(prior_))[0]);
     for (int count = 0; count < most_steps; ++count)
-      if (step(session, slice, evidence) < longest_step / 2) break;
+      if (step(session, slice, evidence) < longest_shape_step / 2) break;
   }
 
  private:
@@ -90,7 +89,7 @@ double shape_step(double used, double mean, double variance, double slope) {
   const double gradient = k * (1 - used / mean);
   const double curvature = gradient - k + used * used * slope;
   const double step = curvature < 0 ? -gradient / curvature : gradient;
-  return std::isfinite(step) ? std::clamp(step, -longest_step, longest_step) : 0;
+  return std::isfinite(step) ? std::clamp(step, -longest_shape_step, longest_shape_step) : 0;
 }
 
 void bind_shape_update(Model& model, FactorId factor) {

@@ -32,6 +32,17 @@ TEST_CASE("the search finds the true features and no more, strongest first") {
   }
 }
 
+TEST_CASE("a dispersion whose Newton step overshoots does not stall the others") {
+  const Recording recording =
+      simulate({.units = 20, .bins = 300, .repeats = 20, .features = 0, .covariates = 0}).recording;
+  const auto elbo_after = [&](int sweeps) {
+    return fit(recording,
+               {.features = 0, .search = Search::random, .restarts = 1, .tolerance = 0, .max_sweeps = sweeps})
+        .elbo;
+  };
+  CHECK(elbo_after(100) - elbo_after(25) < 1e-3);
+}
+
 TEST_CASE("with too few features it finds true ones rather than blends") {
   const Simulation truth = simulate({.bins = 2000, .covariates = 0, .seed = 103});
   std::vector<double> nmi = test::best_nmi(fit(truth.recording, {.features = 2}).features, truth.features);
