@@ -19,10 +19,12 @@ import speed  # noqa: E402
 
 USUAL = [
     speed.sweep,
+    speed.repeats,
     speed.whole_fit,
     speed.scaling,
     speed.sparse,
-    speed.files,
+    speed.reading,
+    speed.memory,
     peers.mixture,
     peers.hmm,
     peers.lda,

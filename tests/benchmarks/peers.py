@@ -4,7 +4,7 @@ import logging
 import warnings
 
 import numpy as np
-from timing import least_seconds, least_sweep, ms
+from timing import each_sweep, ms, seconds, whole
 
 import libvmp as vmp
 
@@ -13,22 +13,24 @@ logging.disable(logging.WARNING)
 
 
 def our_sweep(graph):
-    return least_sweep(
+    sweeps = each_sweep(
         lambda progress: vmp.infer(graph, tolerance=0, max_sweeps=30, threads=1, progress=progress)
     )
+    return seconds(sweeps)[0]
 
 
 def per_iteration(fit, iterations):
     """Leaves out what a peer spends on starting."""
-    return (least_seconds(lambda: fit(iterations + 1), 3) - least_seconds(lambda: fit(1), 3)) / iterations
+    more, one = seconds(whole(lambda: fit(iterations + 1)), whole(lambda: fit(1)))
+    return (more - one) / iterations
 
 
-def bayespy_sweep(selector, *nodes, repeats=3):
+def bayespy_sweep(selector, *nodes, rounds=5):
     from bayespy.inference import VB
 
     selector.initialize_from_random()
     engine = VB(*nodes, selector)
-    return least_seconds(lambda: engine.update(repeat=1, verbose=False, tol=0), repeats)
+    return seconds(whole(lambda: engine.update(repeat=1, verbose=False, tol=0)), rounds=rounds)[0]
 
 
 def compared(work, ours, **others):
@@ -105,7 +107,7 @@ def hmm(_):
         statistics, likelihood = jax.vmap(lambda each: model.e_step(parameters, each))(emissions)
         return model.m_step(parameters, properties, statistics, memory)[0], likelihood
 
-    dynamax = least_seconds(lambda: jax.block_until_ready(step(parameters, emissions)))
+    (dynamax,) = seconds(whole(lambda: jax.block_until_ready(step(parameters, emissions))), rounds=10)
     yield from compared("Poisson HMM", our_sweep(g), hmmlearn=per_iteration(hmmlearn, 10), dynamax=dynamax)
 
 
@@ -138,6 +140,4 @@ def lda(_):
     )
     word = nodes.Categorical(nodes.Gate(selector, by_topic))
     word.observe(words)
-    yield from compared(
-        "LDA", our_sweep(g), BayesPy=bayespy_sweep(selector, word, by_topic, theta, repeats=1)
-    )
+    yield from compared("LDA", our_sweep(g), BayesPy=bayespy_sweep(selector, word, by_topic, theta, rounds=2))
