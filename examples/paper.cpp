@@ -54,7 +54,7 @@ void lip(const std::filesystem::path& folder) {
   const eye::Result result = eye::fit(eye::read_recording({folder / "counts.csv.gz"}, {.bin_width = 0.02}));
   const eye::Labels labels = eye::read_labels(folder / "stimuli.csv", result.axes);
   fmt::print("{}\nPredicted population rate in Hz, in / out of the response field:\n",
-             eye::describe(result, &labels));
+             eye::describe(result, {.labels = &labels}));
   const vmp::Array rates = eye::predict(result).mean;
   for (const std::string coherence : {"000", "032", "064", "128", "256", "512"}) {
     const auto rate = [&](const char* direction, Index from, Index to) {
@@ -72,7 +72,7 @@ void visual_categories(const std::filesystem::path& folder) {
   const eye::Result result = eye::fit(recording, {.start_off = true});
   const eye::Labels labels = eye::read_labels(folder / "stimuli.csv", result.axes);
   fmt::print("{}\nHit rates on stimuli that the classifier was not trained on:\n",
-             eye::describe(result, &labels));
+             eye::describe(result, {.labels = &labels}));
   for (const eye::Decoding& each : eye::decode(result, recording, labels)) {
     fmt::print("{:9} from {:16} {}: {:.2f} (chance {:.2f})\n", each.label, each.inputs, each.penalty,
                each.mean_hit_rate, 1 / static_cast<double>(each.classes.size()));

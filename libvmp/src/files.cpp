@@ -13,7 +13,7 @@ namespace vmp::detail {
 namespace {
 
 [[noreturn]] void fail(const std::filesystem::path& path, int code) {
-  throw Error(fmt::format("{}: cannot write: {}", path.string(), std::generic_category().message(code)));
+  fail_to_write(path, std::generic_category().message(code));
 }
 
 /// Returns 0 or the error number.
@@ -26,6 +26,10 @@ int flush_to_disk(const std::filesystem::path& path) {
 }
 
 }  // namespace
+
+void fail_to_write(const std::filesystem::path& path, const std::string& reason) {
+  throw Error(fmt::format("{}: cannot write: {}", path.string(), reason));
+}
 
 void replace_file(const std::filesystem::path& path,
                   const std::function<void(const std::filesystem::path&)>& write) {

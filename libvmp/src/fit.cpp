@@ -72,7 +72,8 @@ Posterior Fit::operator[](const std::string& name) const {
   return posterior_of(data_, found->second);
 }
 
-double Fit::elbo() const { return std::accumulate(data_->terms.begin(), data_->terms.end(), 0.0); }
+double detail::FitData::elbo() const { return std::accumulate(terms.begin(), terms.end(), 0.0); }
+double Fit::elbo() const { return data_->elbo(); }
 
 std::map<std::string, double> Fit::elbo_terms() const {
   std::map<std::string, double> terms;

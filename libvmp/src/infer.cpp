@@ -3,8 +3,6 @@
 
 #include <fmt/format.h>
 
-#include <numeric>
-
 #include "vmp/detail/fit_data.hpp"
 #include "vmp/detail/parallel.hpp"
 #include "vmp/detail/run.hpp"
@@ -22,8 +20,6 @@ void check_options(const Options& options) {
   if (!(options.tolerance >= 0))
     throw InputError(fmt::format("tolerance is {}; it must be 0 or more", options.tolerance));
 }
-
-double elbo_of(const FitData& fit) { return std::accumulate(fit.terms.begin(), fit.terms.end(), 0.0); }
 
 class Inference {
  public:
@@ -76,7 +72,7 @@ class Inference {
 
   /// The run as it stands, or the best earlier one if that is better.
   FitData better_of_best_and(Run& run, int restart, Status status) const {
-    if (best_ && elbo_of(*best_) >= run.kept_elbo()) {
+    if (best_ && best_->elbo() >= run.kept_elbo()) {
       FitData fit = *best_;
       fit.runs_done = status == Status::interrupted ? restart : restart + 1;
       return fit;
@@ -109,7 +105,8 @@ class Inference {
               const auto so_far = [&] {
                 return finished(better_of_best_and(run, restart, Status::interrupted), Status::interrupted);
               };
-              if (options_.progress && !options_.progress({restart, sweeps_, run.kept_elbo(), so_far})) {
+              if (options_.progress &&
+                  !options_.progress({restart, options_.restarts, sweeps_, run.kept_elbo(), so_far})) {
                 throw Interruption{};
               }
             });

@@ -7,6 +7,8 @@
 #include <algorithm>
 #include <memory>
 
+#include "vmp/error.hpp"
+
 namespace vmp::detail {
 namespace {
 
@@ -33,7 +35,8 @@ void run_blocks(Index blocks, const Body& body) {
 }  // namespace
 
 void with_threads(int threads, const std::function<void()>& work) {
-  if (threads <= 0) return work();
+  if (threads < 0) throw InputError("threads is " + std::to_string(threads) + "; it must be 0 or more");
+  if (threads == 0) return work();
   tbb::task_arena(std::min(threads, tbb::info::default_concurrency())).execute(work);
 }
 

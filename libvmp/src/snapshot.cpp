@@ -47,7 +47,8 @@ void each_table(const std::string& name, AnyBelief& belief, const Visit& visit) 
 const Array& entry(const Snapshot& snapshot, const std::string& name, Index size) {
   const auto found = snapshot.find(name);
   if (found == snapshot.end() || (size >= 0 && found->second.size() != size)) {
-    throw InputError(fmt::format("the saved fit is damaged: '{}' is missing or has the wrong size", name));
+    throw InputError(fmt::format(
+        "the saved fit is damaged or of another graph: '{}' is missing or has the wrong size", name));
   }
   return found->second;
 }

@@ -23,9 +23,6 @@ Var declare(Graph& graph, const Design& design, const Settings& settings);
 /// Takes the recording's indices and covariates, which are used as they are.
 Design make_design(Graph& graph, Recording& recording, const Settings& settings);
 
-/// Checks the settings, and fills in each default.
-Settings complete(Settings settings, Index units, double mean_count);
-
 struct CovariateScales {
   Array centre, scale;
   Array mean;  ///< Times x covariates, in the user's units.

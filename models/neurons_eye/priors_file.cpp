@@ -3,71 +3,10 @@
 #include <fmt/format.h>
 #include <toml++/toml.h>
 
-#include <algorithm>
-#include <array>
-#include <cmath>
-
+#include "neurons_eye/settings.hpp"
 #include "vmp/error.hpp"
 
 namespace vmp::neurons_eye::detail {
-namespace {
-
-/// The values of exactly these parameters, all but a mean positive.
-template <std::size_t Size>
-std::array<double, Size> take(const std::string& prior, const std::map<std::string, double>& given,
-                              const std::array<const char*, Size>& names) {
-  if (given.size() != Size ||
-      !std::ranges::all_of(names, [&](const char* name) { return given.contains(name); })) {
-    throw InputError(
-        fmt::format("the prior {} takes exactly these numbers: {}", prior, fmt::join(names, ", ")));
-  }
-  for (const auto& [name, value] : given) {
-    if (!std::isfinite(value) || (value <= 0 && name != "mean")) {
-      throw InputError(fmt::format("{} of the prior {} is {}; it must be {}", name, prior, value,
-                                   name == "mean" ? "finite" : "positive"));
-    }
-  }
-  std::array<double, Size> values{};
-  std::ranges::transform(names, values.begin(), [&](const char* name) { return given.at(name); });
-  return values;
-}
-
-}  // namespace
-
-void set_prior(Priors& priors, const std::string& name, const std::map<std::string, double>& parameters) {
-  const auto gamma = [&] {
-    const auto [shape, rate] = take<2>(name, parameters, {"shape", "rate"});
-    return GammaPrior{shape, rate};
-  };
-  if (name == "baseline_shape") {
-    priors.baseline_shape = gamma();
-  } else if (name == "baseline_inverse_mean") {
-    priors.baseline_inverse_mean = gamma();
-  } else if (name == "gain_shape") {
-    priors.gain_shape = gamma();
-  } else if (name == "gain_inverse_mean") {
-    priors.gain_inverse_mean = gamma();
-  } else if (name == "covariate_gain") {
-    priors.covariate_gain = gamma();
-  } else if (name == "dispersion") {
-    priors.dispersion = gamma();
-  } else if (name == "start") {
-    const auto [off, on] = take<2>(name, parameters, {"off", "on"});
-    priors.start = {off, on};
-  } else if (name == "transition") {
-    const auto [stay, change] = take<2>(name, parameters, {"stay", "change"});
-    priors.transition = {stay, change};
-  } else if (name == "dwell") {
-    const auto [mean, precision_scale, shape, rate] =
-        take<4>(name, parameters, {"mean", "precision_scale", "shape", "rate"});
-    priors.dwell = {mean, precision_scale, shape, rate};
-  } else {
-    throw InputError(fmt::format(
-        "there is no prior '{}'. The priors are baseline_shape, baseline_inverse_mean, gain_shape, "
-        "gain_inverse_mean, covariate_gain, dispersion, start, transition and dwell",
-        name));
-  }
-}
 
 std::vector<std::string> read_priors(const std::filesystem::path& file, Priors& priors) {
   const auto refusal = [&](const toml::source_region& where, std::string_view cause) {

@@ -1,5 +1,5 @@
 // Draws from the model's own graph, with its top-level parameters fixed to those of the experiment.
-#include "vmp/neurons_eye/simulate.hpp"
+#include "neurons_eye/simulate.hpp"
 
 #include <fmt/format.h>
 
@@ -7,13 +7,13 @@
 #include <cmath>
 
 #include "neurons_eye/design.hpp"
+#include "neurons_eye/readers/limits.hpp"
+#include "neurons_eye/settings.hpp"
 #include "vmp/detail/plates.hpp"
 #include "vmp/vmp.hpp"
 
 namespace vmp::neurons_eye {
 namespace {
-
-constexpr double most_observations = 2e9;
 
 std::vector<std::string> numbered(const char* prefix, int count) {
   std::vector<std::string> labels;
@@ -41,10 +41,12 @@ Array draw_covariates(const Experiment& experiment, const Axes& axes) {
 Recording blank_recording(const Experiment& experiment) {
   const double rows = 1.0 * experiment.units * experiment.stimuli * experiment.bins * experiment.repeats;
   if (std::min({experiment.units, experiment.stimuli, experiment.bins, experiment.repeats}) < 1 ||
-      rows > most_observations) {
+      rows > detail::limits::observations ||
+      Index{experiment.stimuli} * experiment.bins > detail::limits::times) {
     throw InputError(
-        fmt::format("units, stimuli, bins and repeats must each be 1 or more, with a product of at most {}",
-                    most_observations));
+        fmt::format("units, stimuli, bins and repeats must each be 1 or more, with a product of at most {}, "
+                    "and stimuli x bins at most {}",
+                    detail::limits::observations, detail::limits::times));
   }
   if (experiment.covariates < 0 || experiment.covariates > 100)
     throw InputError("covariates must be 0 to 100");
@@ -75,10 +77,10 @@ Recording blank_recording(const Experiment& experiment) {
   return recording;
 }
 
-void fix_parameters(const Graph& graph, const Experiment& experiment) {
+void fix_parameters(const Graph& graph, const Experiment& experiment, const std::vector<std::string>& drawn) {
   const auto fix = [&](const std::string& name, const char* prior, const Array& value,
                        int plates_in_value = 0) {
-    if (std::ranges::count(experiment.drawn, prior) > 0) return;
+    if (std::ranges::count(drawn, prior) > 0) return;
     Shape shape = vmp::detail::sizes(graph[name].plates());
     shape.insert(shape.end(), value.shape().begin() + plates_in_value, value.shape().end());
     Array all = Array::filled(shape);
@@ -104,7 +106,9 @@ void fix_parameters(const Graph& graph, const Experiment& experiment) {
 
 }  // namespace
 
-Simulation simulate(const Experiment& experiment) {
+Simulation simulate(const Experiment& experiment) { return detail::simulate(experiment, {}); }
+
+Simulation detail::simulate(const Experiment& experiment, const DrawnPriors& drawn) {
   Simulation simulation;
   simulation.recording = blank_recording(experiment);
   Settings settings{.features = experiment.features,
@@ -112,19 +116,19 @@ Simulation simulate(const Experiment& experiment) {
                     .max_dwell = experiment.max_dwell,
                     .noise = experiment.noise,
                     .start_off = experiment.start_off,
-                    .priors = experiment.priors};
-  if (std::ranges::count(experiment.drawn, "covariate_gain") == 0)
+                    .priors = drawn.priors};
+  if (std::ranges::count(drawn.names, "covariate_gain") == 0)
     settings.priors.covariate_gain = experiment.covariate_gain;
   settings =
       detail::complete(settings, experiment.units,
-                       experiment.baseline_hz.shape / experiment.baseline_hz.rate * experiment.bin_width);
+                       experiment.baseline_hz.shape / experiment.baseline_hz.rate * experiment.bin_width, 1);
 
   Graph graph;
   Recording columns = simulation.recording;
   const detail::Design design = detail::make_design(graph, columns, settings);
   columns = {};
   const Var count = detail::declare(graph, design, settings);
-  fix_parameters(graph, experiment);
+  fix_parameters(graph, experiment, drawn.names);
   const Draw draw = sample(graph, experiment.seed);
 
   std::ranges::transform(draw[count], simulation.recording.count.begin(), [](double value) {

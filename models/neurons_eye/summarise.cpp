@@ -3,8 +3,9 @@
 #include <algorithm>
 #include <numeric>
 
+#include "neurons_eye/pooled_counts.hpp"
 #include "vmp/detail/declarations.hpp"
-#include "vmp/neurons_eye/analysis.hpp"
+#include "vmp/neurons_eye/nmi.hpp"
 #include "vmp/nodes/features.hpp"
 
 namespace vmp::neurons_eye::detail {
@@ -69,36 +70,6 @@ Array reproducibility(const RunFeatures& kept, const std::vector<RunFeatures>& r
   return result;
 }
 
-PooledCounts pool_counts(const Graph& graph) {
-  const auto& counts = graph.detail()->variables[graph["count"].detail_id()];
-  const Link &unit = counts.plates[0].detail().links[0], &time = counts.plates[0].detail().links[1];
-  std::vector<std::int32_t> ends(time.plate.size() + 1), by_time(time.index.size());
-  for (Index row = 0; row < time.index.size(); ++row) ++ends[time.index[row] + 1];
-  std::partial_sum(ends.begin(), ends.end(), ends.begin());
-  for (std::int32_t row = 0; row < time.index.size(); ++row) by_time[ends[time.index[row]]++] = row;
-  const auto unit_of = [&](std::int32_t row) { return unit.index[row]; };
-  for (Index t = 0; t < time.plate.size(); ++t) {
-    std::ranges::sort(by_time.begin() + (t == 0 ? 0 : ends[t - 1]), by_time.begin() + ends[t], {}, unit_of);
-  }
-
-  const auto opens_cell = [&](std::size_t i) {
-    return i == 0 || unit_of(by_time[i]) != unit_of(by_time[i - 1]) ||
-           time.index[by_time[i]] != time.index[by_time[i - 1]];
-  };
-  std::size_t cells = 0;
-  for (std::size_t i = 0; i < by_time.size(); ++i) cells += opens_cell(i) ? 1 : 0;
-  const std::vector<std::int32_t> zeros(cells);
-  PooledCounts pooled{zeros, zeros, zeros, std::vector<float>(cells)};
-  for (std::size_t i = 0, next = 0; i < by_time.size(); ++i) {
-    const std::size_t cell = opens_cell(i) ? next++ : next - 1;
-    pooled.time[cell] = time.index[by_time[i]];
-    pooled.unit[cell] = unit_of(by_time[i]);
-    ++pooled.repeats[cell];
-    pooled.spikes[cell] += static_cast<float>((*counts.values)[by_time[i]]);
-  }
-  return pooled;
-}
-
 }  // namespace
 
 RunFeatures::RunFeatures(const Problem& problem, const Fit& fit) : elbo(fit.elbo()) {
@@ -119,7 +90,6 @@ Result summarise(const Problem& problem, const Fit& fit, const std::vector<RunFe
   Result result;
   result.axes = problem.axes;
   result.settings = problem.settings;
-  result.settings.threads = 0;  // Results do not depend on it, and so neither should their files.
 
   result.features = Array::filled({problem.axes.times(), std::ssize(kept.used)});
   for (Index i = 0; i < result.features.size(); ++i)
@@ -147,12 +117,31 @@ Result summarise(const Problem& problem, const Fit& fit, const std::vector<RunFe
   result.elbo_terms = fit.elbo_terms();
   result.elbo_trace = fit.elbo_trace();
   result.sweeps = fit.sweeps();
-  result.status = to_string(fit.status());
+  result.status = fit.status();
   result.observations = problem.graph["count"].plates()[0].size();
-  result.counts = pool_counts(problem.graph);
   result.graph = problem.graph.outline();
   result.state = fit.snapshot();
   return result;
+}
+
+PooledCounts pool_counts(const Problem& problem) {
+  const auto& counts = problem.graph.detail()->variables[problem.graph["count"].detail_id()];
+  const auto linked = [&](int link) {
+    const Indices& index = counts.plates[0].detail().links[link].index;
+    return std::span(index.data(), index.size());
+  };
+  return pool(linked(1), linked(0), *counts.values, problem.axes.times());
+}
+
+void carry_over(const Reproducibility& earlier, Result& result) {
+  if (result.reproducibility.size() > 0 || earlier.features.shape() != result.features.shape()) return;
+  const auto switches = [](const Array& features, Index feature) {
+    const Array on = pick(features, 1, {feature});
+    return rounded({on.begin(), on.end()});
+  };
+  for (Index feature = 0; feature < result.features_used(); ++feature)
+    if (nmi(switches(earlier.features, feature), switches(result.features, feature)) < 0.9) return;
+  result.reproducibility = earlier.values;
 }
 
 }  // namespace vmp::neurons_eye::detail

@@ -17,7 +17,18 @@ struct RunFeatures {
   std::vector<std::vector<double>> on;  ///< For each of those: P(on) by time.
 };
 
-/// `runs` are the finished restarts, which may include this one.
+/// All but the `counts`. `runs` are the finished restarts, which may include this one.
 Result summarise(const Problem& problem, const Fit& fit, const std::vector<RunFeatures>& runs);
+
+PooledCounts pool_counts(const Problem& problem);
+
+/// Those parts of a saved result.
+struct Reproducibility {
+  Array features, values;
+};
+
+/// The other runs of a fit are not saved. So a resumed one that made no more keeps what they showed, as long
+/// as its features are the same.
+void carry_over(const Reproducibility& earlier, Result& result);
 
 }  // namespace vmp::neurons_eye::detail

@@ -6,8 +6,8 @@
 #include <algorithm>
 
 #include "families/normal_gamma.hpp"
-#include "support/special.hpp"
 #include "vmp/detail/session.hpp"
+#include "vmp/detail/special.hpp"
 
 namespace vmp::detail {
 namespace {

@@ -2,7 +2,7 @@
 // each given all the others. The data pin down products rather than single innovations, so the bound is
 // loose.
 #include "chains/running_product.hpp"
-#include "support/special.hpp"
+#include "vmp/detail/special.hpp"
 
 namespace vmp::detail {
 namespace {

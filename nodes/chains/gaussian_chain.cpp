@@ -4,7 +4,7 @@
 #include "families/gamma.hpp"
 #include "families/multivariate_normal.hpp"
 #include "support/matrices.hpp"
-#include "support/special.hpp"
+#include "vmp/detail/special.hpp"
 #include "vmp/nodes/chains.hpp"
 
 namespace vmp {

@@ -4,7 +4,7 @@
 // and `step` toward the energy's curvature and takes a Newton step in the mean, halving both until the bound
 // rises.
 #include "chains/running_product.hpp"
-#include "support/special.hpp"
+#include "vmp/detail/special.hpp"
 
 namespace vmp::detail {
 namespace {

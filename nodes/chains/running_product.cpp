@@ -64,10 +64,10 @@ Field RunningProductFamily::field(const std::string& name, const Belief& belief)
 
 }  // namespace detail
 
-Var running_product(Graph& graph, const std::string& name, const Plates& plates, const Plate& steps,
+Var running_product(Graph& graph, const std::string& name, const Plates& plates, const Plate& time,
                     const RunningProductParameters& parameters, const Location& where) {
   const auto family =
-      (parameters.factorised ? detail::factorised_walk_family : detail::joint_walk_family)(plates, steps);
+      (parameters.factorised ? detail::factorised_walk_family : detail::joint_walk_family)(plates, time);
   detail::Declaring variable(graph, {name, where, family->steps(), family});
   add_gamma_density(variable, parameters.innovation, detail::innovation, detail::log_innovation);
   return variable.finish();

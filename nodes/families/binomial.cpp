@@ -2,7 +2,7 @@
 #include <fmt/format.h>
 
 #include "families/categorical.hpp"
-#include "support/special.hpp"
+#include "vmp/detail/special.hpp"
 #include "vmp/nodes/discrete.hpp"
 
 namespace vmp {

@@ -4,7 +4,7 @@
 #include <numeric>
 
 #include "support/declaring.hpp"
-#include "support/special.hpp"
+#include "vmp/detail/special.hpp"
 #include "vmp/nodes/discrete.hpp"
 
 namespace vmp {

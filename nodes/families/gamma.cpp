@@ -4,7 +4,7 @@
 #include <typeinfo>
 
 #include "functions/functions.hpp"
-#include "support/special.hpp"
+#include "vmp/detail/special.hpp"
 
 namespace vmp {
 namespace detail {

@@ -5,7 +5,7 @@
 #include <algorithm>
 
 #include "families/gamma.hpp"
-#include "support/special.hpp"
+#include "vmp/detail/special.hpp"
 
 namespace vmp::detail {
 namespace {

@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "support/special.hpp"
+#include "vmp/detail/special.hpp"
 
 namespace vmp::detail {
 namespace {

@@ -5,7 +5,7 @@
 #include "families/gamma.hpp"
 #include "families/normal_gamma.hpp"
 #include "functions/functions.hpp"
-#include "support/special.hpp"
+#include "vmp/detail/special.hpp"
 #include "vmp/nodes/gaussian.hpp"
 
 namespace vmp {

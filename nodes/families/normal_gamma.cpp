@@ -4,7 +4,7 @@
 #include <algorithm>
 
 #include "families/gamma.hpp"
-#include "support/special.hpp"
+#include "vmp/detail/special.hpp"
 #include "vmp/nodes/gaussian.hpp"
 
 namespace vmp {

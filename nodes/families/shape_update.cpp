@@ -3,8 +3,8 @@
 #include <algorithm>
 
 #include "families/gamma.hpp"
-#include "support/special.hpp"
 #include "vmp/detail/session.hpp"
+#include "vmp/detail/special.hpp"
 
 namespace vmp::detail {
 namespace {

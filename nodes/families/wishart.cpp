@@ -3,7 +3,7 @@
 
 #include "families/gamma.hpp"
 #include "support/matrices.hpp"
-#include "support/special.hpp"
+#include "vmp/detail/special.hpp"
 #include "vmp/nodes/gaussian.hpp"
 
 namespace vmp {

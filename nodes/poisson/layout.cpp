@@ -7,7 +7,7 @@
 
 #include "families/gamma.hpp"
 #include "poisson/kernels.hpp"
-#include "support/special.hpp"
+#include "vmp/detail/special.hpp"
 
 namespace vmp::detail {
 namespace {

@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "poisson/product_factor.hpp"
-#include "support/special.hpp"
+#include "vmp/detail/special.hpp"
 #include "vmp/nodes/discrete.hpp"
 
 namespace vmp {

@@ -6,7 +6,7 @@
 #include <algorithm>
 
 #include "poisson/product_factor.hpp"
-#include "support/special.hpp"
+#include "vmp/detail/special.hpp"
 
 namespace vmp::detail {
 namespace {

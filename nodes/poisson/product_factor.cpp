@@ -6,6 +6,19 @@
 #include "families/log_normal.hpp"
 
 namespace vmp::detail {
+namespace {
+
+/// `expected` and `spikes` are the counts of the term's columns, or of its lines.
+void send_to_plain(Session& session, const Source& term, const Column& expected, const Column& spikes,
+                   Table& message) {
+  const PositiveMoments moments(session, term);
+  for (Index i = 0; i < std::ssize(term.of_class); ++i) {
+    message(term.at(i), x_column) -= expected[i] / moments.mean(term.at(i));
+    message(term.at(i), log_column) += spikes[i];
+  }
+}
+
+}  // namespace
 
 ProductFactor::ProductFactor(Model& model, FactorId id, const ProductTerms& terms)
     : layout_(model, id, terms),
@@ -118,23 +131,14 @@ void ProductFactor::send_to_powers(Session& session, std::size_t term, Table& me
 
 void ProductFactor::send_by_column(Session& session, const Source& term, Table& message) const {
   Rates& rates = Rates::of(session, layout_);
-  const Column expected = rates.totals() * rates.column_scale();
-  const PositiveMoments moments(session, term);
-  for (Index column = 0; column < layout_.cells->columns; ++column) {
-    message(term.at(column), x_column) -= expected[column] / moments.mean(term.at(column));
-    message(term.at(column), log_column) += layout_.column_spikes[column];
-  }
+  send_to_plain(session, term, rates.totals() * rates.column_scale(), layout_.column_spikes, message);
 }
 
 void ProductFactor::send_by_line(Session& session, const Source& term, Table& message) const {
   Rates& rates = Rates::of(session, layout_);
   const Column none = Column::Zero(layout_.cells->padded), scale = -rates.column_scale();
   const Column expected = kernels::line_sums(*layout_.cells, rates.expected(), none.data(), scale.data());
-  const PositiveMoments moments(session, term);
-  for (Index line = 0; line < layout_.cells->lines; ++line) {
-    message(term.at(line), x_column) -= expected[line] / moments.mean(term.at(line));
-    message(term.at(line), log_column) += layout_.line_spikes[line];
-  }
+  send_to_plain(session, term, expected, layout_.line_spikes, message);
 }
 
 void ProductFactor::send_by_row(Session& session, const Source& term, Table& message) const {

@@ -5,6 +5,10 @@
 #include "vmp/detail/syntax.hpp"
 #include "vmp/nodes/declare.hpp"
 
+namespace vmp::stat {
+inline constexpr std::string_view state = "state";  ///< The indicator of each state.
+}  // namespace vmp::stat
+
 namespace vmp::detail {
 
 class Declaring;

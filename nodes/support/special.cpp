@@ -1,4 +1,4 @@
-#include "support/special.hpp"
+#include "vmp/detail/special.hpp"
 
 #include <boost/math/special_functions/beta.hpp>
 #include <boost/math/special_functions/digamma.hpp>

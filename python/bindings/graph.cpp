@@ -16,7 +16,7 @@ class Declaration {
   Var declare(const std::string& node) {
     if (node == "gamma") return gamma(g_, name_, plates_, innovation(), where_);
     if (node == "running_product")
-      return running_product(g_, name_, plates_, plate("steps"), {innovation(), get<bool>("factorised")},
+      return running_product(g_, name_, plates_, plate("time"), {innovation(), get<bool>("factorised")},
                              where_);
     if (node == "poisson") return poisson(g_, name_, plates_, expr("rate"), where_);
     if (node == "dirichlet")
@@ -122,21 +122,26 @@ void bind_declarations(nb::module_& module) {
 }
 
 Fit run_inference(const Graph& graph, const nb::dict& given, const nb::callable& progress, double interval) {
-  Options options{.seed = nb::cast<std::uint64_t>(given["seed"]),
-                  .restarts = nb::cast<int>(given["restarts"]),
-                  .tolerance = nb::cast<double>(given["tolerance"]),
-                  .max_sweeps = nb::cast<Index>(given["max_sweeps"]),
-                  .threads = nb::cast<int>(given["threads"]),
-                  .search = nb::cast<bool>(given["search"]),
-                  .order = nb::cast<std::vector<Var>>(given["order"]),
-                  .resume = nb::cast<std::optional<Fit>>(given["resume"]),
-                  .check_every_update = nb::cast<bool>(given["check_every_update"])};
+  Options options;
+  const auto take = [&](const char* name, auto& option) {
+    if (!nb::try_cast(given[name], option))
+      throw InputError(std::string(name) + " cannot be " + nb::repr(given[name]).c_str());
+  };
+  take("seed", options.seed);
+  take("restarts", options.restarts);
+  take("tolerance", options.tolerance);
+  take("max_sweeps", options.max_sweeps);
+  take("threads", options.threads);
+  take("search", options.search);
+  take("order", options.order);
+  take("resume", options.resume);
+  take("check_every_update", options.check_every_update);
   for (const auto& [name, parameters] : nb::cast<std::map<std::string, Snapshot>>(given["start"])) {
     options.start.push_back({graph[name], parameters});
   }
   Reporter report(progress, interval);
   options.progress = [&](const Progress& now) {
-    return report(now.restart, options.restarts, now.sweeps, now.elbo);
+    return report(now.restart, now.restarts, now.sweeps, now.elbo);
   };
   const nb::gil_scoped_release released;
   return infer(graph, options);

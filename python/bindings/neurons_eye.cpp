@@ -1,13 +1,16 @@
+#include <numeric>
 #include <sstream>
 
 #include "casters.hpp"
 #include "neurons_eye/cli/command.hpp"
 #include "neurons_eye/names.hpp"
 #include "neurons_eye/output/json.hpp"
+#include "neurons_eye/output/summary.hpp"
 #include "neurons_eye/output/tables.hpp"
 #include "neurons_eye/priors_file.hpp"
 #include "neurons_eye/readers/binning.hpp"
 #include "neurons_eye/readers/columns.hpp"
+#include "neurons_eye/settings.hpp"
 #include "vmp/neurons_eye/analysis.hpp"
 #include "vmp/neurons_eye/fit.hpp"
 #include "vmp/neurons_eye/output.hpp"
@@ -58,7 +61,8 @@ void bind_recording(nb::module_& module) {
   recording.def(nb::init<>())
       .def_rw("axes", &Recording::axes)
       .def_rw("trials", &Recording::trials)
-      .def("size", &Recording::size);
+      .def("size", &Recording::size)
+      .def("copy", [](const Recording& self) { return self; });
   bind_column(recording, "unit", &Recording::unit);
   bind_column(recording, "time", &Recording::time);
   bind_column(recording, "trial", &Recording::trial);
@@ -129,7 +133,7 @@ void bind_readers(nb::module_& module) {
         return with_notes(options, [&](const ReadOptions& noted) { return bin_spikes({self}, noted); });
       });
 
-  nb::class_<Labels>(module, "Labels").def(nb::init<Words, std::vector<Words>>());
+  const nb::class_<Labels> labels(module, "Labels");
   module.def("read_labels",
              [](const std::filesystem::path& file, const Axes& axes) { return read_labels(file, axes); });
 }
@@ -171,8 +175,9 @@ void bind_settings(nb::module_& module) {
           "simulate",
           [](const Experiment& self) {
             Simulation drawn = simulate(self);
-            return std::pair(std::move(drawn.recording),
-                             std::vector{drawn.features, drawn.baseline, drawn.gain});
+            return std::pair(
+                std::move(drawn.recording),
+                std::vector{drawn.features, drawn.baseline, drawn.gain, drawn.covariate_gain, drawn.noise});
           },
           WithoutGil());
   bind_choice(experiment, "dynamics", &Experiment::dynamics);
@@ -195,7 +200,17 @@ void bind_result(nb::module_& module) {
            [](const Result& self) {
              return summary_json(self, nullptr, {0, 0, 0});
            })
-      .def("describe", describe, labels)
+      .def("default_settings",
+           [](const Result& self) {
+             const auto& spikes = self.counts.spikes;
+             return settings_json(
+                 complete({.dynamics = self.settings.dynamics, .search = self.settings.search},
+                          std::ssize(self.axes.units), std::accumulate(spikes.begin(), spikes.end(), 0.0),
+                          self.observations));
+           })
+      .def("set_threads", [](Result& self, int threads) { self.settings.threads = threads; })
+      .def(
+          "describe", [](const Result& self, const Labels* known) { return describe(self, {known}); }, labels)
       .def(
           "predict",
           [](const Result& self) {
@@ -213,10 +228,15 @@ void bind_result(nb::module_& module) {
                 {"poisson_bits_per_spike", held_out.poisson_bits_per_spike()}};
           },
           WithoutGil())
-      .def("save", vmp::neurons_eye::save)  // Whatever uses HDF5 keeps the GIL, which serves as its lock.
+      .def("save", vmp::neurons_eye::save)
       .def("write_outputs", [](const Result& self, const std::filesystem::path& folder,
                                double seconds) { write_outputs(self, folder, {.fit_seconds = seconds}); })
-      .def("write_report", write_report, nb::arg("file"), labels, WithoutGil())
+      .def(
+          "write_report",
+          [](const Result& self, const std::filesystem::path& file, const Labels* known) {
+            write_report(self, file, {known});
+          },
+          nb::arg("file"), labels, WithoutGil())
       .def("to_bytes",
            [](const Result& self) {
              const std::string bytes = to_bytes(self);

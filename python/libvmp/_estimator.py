@@ -35,7 +35,7 @@ class _NotFitted(_core.Error, AttributeError):
 class NeuronsEye:
     """Finds binary features of a stimulus from spike counts alone.
 
-    The parameters are the flags of `neurons-eye fit`.
+    The parameters are the model's and the search's flags of `neurons-eye fit`.
 
     Args:
         features: The most features to use.
@@ -174,28 +174,34 @@ class NeuronsEye:
         result = _core.Result.load(Path(path) / "fit.h5" if Path(path).is_dir() else Path(path))
         model = cls(covariates=tuple(result.axes.covariates), bin_width=result.axes.bin_width or None)
         model._fitted = result
-        return model.set_params(**model.summary_["settings"])
+        # Defaults that came from the data must not carry over to a fit of other data.
+        settings, defaults = model.summary_["settings"], json.loads(result.default_settings())
+        priors = {
+            name: prior for name, prior in settings["priors"].items() if prior != defaults["priors"][name]
+        }
+        restarts = None if settings["restarts"] == defaults["restarts"] else settings["restarts"]
+        return model.set_params(**settings | {"priors": priors or None, "restarts": restarts})
 
-    def report(self, file: PathLike, labels: PathLike | pd.DataFrame | None = None) -> None:
+    def report(self, path: PathLike, labels: PathLike | pd.DataFrame | None = None) -> None:
         """Writes the HTML report. `labels` has known labels beside `stimulus`, `time` or both."""
-        self._result.write_report(Path(file), self._labels(labels))
+        self._result.write_report(Path(path), self._labels(labels))
 
-    def plot_features(self, ax: Axes | None = None) -> Axes:
+    def plot_features(self, *, ax: Axes | None = None) -> Axes:
         """P(on) of each feature over stimulus time. Plots need matplotlib."""
         return _plots.features(self.features_, ax)
 
-    def plot_gains(self, ax: Axes | None = None) -> Axes:
+    def plot_gains(self, *, ax: Axes | None = None) -> Axes:
         """Each feature's gains across units."""
         return _plots.gains(self.gains_, ax)
 
-    def plot_rates(self, unit: Any, ax: Axes | None = None) -> Axes:
+    def plot_rates(self, unit: Any, *, ax: Axes | None = None) -> Axes:
         """One unit's predicted rate over stimulus time, with its 95% interval."""
         rates = self.predict()
         if unit not in self._units():
             raise _core.InputError(f"there is no unit {unit!r}")
         return _plots.rates(rates[rates["unit"] == unit], self._result.axes.bin_width, ax)
 
-    def plot_elbo(self, ax: Axes | None = None) -> Axes:
+    def plot_elbo(self, *, ax: Axes | None = None) -> Axes:
         """The ELBO after each sweep."""
         return _plots.elbo(self.summary_["elbo_trace"], ax)
 
@@ -218,6 +224,7 @@ class NeuronsEye:
     def _result(self) -> _core.Result:
         if self._fitted is None:
             raise _NotFitted("this NeuronsEye is not fitted yet: call fit() first")
+        self._fitted.set_threads(self.threads)
         return self._fitted
 
     def _units(self) -> pd.Index:
@@ -264,10 +271,10 @@ def _as_recording(
     if isinstance(data, Recording):
         if layout or (covariates and list(covariates) != data._engine.axes.covariates):
             raise TypeError("a Recording has its labels and covariates already: give them when it is made")
-        return data
+        return data._with_bin_width(bin_width)
     layout = {"bin_width": bin_width, **layout}
     if isinstance(data, pd.DataFrame):
-        return Recording.from_table(data, covariates, **layout)
+        return Recording.from_table(data, covariates=covariates, **layout)
     if isinstance(data, str | os.PathLike):
         return Recording.read(data, covariates=covariates, **layout)
     if hasattr(data, "time_support"):

@@ -131,6 +131,10 @@ class _Selector:
     variable: Var
 
 
+def name_of(variable: Var | str) -> str:
+    return variable if isinstance(variable, str) else variable.name
+
+
 def as_expr(value: Parameter) -> Expr:
     return value if isinstance(value, Expr) else Expr(value)
 
@@ -179,7 +183,7 @@ class Graph:
         self._apply("plate", name, size)
         return Plate(self, name)
 
-    def sequences(self, name: str, lengths: ArrayLike, each: Plate | None = None) -> Plate:
+    def sequences(self, name: str, lengths: ArrayLike, *, each: Plate | None = None) -> Plate:
         """Sequences laid end to end, along which chains run: one for each element of `each`, if given."""
         self._apply("sequences", name, self._encode(each), _as_integers(lengths, name).tolist())
         return Plate(self, name)
@@ -225,9 +229,9 @@ class Graph:
         self._apply("declare", node, name, self._encode(list(plates)), encoded, *where)
         return Var(self, name)
 
-    def _engine_variable(self, variable: Var) -> _core.Var:
+    def _engine_variable(self, variable: Var | str) -> _core.Var:
         """By name, so that a variable also serves for an unpickled copy of its graph."""
-        return self._engine.variable(variable.name)
+        return self._engine.variable(name_of(variable))
 
     def _apply(self, action: str, *arguments: Any) -> None:
         if action == "observe":

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple, overload
+from typing import Any, overload
 
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._graph import Floats, Graph, Var, as_floats, replay
+from ._graph import Floats, Graph, Var, as_floats, name_of, replay
 from ._progress import ProgressOption, reporting, warn_unless_converged
+
+_Parameters = Mapping[str, ArrayLike]
 
 
 class Posterior:
@@ -46,7 +49,7 @@ class Fit:
         self._graph, self._engine, self._steps = graph, engine, list(graph._steps)
 
     def __getitem__(self, variable: Var | str) -> Posterior:
-        return Posterior(self._engine.posterior(variable if isinstance(variable, str) else variable.name))
+        return Posterior(self._engine.posterior(name_of(variable)))
 
     def elbo(self) -> float:
         """The lower bound on the log evidence, in nats, with all constants."""
@@ -72,9 +75,9 @@ class Fit:
         """The order of updates that was used."""
         return self._engine.schedule()
 
-    def save(self, file: str | os.PathLike[str]) -> None:
+    def save(self, path: str | os.PathLike[str]) -> None:
         """Writes the posterior, which `load` reads back given the same graph and data."""
-        self._engine.save(Path(file))
+        self._engine.save(Path(path))
 
     def __repr__(self) -> str:
         return f"<Fit: {self.status()} after {self.sweeps()} sweeps, ELBO {self.elbo():.6g}>"
@@ -97,8 +100,8 @@ def infer(
     max_sweeps: int = 1000,
     threads: int = 0,
     search: bool = True,
-    order: Sequence[Var] = (),
-    start: Mapping[Var, Mapping[str, ArrayLike]] | None = None,
+    order: Sequence[Var | str] = (),
+    start: Mapping[Var, _Parameters] | Mapping[str, _Parameters] | None = None,
     resume: Fit | None = None,
     check_every_update: bool = False,
     progress: ProgressOption = None,
@@ -126,7 +129,7 @@ def infer(
         "search": search,
         "order": [graph._engine_variable(variable) for variable in order],
         "start": {
-            variable.name: {name: as_floats(values) for name, values in parameters.items()}
+            name_of(variable): {name: as_floats(values) for name, values in parameters.items()}
             for variable, parameters in (start or {}).items()
         },
         "resume": resume and resume._engine,
@@ -138,9 +141,9 @@ def infer(
     return fit
 
 
-def load(graph: Graph, file: str | os.PathLike[str]) -> Fit:
+def load(graph: Graph, path: str | os.PathLike[str]) -> Fit:
     """A fit that `Fit.save` wrote for this graph and data."""
-    return Fit(graph, _core.load(graph._engine, Path(file)))
+    return Fit(graph, _core.load(graph._engine, Path(path)))
 
 
 @overload
@@ -148,7 +151,7 @@ def sample(source: Graph, *, seed: int = 1) -> dict[str, Floats]: ...
 @overload
 def sample(source: Fit, draws: int = 1, *, seed: int = 1) -> list[dict[str, Floats]]: ...
 def sample(
-    source: Graph | Fit, draws: int = 1, *, seed: int = 1
+    source: Graph | Fit, draws: int | None = None, *, seed: int = 1
 ) -> dict[str, Floats] | list[dict[str, Floats]]:
     """Values by variable name.
 
@@ -156,11 +159,14 @@ def sample(
     draws from the posterior, each with new data.
     """
     if isinstance(source, Graph):
+        if draws is not None:
+            raise TypeError("a graph gives one draw: use seed= for another")
         return _core.sample_graph(source._engine, seed)
-    return _core.sample_fit(source._engine, draws, seed)
+    return _core.sample_fit(source._engine, 1 if draws is None else draws, seed)
 
 
-class Prediction(NamedTuple):
+@dataclass(frozen=True)
+class Prediction:
     """A posterior predictive mean and its 95% interval."""
 
     mean: Floats
@@ -168,16 +174,16 @@ class Prediction(NamedTuple):
     upper: Floats
 
 
-def predict(fit: Fit, variable: Var, draws: int = 1000, *, seed: int = 1) -> Prediction:
+def predict(fit: Fit, variable: Var | str, draws: int = 1000, *, seed: int = 1) -> Prediction:
     """Summarises draws of every element of `variable`, missing ones too."""
     return Prediction(*_core.predict(fit._engine, fit._graph._engine_variable(variable), draws, seed))
 
 
-def log_predictive(fit: Fit, variable: Var, values: ArrayLike) -> float:
+def log_predictive(fit: Fit, variable: Var | str, values: ArrayLike) -> float:
     """log p(values | the fitted data), where `values` fills in missing entries and is NaN elsewhere."""
     return _core.log_predictive(fit._engine, fit._graph._engine_variable(variable), as_floats(values))
 
 
-def feature_strengths(fit: Fit, switches: Var) -> Floats:
-    """For `product(feature, gain ** switches)`: the nats that each feature explains; 0 if not in use."""
+def feature_strengths(fit: Fit, switches: Var | str) -> Floats:
+    """For `product(feature, gain ** switches)`: the nats that each feature explains; 0 if under 5."""
     return _core.feature_strengths(fit._engine, fit._graph._engine_variable(switches))

@@ -22,20 +22,20 @@ def running_product(
     graph: Graph,
     name: str,
     plates: Plates,
-    steps: Plate,
+    time: Plate,
     *,
     shape: Parameter,
     rate: Parameter,
     stirling: bool = False,
     factorised: bool = False,
 ) -> Var:
-    """The running product of Gamma innovations along each sequence of `steps`.
+    """The running product of Gamma innovations along each sequence of `time`.
 
     `factorised` gives each innovation a posterior of its own, as the paper does: a much looser bound.
     """
     parameters = _expressions(shape=shape, rate=rate)
     return graph._declare(
-        "running_product", name, plates, steps=steps, stirling=stirling, factorised=factorised, **parameters
+        "running_product", name, plates, time=time, stirling=stirling, factorised=factorised, **parameters
     )
 
 

@@ -5,13 +5,14 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import NamedTuple
+from dataclasses import dataclass
 
 _SECONDS_PER_FRAME = 0.1
 _BAR_WIDTH = 20
 
 
-class Progress(NamedTuple):
+@dataclass(frozen=True)
+class Progress:
     """Where a fit stands after a sweep."""
 
     restart: int

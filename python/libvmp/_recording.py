@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 import os
 import warnings
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -63,7 +65,7 @@ class Recording:
 
     @classmethod
     def from_table(
-        cls, table: pd.DataFrame, covariates: Sequence[str] = (), bin_width: float | None = None
+        cls, table: pd.DataFrame, *, covariates: Sequence[str] = (), bin_width: float | None = None
     ) -> Recording:
         """From columns `unit`, `time`, `count` (NaN if not observed), and maybe `stimulus` and `trial`."""
         options = _read_options(covariates=covariates, bin_width=bin_width)
@@ -105,6 +107,7 @@ class Recording:
     def from_array(
         cls,
         counts: ArrayLike,
+        *,
         stimuli: Sequence[Any] | None = None,
         units: Sequence[Any] | None = None,
         bin_width: float | None = None,
@@ -131,6 +134,7 @@ class Recording:
         spikes: Any,
         trials: Any,
         bin_width: float,
+        *,
         stimuli: Sequence[Any] | None = None,
         covariates: Sequence[str] = (),
     ) -> Recording:
@@ -194,6 +198,16 @@ class Recording:
             }
         )
 
+    def _with_bin_width(self, seconds: float | None) -> Recording:
+        own = self._engine.axes.bin_width
+        if not seconds or math.isclose(own, seconds, rel_tol=1e-4):
+            return self
+        if own:
+            raise _core.InputError(f"the recording's bins are {own:g} s wide, not {seconds:g} s")
+        engine = self._engine.copy()
+        engine.axes.bin_width = seconds
+        return Recording(engine, self._originals)
+
     def __len__(self) -> int:
         return self._engine.size()
 
@@ -214,13 +228,24 @@ def _unpickle(axes: dict[str, Any], columns: dict[str, Any], originals: Original
     return Recording(engine, originals)
 
 
-class Simulation(NamedTuple):
-    """A drawn recording, with true features (times x features), baselines and gains (units x features)."""
+@dataclass(frozen=True)
+class Simulation:
+    """A drawn recording, with the true values behind it.
+
+    Attributes:
+        features: Times x features.
+        baseline: By unit, the count per bin.
+        gain: Units x features.
+        covariate_gain: Units x covariates.
+        noise: The noise gain of each observation; empty without noise.
+    """
 
     recording: Recording
     features: Floats
     baseline: Floats
     gain: Floats
+    covariate_gain: Floats
+    noise: Floats
 
 
 def simulate(

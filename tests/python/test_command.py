@@ -83,7 +83,7 @@ def test_a_finished_fit_needs_a_flag_to_be_replaced(command, counts, tmp_path):
     command("fit", counts, "--out", tmp_path, "--features", 1)
     assert "--overwrite" in command("fit", counts, "--out", tmp_path, status=2).stderr
     assert (
-        "other data"
+        "another setting of features"
         in command("fit", counts, "--out", tmp_path, "--resume", "--features", 2, status=2).stderr
     )
     assert summary(tmp_path)["features_used"] == 1
@@ -196,3 +196,61 @@ def test_inputs_and_fits_are_not_written_over_and_windows_must_match(command, tm
         assert "another --out" in command(*arguments, status=2).stderr
     assert "start - 0.2 s" in command("score", fit, *reading, "--window", "-0.1,0.4", status=2).stderr
     assert "spikes                  3" in command("score", fit, *reading, "--window", "-0.2,0.4").stdout
+
+
+def test_fit_does_not_replace_an_input_that_has_the_name_of_an_output(command, counts, tmp_path):
+    labels = tmp_path / "features.csv"
+    labels.write_text("stimulus,kind\n1,face\n")
+    assert "another --out" in command("fit", counts, "--labels", labels, "--out", tmp_path, status=2).stderr
+    assert labels.read_text() == "stimulus,kind\n1,face\n"
+
+
+def test_resuming_keeps_reproducibility_and_refuses_other_settings_or_data(command, counts, tmp_path):
+    command("fit", counts, "--out", tmp_path, "--features", 2, "--restarts", 2)
+    before = [feature["reproducibility"] for feature in summary(tmp_path)["features"]]
+    command("fit", counts, "--out", tmp_path, "--resume")
+    assert [feature["reproducibility"] for feature in summary(tmp_path)["features"]] == before
+    assert min(before) > 0.9
+    for flags, words in (
+        (("--shape", "stirling"), "setting of shape"),
+        (("--seed", 9), "setting of seed"),
+        (("--covariates", "x1"), "other data"),
+    ):
+        assert words in command("fit", counts, "--out", tmp_path, "--resume", *flags, status=2).stderr
+
+
+def test_a_checkpoint_is_not_scored_and_goes_with_the_next_outputs(command, counts, tmp_path):
+    process = start_endless_fit(command, counts, tmp_path)
+    process.kill()
+    process.communicate()
+    assert "Resume its fit" in command("score", tmp_path / "checkpoint.h5", counts, status=2).stderr
+    command("demo", "--out", tmp_path, "--search", "random", "--restarts", 1, "--max-sweeps", 1)
+    assert not (tmp_path / "checkpoint.h5").exists()
+
+
+@pytest.mark.parametrize(
+    "flags, words",
+    [
+        (("--tolerance", "inf"), "tolerance is inf"),
+        (("--threads", -3), "threads is -3"),
+        (("--quality", "mua"), "--quality applies to spike times"),
+        (("--covariates", "x,x"), "'x' twice"),
+        (("--covariates", "x,x_step"), "share a column of units.csv"),
+    ],
+)
+def test_flags_that_cannot_be_honoured_are_refused(command, tmp_path, flags, words):
+    (tmp_path / "in.csv").write_text("unit,time,count,x,x_step\na,0,2,3,4\na,1,0,5,7\n")
+    assert words in command("fit", "in.csv", "--out", "x", *flags, status=2, cwd=tmp_path).stderr
+
+
+def test_later_commands_match_names_as_fit_did(command, tmp_path):
+    (tmp_path / "all.csv").write_text("unit,stimulus,bin,count\na,1.0,0,2\na,1.0,1,0\na,1.5,0,4\n")
+    (tmp_path / "part.csv").write_text("unit,stimulus,time,count\na,1.0,0,3\n")
+    (tmp_path / "labels.csv").write_text("bin,phase\n0,onset\n1,afterwards\n")
+    command("fit", "all.csv", "--time-column", "bin", "--out", "fit", cwd=tmp_path)
+    assert (
+        "spikes                  3"
+        in command("score", "fit", "part.csv", "--threads", 1, cwd=tmp_path).stdout
+    )
+    command("report", "fit", "--labels", "labels.csv", "--time-column", "bin", cwd=tmp_path)
+    assert "afterwards" in (tmp_path / "fit/report.html").read_text()

@@ -117,3 +117,18 @@ def test_report_plots_and_progress_bar(model, table, tmp_path, capsys):
     assert model.plot_elbo().lines[0].get_ydata()[-1] == pytest.approx(model.elbo_)
     vmp.NeuronsEye(1, progress=True).fit(table)
     assert "sweep 1" in capsys.readouterr().err
+
+
+def test_a_loaded_model_keeps_chosen_priors_but_not_those_of_its_data(table, tmp_path):
+    priors = {"dispersion": {"shape": 2, "rate": 0.25}}
+    vmp.NeuronsEye(1, priors=priors).fit(table).save(tmp_path / "fit.h5")
+    loaded = vmp.NeuronsEye.load(tmp_path / "fit.h5")
+    assert loaded.get_params() == vmp.NeuronsEye(1, priors=priors).get_params()
+
+
+def test_a_recording_takes_the_models_bin_width_unless_it_has_another(table):
+    recording = vmp.Recording.from_table(table)
+    assert vmp.NeuronsEye(0, bin_width=0.05).fit(recording).summary_["bin_width"] == 0.05
+    assert vmp.NeuronsEye(0).fit(recording).summary_["bin_width"] is None
+    with pytest.raises(vmp.InputError, match="0.1 s wide, not 0.05"):
+        vmp.NeuronsEye(0, bin_width=0.05).fit(vmp.Recording.from_table(table, bin_width=0.1))

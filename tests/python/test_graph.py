@@ -175,3 +175,18 @@ def test_a_notebook_shows_the_graph_with_names_as_text():
     vmp.gamma(g, "<script>", [], shape=1, rate=rate)
     page = g._repr_html_()
     assert "<svg" in page and "update rate" in page and "&lt;script&gt;" in page and "<script>" not in page
+
+
+def test_names_stand_for_variables():
+    g, _, y = gamma_poisson()
+    fit = vmp.infer(g, order=["rate"], start={"rate": {"shape": 4, "rate": 2}})
+    assert list(vmp.predict(fit, "y", 50).mean) == list(vmp.predict(fit, y, 50).mean)
+
+
+def test_bad_options_are_refused_by_name():
+    g = gamma_poisson()[0]
+    for name, value in (("max_sweeps", 1e3), ("seed", -1), ("threads", -3)):
+        with pytest.raises(vmp.InputError, match=f"{name} .*{value}"):
+            vmp.infer(g, **{name: value})
+    with pytest.raises(TypeError, match="seed="):
+        vmp.sample(g, 5)

@@ -69,7 +69,8 @@ class Fit {
 };
 
 struct Progress {
-  int restart;   ///< From 0.
+  int restart;  ///< From 0.
+  int restarts;
   Index sweeps;  ///< Of all runs so far.
   double elbo;   ///< Of this run.
   /// The best fit so far, for a checkpoint. Call it only inside the callback.

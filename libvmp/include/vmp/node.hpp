@@ -2,14 +2,13 @@
 // a variable depends on its parents. The runtime supplies plates, missing data, mixtures and sampling.
 #pragma once
 
-#include <Eigen/Core>
-#include <random>
 #include <span>
 #include <string>
 #include <string_view>
 #include <vector>
 
 #include "vmp/detail/belief.hpp"
+#include "vmp/moments.hpp"
 
 namespace vmp {
 
@@ -25,6 +24,12 @@ class Family : public detail::BeliefFamily {
     std::string name;
     Shape shape{};
   };
+
+  /// As it is written in messages, such as "Gamma".
+  std::string name() const override = 0;
+  /// The axes of one value; none for a number.
+  Shape value_shape() const override { return {}; }
+  bool can_be_latent() const override { return true; }
 
   virtual std::vector<Statistic> statistics() const = 0;
 
@@ -51,7 +56,8 @@ class Family : public detail::BeliefFamily {
 
   virtual double quantile(In natural, double probability) const;
 
-  // The same over whole variables, for the runtime.
+ protected:
+  // The same over whole variables. These belong to the runtime, and may change in any release.
   std::vector<detail::Part> parts(const Plates& plates) const override;
   std::string check(const detail::Values& values, Index& element) const override;
   void set_point(const detail::Values& values, detail::Belief& belief) const override;

@@ -6,9 +6,10 @@
 #include <string_view>
 #include <unordered_map>
 
-#include "neurons_eye/analysis/timeline.hpp"
+#include "neurons_eye/readers/messages.hpp"
 #include "neurons_eye/readers/validate.hpp"
-#include "vmp/error.hpp"
+#include "neurons_eye/readers/words.hpp"
+#include "neurons_eye/timeline.hpp"
 
 namespace vmp::neurons_eye::detail {
 namespace {
@@ -17,10 +18,10 @@ constexpr Index absent = -1;
 
 std::vector<Index> find_each(const std::vector<std::string>& names, const std::vector<std::string>& among) {
   std::unordered_map<std::string_view, Index> positions;
-  for (Index i = 0; i < std::ssize(among); ++i) positions.emplace(among[i], i);
+  for (Index i = 0; i < std::ssize(among); ++i) positions.emplace(without_zero_fraction(among[i]), i);
   std::vector<Index> found;
   for (const std::string& name : names) {
-    const auto entry = positions.find(name);
+    const auto entry = positions.find(without_zero_fraction(name));
     found.push_back(entry == positions.end() ? absent : entry->second);
   }
   return found;
@@ -28,12 +29,10 @@ std::vector<Index> find_each(const std::vector<std::string>& names, const std::v
 
 [[noreturn]] void refuse_name(const char* kind, const std::string& name,
                               const std::vector<std::string>& known) {
-  const Index shown = std::min<Index>(std::ssize(known), 3);
-  throw InputError(
-      fmt::format("{} '{}' is not in the fit, which has '{}'{}. Check its spelling and the flags that the "
-                  "fit was read with, or leave out its rows",
-                  kind, name, fmt::join(known.begin(), known.begin() + shown, "', '"),
-                  shown < std::ssize(known) ? ", ..." : ""));
+  refuse("",
+         "{} {} is not in the fit, which has {}. Check its spelling and the flags that the fit was read "
+         "with, or leave out its rows",
+         kind, shown(name), shown(known));
 }
 
 void check_bin_widths(double given, double fitted) {
@@ -51,8 +50,8 @@ Alignment align(const Recording& recording, const Axes& fitted) {
   check_bin_widths(given.bin_width, fitted.bin_width);
   if (!given.origin.empty() && !fitted.origin.empty() && given.origin != fitted.origin) {
     throw InputError(fmt::format(
-        "the bins start at '{}', but the fit's start at '{}'. Give --align and --window as for the fit",
-        given.origin, fitted.origin));
+        "the bins start at {}, but the fit's start at {}. Give --align and --window as for the fit",
+        shown(given.origin), shown(fitted.origin)));
   }
   const Timeline given_times(given), fitted_times(fitted);
   const std::vector<Index> stimuli = find_each(given.stimuli, fitted.stimuli);
@@ -69,10 +68,9 @@ Alignment align(const Recording& recording, const Axes& fitted) {
     const Index last_bin = fitted.first_bin + fitted.stimulus_lengths[stimulus] - 1;
     if (bin < fitted.first_bin || bin > last_bin) {
       throw InputError(
-          fmt::format("bin {} of stimulus '{}' is not in the fit, which has bins {} to {}. Number the bins "
-                      "alike, or leave "
-                      "out its rows",
-                      bin, name, fitted.first_bin, last_bin));
+          fmt::format("bin {} of stimulus {} is not in the fit, which has bins {} to {}. Number the bins "
+                      "alike, or leave out its rows",
+                      bin, shown(name), fitted.first_bin, last_bin));
     }
     alignment.time[time] = fitted_times.start(stimulus) + bin - fitted.first_bin;
   }
@@ -84,7 +82,7 @@ std::vector<Index> align_covariates(const Recording& recording, const Axes& fitt
   for (std::size_t r = 0; r < columns.size(); ++r) {
     if (columns[r] == absent) {
       throw InputError(
-          fmt::format("the fit uses the covariate '{}', which these trials lack", fitted.covariates[r]));
+          fmt::format("the fit uses the covariate {}, which these trials lack", shown(fitted.covariates[r])));
     }
   }
   return columns;

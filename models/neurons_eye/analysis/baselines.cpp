@@ -6,27 +6,12 @@
 
 #include "neurons_eye/analysis/bisect.hpp"
 #include "neurons_eye/analysis/likelihood.hpp"
+#include "neurons_eye/pooled_counts.hpp"
 
 namespace vmp::neurons_eye::detail {
 
 PooledCounts pool(const Recording& recording) {
-  const auto cell = [&](Index row) { return std::pair(recording.time[row], recording.unit[row]); };
-  std::vector<Index> order(recording.size());
-  std::iota(order.begin(), order.end(), 0);
-  std::sort(order.begin(), order.end(), [&](Index a, Index b) { return cell(a) < cell(b); });
-  PooledCounts counts;
-  for (Index i = 0; i < recording.size(); ++i) {
-    const Index row = order[i];
-    if (i == 0 || cell(row) != cell(order[i - 1])) {
-      counts.time.push_back(recording.time[row]);
-      counts.unit.push_back(recording.unit[row]);
-      counts.repeats.push_back(0);
-      counts.spikes.push_back(0);
-    }
-    ++counts.repeats.back();
-    counts.spikes.back() += static_cast<float>(recording.count[row]);
-  }
-  return counts;
+  return pool(recording.time, recording.unit, recording.count, recording.axes.times());
 }
 
 std::vector<double> constant_rates(const PooledCounts& counts, Index units) {

@@ -1,24 +1,16 @@
 #include "neurons_eye/analysis/categories.hpp"
 
-#include <fast_float/fast_float.h>
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <cmath>
 #include <string_view>
 #include <unordered_map>
 
-#include "vmp/error.hpp"
+#include "neurons_eye/readers/messages.hpp"
+#include "neurons_eye/readers/words.hpp"
 
 namespace vmp::neurons_eye::detail {
 namespace {
-
-double number_or_missing(const std::string& text) {
-  double number = 0;
-  const char* end = text.data() + text.size();
-  const auto parsed = fast_float::from_chars(text.data(), end, number);
-  return parsed.ec == std::errc() && parsed.ptr == end ? number : missing;
-}
 
 Categories number_values(const std::string& name, const std::vector<std::string>& text_at) {
   Categories label;
@@ -27,12 +19,11 @@ Categories number_values(const std::string& name, const std::vector<std::string>
   for (const std::string& text : text_at) {
     if (!codes.try_emplace(text).second) continue;
     label.values.push_back(text);
-    if (std::isnan(number_or_missing(text))) label.numeric = false;
+    if (!plain_number(text)) label.numeric = false;
   }
   if (label.numeric) {
-    std::stable_sort(label.values.begin(), label.values.end(), [](const auto& a, const auto& b) {
-      return number_or_missing(a) < number_or_missing(b);
-    });
+    std::stable_sort(label.values.begin(), label.values.end(),
+                     [](const auto& a, const auto& b) { return plain_number(a) < plain_number(b); });
   }
   for (int code = 0; code < std::ssize(label.values); ++code) codes.at(label.values[code]) = code;
   for (const std::string& text : text_at) label.value_at.push_back(codes.at(text));
@@ -49,7 +40,7 @@ std::vector<Categories> categorise(const Labels& labels, Index times) {
   std::vector<Categories> all;
   for (std::size_t i = 0; i < labels.names.size(); ++i) {
     if (std::ssize(labels.values[i]) != times) {
-      throw InputError(fmt::format("the label '{}' has {} bins, but the fit has {}", labels.names[i],
+      throw InputError(fmt::format("the label {} has {} bins, but the fit has {}", shown(labels.names[i]),
                                    labels.values[i].size(), times));
     }
     all.push_back(number_values(labels.names[i], labels.values[i]));

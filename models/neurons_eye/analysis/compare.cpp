@@ -1,7 +1,8 @@
 #include <algorithm>
 
 #include "neurons_eye/analysis/baselines.hpp"
-#include "neurons_eye/analysis/presentations.hpp"
+#include "neurons_eye/analysis/folds.hpp"
+#include "neurons_eye/presentations.hpp"
 #include "neurons_eye/readers/validate.hpp"
 #include "vmp/error.hpp"
 #include "vmp/neurons_eye/analysis.hpp"
@@ -41,7 +42,7 @@ Comparison compare(const Recording& recording, const std::vector<Settings>& cand
   int finished = 0;
   const auto fit_and_count = [&](const Recording& trials, const Settings& settings) {
     const auto report = [&](const FitProgress&) {
-      if (options.progress) options.progress(finished, fits);
+      if (options.progress) options.progress({finished, fits});
       return true;
     };
     Result result = fit(trials, settings, {.progress = report});

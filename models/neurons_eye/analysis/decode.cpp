@@ -7,8 +7,9 @@
 #include "neurons_eye/analysis/alignment.hpp"
 #include "neurons_eye/analysis/categories.hpp"
 #include "neurons_eye/analysis/classify.hpp"
-#include "neurons_eye/analysis/presentations.hpp"
-#include "neurons_eye/analysis/timeline.hpp"
+#include "neurons_eye/analysis/folds.hpp"
+#include "neurons_eye/presentations.hpp"
+#include "neurons_eye/timeline.hpp"
 #include "vmp/detail/parallel.hpp"
 #include "vmp/error.hpp"
 #include "vmp/neurons_eye/analysis.hpp"
@@ -138,7 +139,8 @@ Samples count_samples(const Task& task, const Recording& recording, const detail
 }  // namespace
 
 std::vector<Decoding> decode(const Result& result, const Recording& recording, const Labels& labels,
-                             int folds) {
+                             const DecodeOptions& options) {
+  const int folds = options.folds;
   detail::check_folds(folds);
   const Index times = result.axes.times();
   const detail::Alignment fitted = detail::align(recording, result.axes);

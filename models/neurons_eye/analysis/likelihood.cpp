@@ -26,11 +26,6 @@ double shared_gain_log_likelihood(std::span<const PredictedCount> bins, double s
 
 }  // namespace
 
-double log_gamma(double x) {
-  int sign = 0;
-  return lgamma_r(x, &sign);
-}
-
 double poisson_log_likelihood(const PredictedCount& bin) { return log_poisson_weight(bin) - bin.rate; }
 
 double presentation_log_likelihood(std::span<const PredictedCount> bins, Noise noise, double s) {

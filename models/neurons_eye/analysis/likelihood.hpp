@@ -3,17 +3,17 @@
 
 #include <span>
 
+#include "vmp/detail/special.hpp"
 #include "vmp/neurons_eye/settings.hpp"
 
 namespace vmp::neurons_eye::detail {
+
+using vmp::detail::log_gamma;
 
 struct PredictedCount {
   double count;
   double rate;
 };
-
-/// std::lgamma without its write to a global, so that threads may call it.
-double log_gamma(double x);
 
 double poisson_log_likelihood(const PredictedCount& bin);
 

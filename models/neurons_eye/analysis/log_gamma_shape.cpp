@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "neurons_eye/analysis/bisect.hpp"
+#include "vmp/detail/special.hpp"
 
 namespace vmp::neurons_eye::detail {
 namespace {
@@ -30,7 +31,7 @@ double row_position(double skewness) { return std::sqrt(std::clamp(1 + skewness 
 /// P(log y < x) for y ~ Gamma(shape, 1).
 double cdf_log(double shape, double x) {
   // exp(x) would underflow long before the probability does.
-  if (x < -40) return std::exp(shape * x - std::lgamma(shape + 1));
+  if (x < -40) return std::exp(shape * x - vmp::detail::log_gamma(shape + 1));
   return boost::math::gamma_p(shape, std::exp(std::min(x, 40.0)), InDouble());
 }
 

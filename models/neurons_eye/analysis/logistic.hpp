@@ -30,6 +30,6 @@ struct Classifier {
 
 /// Descends from `start` until the optimality conditions hold to about `tolerance`.
 Classifier train(const Examples& examples, Penalty penalty, double strength, Classifier start,
-                 double tolerance = 1e-4);
+                 double tolerance);
 
 }  // namespace vmp::neurons_eye::detail

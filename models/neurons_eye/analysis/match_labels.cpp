@@ -1,5 +1,5 @@
 #include "neurons_eye/analysis/categories.hpp"
-#include "neurons_eye/analysis/nmi.hpp"
+#include "neurons_eye/occupancy.hpp"
 #include "vmp/neurons_eye/analysis.hpp"
 
 namespace vmp::neurons_eye {
@@ -40,7 +40,7 @@ LabelMatch match_labels(const Result& result, const Labels& labels) {
       for (Index value = first_indicator(label); value < std::ssize(occupancy); ++value, ++column) {
         const detail::Occupancy inside = occupancy[value];
         const detail::Occupancy outside{known.bins - inside.bins, known.on - inside.on};
-        match.nmi(feature, column) = detail::nmi(inside, outside);
+        match.nmi(feature, column) = detail::occupancy_nmi(inside, outside);
         match.on_inside(feature, column) = inside.mean();
         match.on_outside(feature, column) = outside.mean();
       }

@@ -1,6 +1,7 @@
 #include <fmt/format.h>
 
-#include "neurons_eye/analysis/presentations.hpp"
+#include "neurons_eye/analysis/folds.hpp"
+#include "neurons_eye/presentations.hpp"
 #include "neurons_eye/readers/validate.hpp"
 #include "vmp/error.hpp"
 #include "vmp/neurons_eye/analysis.hpp"

@@ -6,6 +6,7 @@
 #include "neurons_eye/cli/commands.hpp"
 #include "neurons_eye/cli/terminal.hpp"
 #include "neurons_eye/names.hpp"
+#include "neurons_eye/output/file_names.hpp"
 #include "neurons_eye/readers/csv_text.hpp"
 #include "vmp/detail/files.hpp"
 #include "vmp/error.hpp"
@@ -26,29 +27,6 @@ void print_aligned(const TextTable& table) {
     for (std::size_t c = 0; c + 1 < row.size(); ++c) fmt::print("{:{}}  ", row[c], widths[c]);
     fmt::print("{}\n", row.back());
   }
-}
-
-/// A table that a command writes may replace an earlier one, but nothing that cannot be made again.
-void protect_inputs(const Arguments& arguments) {
-  std::vector<std::filesystem::path> kept = arguments.inputs;
-  kept.insert(kept.end(), {arguments.read.trials, arguments.priors, arguments.folder});
-  for (const char* name :
-       {"fit.h5", "checkpoint.h5", "features.csv", "units.csv", "dwell.csv", "summary.json", "report.html"}) {
-    if (!arguments.folder.empty()) kept.push_back(arguments.folder / name);
-  }
-  std::error_code absent;
-  if (std::ranges::any_of(kept, [&](const auto& path) { return equivalent(path, arguments.out, absent); })) {
-    throw InputError(
-        fmt::format("{} is an input or a part of the fit. Give another --out", arguments.out.string()));
-  }
-}
-
-/// Reads other trials as those of the fit were read.
-Recording read_like(const Result& result, const Arguments& arguments) {
-  ReadOptions read = arguments.read;
-  if (read.covariates.empty()) read.covariates = result.axes.covariates;
-  if (read.bin_width == 0) read.bin_width = result.axes.bin_width;
-  return read_recording(arguments.inputs, read);
 }
 
 template <class Choice>
@@ -99,15 +77,15 @@ TextTable comparison_table(const Comparison& comparison) {
 }  // namespace
 
 void run_predict(const Arguments& arguments) {
-  protect_inputs(arguments);
+  arguments.protect_inputs(arguments.out);
   if (arguments.out.extension() == ".gz")
     throw InputError("predictions are written as plain CSV. Give an --out that does not end in .gz");
-  write_predictions(load_fit(arguments.folder), arguments.out);
+  write_predictions(arguments.load_fit(), arguments.out);
 }
 
 void run_score(const Arguments& arguments) {
-  const Result result = load_fit(arguments.folder);
-  const Score held_out = score(result, read_like(result, arguments));
+  const Result result = arguments.load_fit();
+  const Score held_out = score(result, arguments.read_like(result.axes));
   print_aligned({{"observations", std::to_string(held_out.observations)},
                  {"spikes", std::to_string(held_out.spikes)},
                  {"log_likelihood", fmt::format("{:.3f}", held_out.log_likelihood)},
@@ -116,13 +94,13 @@ void run_score(const Arguments& arguments) {
 }
 
 void run_compare(const Arguments& arguments) {
-  protect_inputs(arguments);
+  arguments.protect_inputs(arguments.out);
   const std::vector<Settings> all = candidates(arguments);
   const Recording recording = read_recording(arguments.inputs, arguments.read);
   const TextTable table = [&] {
     ProgressBar bar;
-    const auto progress = [&](int finished, int fits) {
-      bar.show(finished, fits, fmt::format("fit {}/{}", finished + 1, fits));
+    const auto progress = [&](const CompareProgress& now) {
+      bar.show(now.finished, now.fits, fmt::format("fit {}/{}", now.finished + 1, now.fits));
     };
     return comparison_table(compare(recording, all, {arguments.folds, progress}));
   }();
@@ -134,10 +112,10 @@ void run_compare(const Arguments& arguments) {
 }
 
 void run_decode(const Arguments& arguments) {
-  const Result result = load_fit(arguments.folder);
+  const Result result = arguments.load_fit();
   const Labels labels = read_labels(arguments.labels, result.axes, arguments.read);
   const std::vector<Decoding> decodings =
-      decode(result, read_like(result, arguments), labels, arguments.folds);
+      decode(result, arguments.read_like(result.axes), labels, {arguments.folds});
   fmt::print("label,inputs,penalty,class,hit_rate,mean_hit_rate\n");
   for (const Decoding& each : decodings) {
     for (std::size_t c = 0; c < each.classes.size(); ++c) {
@@ -148,7 +126,7 @@ void run_decode(const Arguments& arguments) {
 }
 
 void run_bin(const Arguments& arguments) {
-  protect_inputs(arguments);
+  arguments.protect_inputs(arguments.out);
   const Recording recording = read_recording(arguments.inputs, arguments.read);
   write_counts(recording, arguments.out);
   fmt::print(stderr, "Wrote {} rows of {} units to {}\n", recording.size(), recording.axes.units.size(),
@@ -156,14 +134,12 @@ void run_bin(const Arguments& arguments) {
 }
 
 void run_report(const Arguments& arguments) {
-  const Result result = load_fit(arguments.folder);
-  const std::optional<Labels> labels = arguments.labels.empty()
-                                           ? std::optional<Labels>()
-                                           : read_labels(arguments.labels, result.axes, arguments.read);
+  const Result result = arguments.load_fit();
+  const auto labels = arguments.read_labels(result.axes);
   const auto file =
-      (is_directory(arguments.folder) ? arguments.folder : arguments.folder.parent_path()) / "report.html";
-  write_report(result, file, labels ? &*labels : nullptr);
-  fmt::print("{}\nReport: {}\n", describe(result, labels ? &*labels : nullptr), file.string());
+      (is_directory(arguments.folder) ? arguments.folder : arguments.folder.parent_path()) / files::report;
+  write_report(result, file, {labels.get()});
+  fmt::print("{}\nReport: {}\n", describe(result, {labels.get()}), file.string());
 }
 
 }  // namespace vmp::neurons_eye::detail

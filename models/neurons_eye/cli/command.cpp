@@ -114,6 +114,10 @@ class CommandLine {
             "Relative gain of the ELBO at which to stop; 0 runs every sweep [1e-6]");
     setting("--max-sweeps", &Settings::max_sweeps, "N", "For each run to convergence [1000]");
     setting("--seed", &Settings::seed, "N", "[1]");
+    add_threads();
+  }
+
+  void add_threads() {
     setting("--threads", &Settings::threads, "N", "Results do not depend on it [every core]");
   }
 
@@ -153,7 +157,10 @@ class CommandLine {
     list("--quality", read.quality, "good,mua", "Which clusters to keep, or all [good]");
   }
 
-  void add_folder() { option("DIR", arguments_.folder, "", "The folder that `fit` wrote")->required(); }
+  void add_folder() {
+    option("DIR", arguments_.folder, "", "The folder that `fit` wrote")->required();
+    add_threads();
+  }
   CLI::Option* add_labels() {
     return option("--labels", arguments_.labels, "FILE",
                   "A table of stimulus and known labels; never used in fitting");
@@ -251,6 +258,8 @@ class CommandLine {
     add_folder();
     add_labels();
     option("--encoding", arguments_.read.encoding, "NAME", "Of the labels, such as cp1252");
+    option("--stimulus-column", arguments_.read.stimulus_column, "NAME", "Of the labels [stimulus]");
+    option("--time-column", arguments_.read.time_column, "NAME", "Of the labels [time]");
   }
 
   CLI::App app_{"Finds binary features of a stimulus from spike counts alone.", "neurons-eye"};

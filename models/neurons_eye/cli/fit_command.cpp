@@ -1,12 +1,10 @@
 // `fit`: read, fit with checkpoints, write. A finished fit in the folder stays until a new one has finished.
 #include <fmt/format.h>
-#include <unistd.h>
 
 #include "neurons_eye/cli/commands.hpp"
 #include "neurons_eye/cli/terminal.hpp"
-#include "neurons_eye/priors_file.hpp"
+#include "neurons_eye/output/file_names.hpp"
 #include "vmp/error.hpp"
-#include "vmp/neurons_eye/labels.hpp"
 #include "vmp/neurons_eye/output.hpp"
 
 namespace vmp::neurons_eye::detail {
@@ -14,11 +12,10 @@ namespace {
 
 namespace fs = std::filesystem;
 
-constexpr const char *fit_file = "fit.h5", *checkpoint_file = "checkpoint.h5";
 constexpr double most_time_in_checkpoints = 0.1;
 
 std::optional<Result> earlier_fit(const Arguments& arguments) {
-  const fs::path fitted = arguments.out / fit_file, checkpoint = arguments.out / checkpoint_file;
+  const fs::path fitted = arguments.out / files::fit, checkpoint = arguments.out / files::checkpoint;
   const bool any = fs::exists(fitted) || fs::exists(checkpoint);
   if (arguments.resume && any) return load(fs::exists(checkpoint) ? checkpoint : fitted);
   if (arguments.resume)
@@ -34,22 +31,23 @@ std::optional<Result> earlier_fit(const Arguments& arguments) {
 
 bool holds_finished_fit(const fs::path& folder) {
   try {
-    return fs::exists(folder / fit_file) && load(folder / fit_file).status != "interrupted";
+    return fs::exists(folder / files::fit) && load(folder / files::fit).status != Status::interrupted;
   } catch (const InputError&) {
     return false;
   }
 }
 
-Result fit_with_checkpoints(Recording recording, const Settings& settings, const Result* earlier,
+Result fit_with_checkpoints(Recording recording, const Settings& settings, std::optional<Result> earlier,
                             const Arguments& arguments) {
   ProgressBar bar;
   const Stopwatch clock;
   double next_checkpoint = arguments.checkpoint_seconds;
   const auto progress = [&](const FitProgress& now) {
+    earlier.reset();
     bar.show(now);
     if (const double before = clock.seconds(); before >= next_checkpoint) {
       try {
-        save(now.result(), arguments.out / checkpoint_file);
+        save(now.result(), arguments.out / files::checkpoint);
       } catch (const Error& error) {
         arguments.read.note(fmt::format("no checkpoint was saved: {}", error.what()));
       }
@@ -58,63 +56,36 @@ Result fit_with_checkpoints(Recording recording, const Settings& settings, const
     }
     return !StopRequest::raised();
   };
-  return fit(std::move(recording), settings, {.progress = progress, .resume = earlier});
+  return fit(std::move(recording), settings, {.progress = progress, .resume = earlier ? &*earlier : nullptr});
 }
 
 }  // namespace
 
-Settings Arguments::settings(Settings base) const {
-  for (const auto& change : changes) change(base);
-  if (!priors.empty()) read_priors(priors, base.priors);
-  return base;
-}
-
-Result load_fit(const fs::path& folder) {
-  if (fs::is_regular_file(folder)) return load(folder);
-  if (fs::exists(folder / fit_file)) return load(folder / fit_file);
-  throw InputError(fmt::format("{} holds no {}. {}", folder.string(), fit_file,
-                               fs::exists(folder / checkpoint_file) ? "Finish its fit with `fit --resume`"
-                                                                    : "Give the folder that `fit` wrote"));
-}
-
-void prepare_folder(const fs::path& folder) {
-  std::error_code failure;
-  fs::create_directories(folder, failure);
-  if (!failure && access(folder.c_str(), W_OK) != 0) failure = {errno, std::generic_category()};
-  if (failure)
-    throw InputError(fmt::format("{}: cannot write to this folder: {}", folder.string(), failure.message()));
-}
-
 void run_fit(const Arguments& arguments) {
-  const std::optional<Result> earlier = earlier_fit(arguments);
+  for (const char* name : files::all) arguments.protect_inputs(arguments.out / name);
+  std::optional<Result> earlier = earlier_fit(arguments);
+  if (earlier) earlier->counts = {};  // They are large, and are pooled again.
   const Settings settings = arguments.settings(earlier ? earlier->settings : Settings{});
-  ReadOptions read = arguments.read;
-  if (earlier && read.covariates.empty()) read.covariates = earlier->axes.covariates;
-  if (earlier && read.bin_width == 0) read.bin_width = earlier->axes.bin_width;
 
   const Stopwatch clock;
-  Recording recording = read_recording(arguments.inputs, read);
-  const std::optional<Labels> labels = arguments.labels.empty()
-                                           ? std::optional<Labels>()
-                                           : read_labels(arguments.labels, recording.axes, read);
+  Recording recording = arguments.read_like(earlier ? earlier->axes : Axes{});
+  const auto labels = arguments.read_labels(recording.axes);
   const double read_seconds = clock.seconds();
-  prepare_folder(arguments.out);
+  arguments.prepare_out_folder();
 
   const StopRequest stop_request;
-  const Result result =
-      fit_with_checkpoints(std::move(recording), settings, earlier ? &*earlier : nullptr, arguments);
-  const OutputOptions output{labels ? &*labels : nullptr, read_seconds, clock.seconds() - read_seconds};
-  const bool interrupted = result.status == "interrupted";
+  const Result result = fit_with_checkpoints(std::move(recording), settings, std::move(earlier), arguments);
+  const OutputOptions output{labels.get(), read_seconds, clock.seconds() - read_seconds};
+  const bool interrupted = result.status == Status::interrupted;
   if (interrupted && holds_finished_fit(arguments.out)) {
-    save(result, arguments.out / checkpoint_file);
+    save(result, arguments.out / files::checkpoint);
   } else {
     write_outputs(result, arguments.out, output);
-    fs::remove(arguments.out / checkpoint_file);
   }
   if (interrupted)
     throw Error(fmt::format("interrupted. The fit so far is saved in {}: continue it with --resume",
                             arguments.out.string()));
-  fmt::print("{}\nReport: {}\n", describe(result, output.labels), (arguments.out / "report.html").string());
+  fmt::print("{}\nReport: {}\n", describe(result, output), (arguments.out / files::report).string());
 }
 
 }  // namespace vmp::neurons_eye::detail

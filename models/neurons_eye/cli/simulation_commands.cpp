@@ -3,7 +3,10 @@
 
 #include "neurons_eye/cli/commands.hpp"
 #include "neurons_eye/cli/terminal.hpp"
+#include "neurons_eye/output/file_names.hpp"
+#include "neurons_eye/output/staging.hpp"
 #include "neurons_eye/priors_file.hpp"
+#include "neurons_eye/simulate.hpp"
 #include "vmp/detail/files.hpp"
 #include "vmp/neurons_eye/analysis.hpp"
 #include "vmp/neurons_eye/labels.hpp"
@@ -20,7 +23,7 @@ void claim_folder(const Arguments& arguments, const char* file) {
     throw InputError(fmt::format("{} exists. Use --overwrite to replace it, or another --out",
                                  (arguments.out / file).string()));
   }
-  prepare_folder(arguments.out);
+  arguments.prepare_out_folder();
 }
 
 void write_true_features(const Simulation& simulation, std::ostream& out) {
@@ -59,24 +62,29 @@ std::string strip(const Array& features, Index feature) {
 }  // namespace
 
 void run_simulate(const Arguments& arguments) {
-  Experiment experiment = arguments.experiment;
-  if (!arguments.priors.empty()) experiment.drawn = read_priors(arguments.priors, experiment.priors);
+  DrawnPriors drawn;
+  if (!arguments.priors.empty()) drawn.names = read_priors(arguments.priors, drawn.priors);
+  if (drawn.priors.start && arguments.experiment.start_off)
+    arguments.read.note(
+        "the prior start has no effect, since features start off. Give --no-start-off to draw from it.");
   claim_folder(arguments, "counts.csv");
-  const Simulation simulation = simulate(experiment);
-  vmp::detail::write_file(arguments.out / "true_features.csv",
+  const Simulation simulation = simulate(arguments.experiment, drawn);
+  Staging staging(arguments.out);
+  vmp::detail::write_file(staging.add("true_features.csv"),
                           [&](std::ostream& out) { write_true_features(simulation, out); });
-  write_counts(simulation.recording, arguments.out / "counts.csv");
+  write_counts(simulation.recording, staging.add("counts.csv"));
+  staging.commit();
   fmt::print(stderr, "Wrote counts.csv ({} rows) and true_features.csv to {}\n", simulation.recording.size(),
              arguments.out.string());
 }
 
 void run_demo(const Arguments& arguments) {
-  if (!arguments.out.empty()) claim_folder(arguments, "fit.h5");
+  if (!arguments.out.empty()) claim_folder(arguments, files::fit);
   const Settings settings = arguments.settings({.features = 5});
   const Experiment experiment{.seed = settings.seed};
   fmt::print(stderr, "Simulating {} units over {} bins with {} hidden features, and fitting up to {}.\n",
              experiment.units, experiment.bins, experiment.features, settings.features);
-  Simulation simulation = simulate(experiment);
+  Simulation simulation = neurons_eye::simulate(experiment);
   const Stopwatch clock;
   const Result result = [&] {
     ProgressBar bar;
@@ -98,16 +106,17 @@ void run_demo(const Arguments& arguments) {
   }
   if (arguments.out.empty()) return;
   write_outputs(result, arguments.out, {.labels = &truth, .fit_seconds = seconds});
-  fmt::print("\nReport: {}\n", (arguments.out / "report.html").string());
+  fmt::print("\nReport: {}\n", (arguments.out / files::report).string());
 }
 
 void run_graph(const Arguments& arguments) {
   // Sizes do not show, so any small recording serves.
-  const Simulation small = simulate({.units = 2,
-                                     .bins = 4,
-                                     .repeats = 2,
-                                     .covariates = static_cast<int>(arguments.read.covariates.size()),
-                                     .real_covariates = true});
+  const Simulation small =
+      neurons_eye::simulate({.units = 2,
+                             .bins = 4,
+                             .repeats = 2,
+                             .covariates = static_cast<int>(arguments.read.covariates.size()),
+                             .real_covariates = true});
   const Graph graph = model(small.recording, arguments.settings());
   fmt::print("{}", arguments.format == "dot" ? graph.dot() : graph.schedule());
 }

@@ -48,7 +48,7 @@ std::string about_the_data(const Result& result) {
   if (axes.bin_width > 0) text += fmt::format(" of {:.4g} ms", 1000 * axes.bin_width);
   if (!axes.covariates.empty())
     text += fmt::format(", with {}", counted(std::ssize(axes.covariates), "covariate"));
-  text += result.status == "converged" ? ". The fit converged" : ". The fit stopped";
+  text += result.status == Status::converged ? ". The fit converged" : ". The fit stopped";
   return text + fmt::format(" after {}, at an ELBO of {} nats.", counted(result.sweeps, "sweep"),
                             grouped(result.elbo));
 }
@@ -80,9 +80,9 @@ std::string about_the_labels(const std::vector<FeatureFacts>& features) {
 
 std::vector<std::string> warnings(const Result& result) {
   std::vector<std::string> all;
-  if (result.status == "interrupted") {
+  if (result.status == Status::interrupted) {
     all.emplace_back("The fit was interrupted, so these results are provisional. Continue it with --resume.");
-  } else if (result.status != "converged") {
+  } else if (result.status != Status::converged) {
     all.emplace_back("The fit reached its sweep limit before converging. Raise --max-sweeps.");
   }
   if (result.features_used() > 0 && result.features_used() >= result.settings.features) {
@@ -172,8 +172,8 @@ Findings findings(const Result& result, const Labels* labels) {
 
 }  // namespace detail
 
-std::string describe(const Result& result, const Labels* labels) {
-  const detail::Findings found = detail::findings(result, labels);
+std::string describe(const Result& result, const OutputOptions& options) {
+  const detail::Findings found = detail::findings(result, options.labels);
   std::string text = found.headline + '\n';
   for (const std::string& paragraph : found.paragraphs) text += detail::wrapped(paragraph);
   if (!found.table.empty()) text += '\n' + detail::aligned(found.table);

@@ -5,9 +5,9 @@
 #include <cerrno>
 #include <fstream>
 
+#include "neurons_eye/hdf5/read.hpp"
+#include "neurons_eye/hdf5/write.hpp"
 #include "neurons_eye/output/consistency.hpp"
-#include "neurons_eye/output/hdf5_read.hpp"
-#include "neurons_eye/output/hdf5_write.hpp"
 #include "neurons_eye/output/json.hpp"
 #include "vmp/neurons_eye/output.hpp"
 
@@ -26,6 +26,7 @@ struct Extras {
   int version = format_version;
   std::string settings;
   std::string graph;
+  std::string status;
   std::vector<std::string> term_names;
   std::vector<double> term_values;
   /// Any text may name a part of the state, but not an HDF5 dataset, so those are numbered.
@@ -35,6 +36,7 @@ struct Extras {
 Extras extras_of(const Result& result) {
   Extras extras;
   extras.settings = detail::settings_json(result.settings);
+  extras.status = to_string(result.status);
   extras.graph = detail::outline_json(result.graph);
   for (const auto& [name, value] : result.elbo_terms) {
     extras.term_names.push_back(name);
@@ -86,7 +88,7 @@ void for_each_dataset(auto& result, auto& extras, const auto& visit) {
   visit("elbo_terms/values", extras.term_values);
   visit("elbo_trace", result.elbo_trace);
   visit("sweeps", result.sweeps);
-  visit("status", result.status);
+  visit("status", extras.status);
 
   visit("observations", result.observations);
   visit("counts/time", result.counts.time);
@@ -153,11 +155,18 @@ std::string objection(const hdf5::Reader& file) {
       format_version);
 }
 
+Status status_named(const std::string& name) {
+  for (const Status status : {Status::converged, Status::sweep_limit, Status::interrupted})
+    if (to_string(status) == name) return status;
+  throw Error("status: not one that a fit ends with");
+}
+
 Result read_result(const hdf5::Reader& file) {
   Result result;
   Extras extras;
   for_each_dataset(result, extras, [&](const std::string& name, auto& value) { read(file, name, value); });
   result.settings = detail::parse_settings(extras.settings);
+  result.status = status_named(extras.status);
   result.graph = detail::parse_outline(extras.graph);
   if (extras.term_names.size() != extras.term_values.size())
     throw Error("elbo_terms: not one value per name");

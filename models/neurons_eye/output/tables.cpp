@@ -7,9 +7,9 @@
 #include <ostream>
 
 #include "neurons_eye/analysis/rates.hpp"
-#include "neurons_eye/analysis/timeline.hpp"
 #include "neurons_eye/output/derived.hpp"
 #include "neurons_eye/readers/csv_text.hpp"
+#include "neurons_eye/timeline.hpp"
 #include "vmp/detail/files.hpp"
 #include "vmp/detail/parallel.hpp"
 #include "vmp/neurons_eye/output.hpp"

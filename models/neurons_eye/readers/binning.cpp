@@ -165,7 +165,6 @@ void require_bin_width(const ReadOptions& options) {
 
 Recording bin_spikes(std::vector<Session> sessions, const ReadOptions& options) {
   require_bin_width(options);
-  if (sessions.empty()) refuse("", "there are no spikes. Give at least one session.");
   std::vector<Block> blocks;
   for (Session& session : sessions) {
     check_and_tidy(session, options);

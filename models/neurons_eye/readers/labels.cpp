@@ -3,10 +3,10 @@
 #include <numeric>
 #include <unordered_map>
 
-#include "neurons_eye/analysis/timeline.hpp"
 #include "neurons_eye/readers/cell_values.hpp"
 #include "neurons_eye/readers/table.hpp"
 #include "neurons_eye/readers/words.hpp"
+#include "neurons_eye/timeline.hpp"
 
 namespace vmp::neurons_eye {
 namespace detail {
@@ -70,7 +70,7 @@ class Coverage {
 
 void fill_label(Table& table, Index column, const std::vector<Index>& times,
                 std::vector<std::string>& values) {
-  const std::string_view value = table.label(column);
+  const std::string_view value = without_zero_fraction(table.label(column));
   if (is_missing(value)) return;
   for (const Index time : times) {
     if (!values[time].empty() && values[time] != value) {

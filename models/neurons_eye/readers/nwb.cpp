@@ -8,7 +8,7 @@
 #include "neurons_eye/readers/cell_values.hpp"
 #include "neurons_eye/readers/nwb_file.hpp"
 #include "neurons_eye/readers/quality.hpp"
-#include "neurons_eye/readers/spike_tables.hpp"
+#include "neurons_eye/readers/trials_table.hpp"
 #include "neurons_eye/readers/words.hpp"
 
 namespace vmp::neurons_eye::detail {

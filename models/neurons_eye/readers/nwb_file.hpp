@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "neurons_eye/output/hdf5_handle.hpp"
+#include "neurons_eye/hdf5/handle.hpp"
 #include "vmp/array.hpp"
 
 namespace vmp::neurons_eye::detail {

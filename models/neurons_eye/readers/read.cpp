@@ -8,7 +8,8 @@
 #include "neurons_eye/readers/counts_table.hpp"
 #include "neurons_eye/readers/nwb.hpp"
 #include "neurons_eye/readers/phy.hpp"
-#include "neurons_eye/readers/spike_tables.hpp"
+#include "neurons_eye/readers/spikes_table.hpp"
+#include "neurons_eye/readers/trials_table.hpp"
 #include "neurons_eye/readers/words.hpp"
 
 namespace vmp::neurons_eye {
@@ -131,9 +132,14 @@ Recording read_recording(const std::vector<std::filesystem::path>& inputs, const
       std::ranges::any_of(inputs, is_nwb)) {
     return read_spikes(inputs, options);
   }
-  if (options.window || !options.align.empty()) {
-    refuse(inputs.front().string(),
-           "--align and --window apply to spike times. Give --trials, or drop them.");
+  for (const auto& [flag, given] : {std::pair{"--align", !options.align.empty()},
+                                    {"--window", options.window.has_value()},
+                                    {"--intervals", !options.intervals.empty()},
+                                    {"--sample-rate", options.sample_rate != 0},
+                                    {"--quality", !options.quality.empty()},
+                                    {"--start-column", !options.start_column.empty()},
+                                    {"--stop-column", !options.stop_column.empty()}}) {
+    if (given) refuse(inputs.front().string(), "{} applies to spike times. Give --trials, or drop it.", flag);
   }
   return read_counts_tables(inputs, options);
 }

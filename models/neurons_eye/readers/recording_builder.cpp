@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "neurons_eye/analysis/timeline.hpp"
 #include "neurons_eye/readers/cell_values.hpp"
+#include "neurons_eye/timeline.hpp"
 
 namespace vmp::neurons_eye::detail {
 namespace {

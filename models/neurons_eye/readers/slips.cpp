@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <numeric>
 
-#include "neurons_eye/analysis/timeline.hpp"
+#include "neurons_eye/timeline.hpp"
 
 namespace vmp::neurons_eye::detail {
 namespace {

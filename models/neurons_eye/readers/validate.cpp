@@ -20,7 +20,20 @@ void check_distinct(const std::vector<std::string>& labels, std::string_view nam
   }
 }
 
+/// Each covariate gets columns of units.csv, under its name with these endings.
+void check_covariate_names(const std::vector<std::string>& names) {
+  check_distinct(names, "the list of covariates");
+  for (const std::string& name : names) {
+    for (const char* ending : {"_lower", "_upper", "_step"}) {
+      if (std::ranges::count(names, name + ending) == 0) continue;
+      refuse(place, "the covariates {} and {} would share a column of units.csv. Rename the second.",
+             shown(name), shown(name + ending));
+    }
+  }
+}
+
 void check_axes(const Axes& axes) {
+  check_covariate_names(axes.covariates);
   check_distinct(axes.units, "axes.units");
   check_distinct(axes.stimuli, "axes.stimuli");
   if (axes.stimulus_lengths.size() != axes.stimuli.size()) {

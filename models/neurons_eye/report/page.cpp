@@ -68,8 +68,8 @@ void write_data(std::string_view json, std::ostream& out) {
 
 }  // namespace
 
-void write_report(const Result& result, const std::filesystem::path& file, const Labels* labels) {
-  const Labels none;
+void write_report(const Result& result, const std::filesystem::path& file, const OutputOptions& options) {
+  const Labels none, *labels = options.labels;
   std::string data;
   vmp::detail::with_threads(result.settings.threads,
                             [&] { data = detail::report_data(result, labels ? *labels : none); });

@@ -43,8 +43,8 @@ TEST_CASE("a comparison scores every trial once, and has the full fit's ELBO") {
   const Recording recording = small_recording(Noise::independent, 10, 3);
   const Settings settings{.features = 1};
   int fits_announced = 0;
-  const Comparison comparison =
-      compare(recording, {settings}, {.progress = [&](int, int fits) { fits_announced = fits; }});
+  const Comparison comparison = compare(
+      recording, {settings}, {.progress = [&](const CompareProgress& now) { fits_announced = now.fits; }});
   // Three repeats fill only three of the four folds.
   CHECK(fits_announced == 4);
 

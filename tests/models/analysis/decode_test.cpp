@@ -28,7 +28,7 @@ Result patterned_fit() {
 
 std::map<std::string, double> mean_hit_rates(const Result& result, const Labels& labels) {
   std::map<std::string, double> rates;
-  for (const Decoding& decoding : decode(result, test::draw_trials(result, 2), labels, 2))
+  for (const Decoding& decoding : decode(result, test::draw_trials(result, 2), labels, {.folds = 2}))
     rates[decoding.inputs + " " + decoding.penalty] = decoding.mean_hit_rate;
   return rates;
 }
@@ -58,7 +58,7 @@ TEST_CASE("a label that one unit signals is decoded from counts, and without fea
   });
   result.features = Array::filled({times, 0});
   result.strength = vmp::Array();
-  for (const Decoding& decoding : decode(result, trials, labels, 2)) {
+  for (const Decoding& decoding : decode(result, trials, labels, {.folds = 2})) {
     CHECK(decoding.classes == std::vector<std::string>{"no", "yes"});
     CHECK(decoding.hit_rates == std::vector<double>(2, decoding.inputs.starts_with("feature") ? 0.5 : 1));
   }

@@ -134,7 +134,7 @@ inline Result made_up_fit(const Sizes& sizes = {}) {
   result.elbo_terms = {{"count", -1200}, {"gain", -34.5}};
   result.elbo_trace = {-1500, -1300, -1240, -1234.5};
   result.sweeps = 17;
-  result.status = "converged";
+  result.status = Status::converged;
   result.graph = {{"c", "gamma", {"feature"}, {}, false},
                   {"baseline", "gamma", {"unit"}, {}, false},
                   {"gain", "gamma", {"unit", "feature"}, {"c"}, false},

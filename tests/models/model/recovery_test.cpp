@@ -194,10 +194,10 @@ TEST_CASE("an interrupted search resumes and finds the features") {
   const Simulation truth = simulate({.units = 50, .bins = 800, .features = 2, .covariates = 0});
   const Result stopped = fit(truth.recording, {.features = 4},
                              {.progress = [](const FitProgress& now) { return now.sweeps < 15; }});
-  CHECK(stopped.status == "interrupted");
+  CHECK(stopped.status == Status::interrupted);
   CHECK(stopped.features_used() < 2);
   const Result resumed = fit(truth.recording, {.features = 4}, {.resume = &stopped});
-  CHECK(resumed.status == "converged");
+  CHECK(resumed.status == Status::converged);
   CHECK(resumed.features_used() == 2);
   CHECK(resumed.elbo == near(fit(truth.recording, {.features = 4}).elbo, 1e-4));
 }

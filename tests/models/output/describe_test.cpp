@@ -13,7 +13,7 @@ namespace {
 
 /// Whether the description holds `words`, however it is wrapped and aligned.
 bool says(const Result& result, const std::string& words, const Labels* labels = nullptr) {
-  std::istringstream text(describe(result, labels));
+  std::istringstream text(describe(result, {.labels = labels}));
   std::string flat;
   for (std::string word; text >> word;) flat += word + ' ';
   return flat.find(words) != std::string::npos;
@@ -59,8 +59,8 @@ TEST_CASE("the description warns of what needs another fit") {
   CHECK(says(result, "Raise --features"));
   result.reproducibility = {0.3};
   CHECK(says(result, "did not reproduce feature 1"));
-  result.status = "sweep limit";
+  result.status = Status::sweep_limit;
   CHECK(says(result, "--max-sweeps"));
-  result.status = "interrupted";
+  result.status = Status::interrupted;
   CHECK(says(result, "--resume"));
 }

@@ -2,7 +2,7 @@
 #include <hdf5.h>
 
 #include "models/analysis/made_up_fit.hpp"
-#include "neurons_eye/output/hdf5_write.hpp"
+#include "neurons_eye/hdf5/write.hpp"
 #include "support/errors.hpp"
 #include "support/files.hpp"
 #include "vmp/error.hpp"
@@ -44,8 +44,7 @@ Result version_1_result() {
       .restarts = 3,
       .tolerance = 1.0 / 3,
       .max_sweeps = 77,
-      .seed = UINT64_MAX,
-      .threads = 2};
+      .seed = UINT64_MAX};
   result.features = column({0.25, 0.5, 0.875});
   result.baseline = estimate_around({1.5, 2.5});
   result.gain = estimate_around(column({0.75, 3}));
@@ -63,7 +62,7 @@ Result version_1_result() {
   result.elbo_terms = {{"count", -10}, {"z/0", -2.5}};
   result.elbo_trace = {-20, -12.5};
   result.sweeps = 5'000'000'000;
-  result.status = "sweep limit";
+  result.status = Status::sweep_limit;
   result.observations = 7;
   result.counts = {{0, 0, 2}, {0, 1, 1}, {2, 2, 3}, {5, 0, 9}};
   result.graph = {{"z", "semi_markov_chain", {"feature", "time"}, {}, false},

@@ -28,6 +28,10 @@ TEST_CASE("a stimulus's label covers all its bins") {
   CHECK(labels.values[1] == Texts{"2", "2", "", "", ""});
 }
 
+TEST_CASE("a whole number is one value with or without a zero fraction") {
+  CHECK(labels_of("time,on\n1,1\n2,1.0\n3,1.5\n").values[0] == Texts{"1", "1", "1", "1", "1.5"});
+}
+
 TEST_CASE("labels of bins use the recording's numbering") {
   CHECK(labels_of("stimulus,time,on\ndog,1,a\n7,2,b\n7,3,c\n").values[0] == Texts{"", "b", "a", "", ""});
   CHECK(labels_of("time,on\n1,a\n3,c\n").values[0] == Texts{"a", "", "a", "", "c"});

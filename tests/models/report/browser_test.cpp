@@ -17,7 +17,7 @@ bool no_chromium() { return std::system("command -v chromium > /dev/null") != 0;
 /// as the scripts left it.
 std::string use_in_browser(const Result& result, const Labels* labels) {
   const test::Scratch scratch;
-  write_report(result, scratch / "report.html", labels);
+  write_report(result, scratch / "report.html", {.labels = labels});
   std::ofstream(scratch / "report.html", std::ios::app)
       << "<script>" << test::contents(VMP_TESTS_DIR "/models/report/use_report.js") << "</script>";
   // Chromium's sandbox does not start as root, as in most containers.

@@ -81,6 +81,11 @@ int main(int argc, char** argv) {
   require(near(vmp::restore(eye::model(recording, result.settings), result.state).elbo(), result.elbo),
           "its whole posterior opens");
   require(eye::fit(recording, result.settings, {.resume = &result}).elbo > result.elbo - 1e-6, "it resumes");
+  for (const char* name : {"trial_noise.h5", "autocorrelated_noise.h5"}) {
+    const eye::Result variant = eye::load(folder / name);
+    const vmp::Graph graph = eye::model(eye::read_recording({folder / "counts.csv"}), variant.settings);
+    require(near(vmp::restore(graph, variant.state).elbo(), variant.elbo), name);
+  }
   require(near(eye::score(result, recording).log_likelihood, -3831.606), "it scores as it did");
   require(
       eye::match_labels(result, eye::read_labels(folder / "true_features.csv", result.axes)).nmi(0, 0) > 0.8,

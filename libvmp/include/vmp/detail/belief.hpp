@@ -1,34 +1,21 @@
 // The posterior of one whole variable, and the interface of families whose elements may hang together.
 #pragma once
 
-#include <Eigen/Core>
 #include <cmath>
 #include <map>
 #include <memory>
-#include <random>
 #include <string>
 #include <vector>
 
 #include "vmp/detail/plates.hpp"
+#include "vmp/moments.hpp"
 
-namespace vmp {
-
-using Column = Eigen::ArrayXd;
-using Table = Eigen::ArrayXXd;  ///< A row per element.
-using Random = std::mt19937_64;
-
-/// A function of a variable whose expectation its neighbours may need, such as "log x".
-struct Statistic {
-  std::string_view name;  ///< Must outlive the graph, as a literal does.
-  Index width = 1;
-};
+namespace vmp::detail {
 
 /// Stands for log(0). Being finite, it gives 0 rather than NaN when multiplied by a count of 0.
 inline constexpr double log_zero = -1e100;
 
 inline double log_or_floor(double value) { return value > 0 ? std::log(value) : log_zero; }
-
-namespace detail {
 
 /// Statistics that share plates. Most variables have one part; a chain has another for its transitions.
 struct Part {
@@ -72,9 +59,8 @@ class BeliefFamily {
  public:
   virtual ~BeliefFamily() = default;
 
-  /// As it is written in messages, such as "Gamma".
+  // These three are as in `Family`.
   virtual std::string name() const = 0;
-  /// The axes of one value; none for a number.
   virtual Shape value_shape() const { return {}; }
   virtual bool can_be_latent() const { return true; }
 
@@ -109,5 +95,4 @@ using FamilyPtr = std::shared_ptr<const BeliefFamily>;
 /// `values` as a row per element of `plates`. Its axes must be the last of those plates, then `item`.
 Table broadcast(const Array& values, const Plates& plates, const Shape& item);
 
-}  // namespace detail
-}  // namespace vmp
+}  // namespace vmp::detail

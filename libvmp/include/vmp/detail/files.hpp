@@ -5,6 +5,8 @@
 
 namespace vmp::detail {
 
+[[noreturn]] void fail_to_write(const std::filesystem::path& path, const std::string& reason);
+
 /// Has `write` create a temporary file beside `path`, flushes it to disk and renames it over `path`.
 /// After a failure or a kill, `path` is as it was.
 void replace_file(const std::filesystem::path& path,

@@ -16,6 +16,7 @@ struct FitData {
   Status status = Status::interrupted;
   int runs_done = 0;  ///< The restarts that need not be repeated on resuming; the kept run is one.
 
+  double elbo() const;
   /// Refuses a variable that was not in the graph when it was fitted.
   VarId id_of(const Var& variable) const;
 };

@@ -4,19 +4,16 @@
 
 #include <functional>
 #include <numbers>
-#include <span>
 #include <string>
 #include <vector>
 
+#include "vmp/neurons_eye/nmi.hpp"
 #include "vmp/neurons_eye/result.hpp"
+#include "vmp/sample.hpp"
 
 namespace vmp::neurons_eye {
 
 struct Labels;
-
-/// Normalised mutual information between a feature's P(on) and a true feature, which may be soft:
-/// 1 for a copy or a negation, 0 for no relation or when either is constant.
-double nmi(std::span<const double> p_on, std::span<const double> truth);
 
 /// The bins in which a label has one value.
 struct Indicator {
@@ -34,14 +31,10 @@ struct LabelMatch {
 
 LabelMatch match_labels(const Result& result, const Labels& labels);
 
-/// Times x units: the expected count per bin without trial noise, and its 95% credible interval.
-struct Prediction {
-  Array mean;
-  Array lower;
-  Array upper;
-};
+using vmp::Prediction;
 
-/// Covariates take their mean value at each time.
+/// Times x units: the expected count per bin without trial noise, and its 95% credible interval. Covariates
+/// take their mean value at each time.
 Prediction predict(const Result& result);
 
 /// How well some trials were predicted. Log-likelihoods are in nats; bits per spike are NaN without spikes.
@@ -86,10 +79,15 @@ struct Comparison {
   Score psth;                     ///< The trial-averaged response, shrunk toward that rate.
 };
 
+struct CompareProgress {
+  int finished;  ///< Of the fits.
+  int fits;
+};
+
 struct CompareOptions {
   int folds = 4;
-  /// Called after every sweep with the number of finished fits and of all fits. Throw from it to stop.
-  std::function<void(int finished, int fits)> progress{};
+  /// Called after every sweep. Throw from it to stop.
+  std::function<void(const CompareProgress&)> progress{};
 };
 
 /// Cross-validates each of `candidates` over whole trials. With none, it scores only the two baselines.
@@ -106,9 +104,13 @@ struct Decoding {
   double mean_hit_rate = 0;       ///< Over classes, so chance is 1 / classes.
 };
 
+struct DecodeOptions {
+  int folds = 4;
+};
+
 /// Decodes each label from the fit's features and from the counts in `recording`.
 /// A value that occurs in only one stimulus (or one stretch of it) cannot be tested, and is left out.
 std::vector<Decoding> decode(const Result& result, const Recording& recording, const Labels& labels,
-                             int folds = 4);
+                             const DecodeOptions& options = {});
 
 }  // namespace vmp::neurons_eye

@@ -12,18 +12,20 @@ struct FitProgress {
   int restarts;
   Index sweeps;  ///< Of all runs so far.
   double elbo;
-  /// The fit so far with status "interrupted", for a checkpoint. Call it only inside the callback.
+  /// The fit so far, for a checkpoint: it has the status `interrupted`, and no `counts`. Call it only inside
+  /// the callback.
   std::function<Result()> result;
 };
 
-struct FitControl {
-  /// Called after every sweep. Returning false ends the fit with status "interrupted".
+struct FitOptions {
+  /// Called after every sweep. Returning false ends the fit with status `interrupted`.
   std::function<bool(const FitProgress&)> progress{};
-  /// An earlier result for the same recording and model to continue from.
+  /// An earlier result for the same recording and model to continue from. It is not read after the first
+  /// sweep.
   const Result* resume = nullptr;
 };
 
 /// Fits the model. Move a large recording in: its columns are then reused rather than copied.
-Result fit(Recording recording, const Settings& settings = {}, const FitControl& control = {});
+Result fit(Recording recording, const Settings& settings = {}, const FitOptions& options = {});
 
 }  // namespace vmp::neurons_eye

@@ -7,7 +7,8 @@
 namespace vmp::neurons_eye {
 
 /// The model's graph with the counts observed, to draw or to give to `vmp::infer`. Its variables are named
-/// c0, d0, baseline, c, d, gain, pi, A, z, beta and count, and where they apply dwell, s and theta.
+/// c0, d0, baseline, c, d, gain, A, z, beta and count, and where they apply pi, dwell, s and theta. The
+/// covariates are standardised.
 Graph model(Recording recording, const Settings& settings = {});
 
 }  // namespace vmp::neurons_eye

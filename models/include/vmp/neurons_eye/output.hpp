@@ -19,17 +19,17 @@ struct OutputOptions {
 };
 
 /// Writes fit.h5, features.csv, units.csv, dwell.csv, report.html and summary.json, creating `folder`.
-/// No file is replaced until all are on disk.
+/// No file is replaced until all are on disk. A checkpoint.h5 is removed.
 void write_outputs(const Result& result, const std::filesystem::path& folder,
                    const OutputOptions& options = {});
 
-void write_report(const Result& result, const std::filesystem::path& file, const Labels* labels = nullptr);
+void write_report(const Result& result, const std::filesystem::path& file, const OutputOptions& options = {});
 
 /// The table `stimulus,time,unit,mean,lower,upper` of `predict`, without holding it in memory.
 void write_predictions(const Result& result, const std::filesystem::path& file);
 
 /// What was found, in plain words and a small table, as lines for a terminal.
-std::string describe(const Result& result, const Labels* labels = nullptr);
+std::string describe(const Result& result, const OutputOptions& options = {});
 
 /// The fit.h5 format. Equal results give equal bytes.
 void save(const Result& result, const std::filesystem::path& file);

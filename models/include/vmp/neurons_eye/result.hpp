@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "vmp/array.hpp"
+#include "vmp/infer.hpp"
 #include "vmp/neurons_eye/recording.hpp"
 #include "vmp/neurons_eye/settings.hpp"
 #include "vmp/outline.hpp"
@@ -36,7 +36,7 @@ struct PooledCounts {
 /// A fitted model. It holds only the features in use, strongest first.
 struct Result {
   Axes axes;
-  Settings settings;  ///< With every default filled in.
+  Settings settings;  ///< With every default filled in. `threads` also limits the analyses, and is not saved.
 
   Array features;     ///< Times x features: P(on).
   Estimate baseline;  ///< Units: the count per bin with every feature off and covariates at their centre.
@@ -59,10 +59,10 @@ struct Result {
   std::map<std::string, double> elbo_terms;  ///< By variable; they add up to `elbo`.
   std::vector<double> elbo_trace;            ///< Per sweep, of the kept run.
   Index sweeps = 0;                          ///< Of all runs.
-  std::string status;                        ///< "converged", "sweep limit" or "interrupted".
+  Status status = Status::interrupted;
 
   Index observations = 0;
-  PooledCounts counts;
+  PooledCounts counts;  ///< Empty in a checkpoint.
   Outline graph;
   Snapshot state;  ///< The whole posterior, from which a fit resumes.
 

@@ -32,10 +32,6 @@ struct Experiment {
   /// s. If 0: 10, or for a walk the bins of a trial but at least 50, so that its gain stays within bounds.
   double dispersion = 0;
 
-  /// The priors named in `drawn`, such as "gain_shape", take the place of the fixed values above.
-  Priors priors{};
-  std::vector<std::string> drawn{};
-
   std::uint64_t seed = 1;
 };
 

@@ -15,7 +15,6 @@ inline constexpr std::string_view log_x = "log x";
 inline constexpr std::string_view x_squared = "x^2";  ///< The outer product, for a vector.
 inline constexpr std::string_view log_det = "log det x";
 inline constexpr std::string_view log_p = "log p";  ///< Of each state; for a Beta, of 0 and of 1.
-inline constexpr std::string_view state = "state";  ///< The indicator of each state.
 }  // namespace stat
 
 namespace detail {

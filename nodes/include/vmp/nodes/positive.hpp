@@ -24,9 +24,9 @@ struct RunningProductParameters {
   bool factorised = false;
 };
 
-/// The running product, along each sequence of `steps`, of Gamma innovations: a multiplicative random walk.
-/// It lies on `plates` and then `steps`.
-Var running_product(Graph& graph, const std::string& name, const Plates& plates, const Plate& steps,
+/// The running product, along each sequence of `time`, of Gamma innovations: a multiplicative random walk.
+/// It lies on `plates` and then `time`.
+Var running_product(Graph& graph, const std::string& name, const Plates& plates, const Plate& time,
                     const RunningProductParameters& parameters, const Location& where = Location());
 
 }  // namespace vmp

@@ -8,18 +8,16 @@
 
 namespace vmp::neurons_eye::detail {
 
-/// Throws an InputError for too few to cross-validate.
-void check_folds(int folds);
-
-/// A valid recording's rows grouped by presentation: one trial of one stimulus, for one unit.
+/// A valid recording's rows grouped by presentation: one trial of one stimulus, for one unit. They come by
+/// unit, stimulus and trial, whatever the order of the rows. Saved fits depend on that.
 class Presentations {
  public:
   explicit Presentations(const Recording& recording);
 
-  Index size() const { return std::ssize(starts_) - 1; }
+  Index size() const { return std::ssize(repeats_); }
 
   /// In order of time.
-  std::span<const Index> rows(Index presentation) const {
+  std::span<const std::int32_t> rows(Index presentation) const {
     return {order_.begin() + starts_[presentation], order_.begin() + starts_[presentation + 1]};
   }
 
@@ -27,9 +25,7 @@ class Presentations {
   std::vector<std::int32_t> repeat_of_rows() const;
 
  private:
-  std::vector<Index> order_;
-  std::vector<Index> starts_;
-  std::vector<std::int32_t> repeats_;
+  std::vector<std::int32_t> order_, starts_{0}, repeats_;
 };
 
 }  // namespace vmp::neurons_eye::detail

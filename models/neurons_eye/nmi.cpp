@@ -1,4 +1,4 @@
-#include "neurons_eye/analysis/nmi.hpp"
+#include "neurons_eye/occupancy.hpp"
 
 #include <fmt/format.h>
 
@@ -6,7 +6,7 @@
 #include <cmath>
 
 #include "vmp/error.hpp"
-#include "vmp/neurons_eye/analysis.hpp"
+#include "vmp/neurons_eye/nmi.hpp"
 
 namespace vmp::neurons_eye {
 namespace {
@@ -18,7 +18,7 @@ bool is_probability(double p) { return p >= 0 && p <= 1 + 1e-9; }
 
 }  // namespace
 
-double detail::nmi(const Occupancy& inside, const Occupancy& outside) {
+double detail::occupancy_nmi(const Occupancy& inside, const Occupancy& outside) {
   const Occupancy all{inside.bins + outside.bins, inside.on + outside.on};
   const double share = Occupancy{all.bins, inside.bins}.mean();
   const double scale = std::sqrt(entropy(share) * entropy(all.mean()));
@@ -42,7 +42,7 @@ double nmi(std::span<const double> p_on, std::span<const double> truth) {
     outside.bins += 1 - truth[t];
     outside.on += (1 - truth[t]) * p_on[t];
   }
-  return detail::nmi(inside, outside);
+  return detail::occupancy_nmi(inside, outside);
 }
 
 }  // namespace vmp::neurons_eye

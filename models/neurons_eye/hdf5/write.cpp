@@ -1,4 +1,4 @@
-#include "neurons_eye/output/hdf5_write.hpp"
+#include "neurons_eye/hdf5/write.hpp"
 
 #include <fcntl.h>
 #include <fmt/format.h>
@@ -8,7 +8,7 @@
 #include <cerrno>
 #include <span>
 
-#include "neurons_eye/output/hdf5_handle.hpp"
+#include "neurons_eye/hdf5/handle.hpp"
 #include "vmp/detail/files.hpp"
 
 namespace vmp::neurons_eye::detail::hdf5 {
@@ -150,7 +150,7 @@ void write(const std::vector<Dataset>& datasets, const std::filesystem::path& fi
       store_all(opened, datasets);
       opened.close();
     } catch (const Error& error) {
-      throw Error(fmt::format("{}: cannot write: {}", file.string(), error.what()));
+      vmp::detail::fail_to_write(file, error.what());
     }
   });
 }

@@ -1,4 +1,3 @@
-// Tables of spike times and of trials.
 #pragma once
 
 #include "neurons_eye/readers/rows.hpp"
@@ -6,8 +5,6 @@
 #include "vmp/neurons_eye/read.hpp"
 
 namespace vmp::neurons_eye::detail {
-
-std::vector<SpikeTrain> read_spikes_table(const std::filesystem::path& path, const ReadOptions& options);
 
 /// Applies the alignment and window, and leaves out trials that lack a time or a stimulus.
 std::vector<Trial> read_trials(Rows& rows, const ReadOptions& options);

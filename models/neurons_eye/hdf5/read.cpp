@@ -1,4 +1,4 @@
-#include "neurons_eye/output/hdf5_read.hpp"
+#include "neurons_eye/hdf5/read.hpp"
 
 #include <fmt/format.h>
 

@@ -11,6 +11,6 @@ struct Occupancy {
 };
 
 /// The NMI of a feature with a true one, from its occupancy where the truth is on and where it is off.
-double nmi(const Occupancy& inside, const Occupancy& outside);
+double occupancy_nmi(const Occupancy& inside, const Occupancy& outside);
 
 }  // namespace vmp::neurons_eye::detail

@@ -1,0 +1,67 @@
+#include "neurons_eye/cli/arguments.hpp"
+
+#include <fmt/format.h>
+#include <unistd.h>
+
+#include <algorithm>
+
+#include "neurons_eye/output/file_names.hpp"
+#include "neurons_eye/priors_file.hpp"
+#include "vmp/error.hpp"
+#include "vmp/neurons_eye/output.hpp"
+
+namespace vmp::neurons_eye::detail {
+
+namespace fs = std::filesystem;
+
+Settings Arguments::settings(Settings base) const {
+  for (const auto& change : changes) change(base);
+  if (!priors.empty()) read_priors(priors, base.priors);
+  return base;
+}
+
+Result Arguments::load_fit() const {
+  const fs::path file = fs::is_regular_file(folder) ? folder : folder / files::fit;
+  if (!fs::exists(file)) {
+    throw InputError(fmt::format("{} holds no {}. {}", folder.string(), files::fit,
+                                 fs::exists(folder / files::checkpoint)
+                                     ? "Finish its fit with `fit --resume`"
+                                     : "Give the folder that `fit` wrote"));
+  }
+  Result result = load(file);
+  result.settings.threads = settings().threads;
+  return result;
+}
+
+Recording Arguments::read_like(const Axes& fitted) const {
+  ReadOptions options = read;
+  if (options.covariates.empty()) options.covariates = fitted.covariates;
+  if (options.bin_width == 0) options.bin_width = fitted.bin_width;
+  return read_recording(inputs, options);
+}
+
+std::unique_ptr<Labels> Arguments::read_labels(const Axes& axes) const {
+  return labels.empty() ? nullptr : std::make_unique<Labels>(neurons_eye::read_labels(labels, axes, read));
+}
+
+void Arguments::protect_inputs(const fs::path& file) const {
+  std::vector<fs::path> kept = inputs;
+  kept.insert(kept.end(), {read.trials, labels, priors, folder});
+  for (const char* name : files::all)
+    if (!folder.empty()) kept.push_back(folder / name);
+  std::error_code absent;
+  if (std::ranges::any_of(kept, [&](const fs::path& path) { return equivalent(path, file, absent); })) {
+    throw InputError(fmt::format(
+        "{} is an input or a part of the fit, and would be replaced. Give another --out", file.string()));
+  }
+}
+
+void Arguments::prepare_out_folder() const {
+  std::error_code failure;
+  fs::create_directories(out, failure);
+  if (!failure && access(out.c_str(), W_OK) != 0) failure = {errno, std::generic_category()};
+  if (failure)
+    throw InputError(fmt::format("{}: cannot write to this folder: {}", out.string(), failure.message()));
+}
+
+}  // namespace vmp::neurons_eye::detail
