@@ -23,6 +23,13 @@ class LabelSet {
     return code;
   }
 
+  /// A place where a reader may note the code of a label that it has packed into a word other than 0.
+  struct Memo {
+    std::uint64_t word = 0;
+    std::int32_t code = 0;
+  };
+  Memo& memo(std::uint64_t word) { return memos_[word * 0x9E3779B97F4A7C15 >> (64 - memo_bits)]; }
+
   std::optional<std::int32_t> find(std::string_view label) const;
 
   Index size() const { return std::ssize(names_); }
@@ -42,7 +49,7 @@ class LabelSet {
     using is_transparent = void;
   };
 
-  static constexpr unsigned recent_size = 1 << 13;
+  static constexpr unsigned recent_size = 1 << 13, memo_bits = 14;
 
   /// For a few bytes, a loop beats the call to memcmp.
   static bool is_same(std::string_view a, std::string_view b) {
@@ -55,6 +62,7 @@ class LabelSet {
   std::vector<std::string> names_;
   /// The last code seen under each cheap hash, which spares nearly every row a look-up.
   std::vector<std::int32_t> recent_ = std::vector<std::int32_t>(recent_size);
+  std::vector<Memo> memos_ = std::vector<Memo>(1 << memo_bits);
 };
 
 }  // namespace vmp::neurons_eye::detail

@@ -1,5 +1,6 @@
 #include "neurons_eye/readers/row_block.hpp"
 
+#include <array>
 #include <bit>
 #include <cstring>
 
@@ -21,11 +22,18 @@ Word word_at(const char* letters) {
   return word;
 }
 
-/// The top bit of each byte that is `wanted`.
-Word matching_bytes(Word word, char wanted) {
-  constexpr Word low_bits = 0x7F * every_byte;
-  const Word difference = word ^ (every_byte * static_cast<unsigned char>(wanted));
-  return ~(((difference & low_bits) + low_bits) | difference | low_bits);
+constexpr std::size_t span_bytes = 64;
+
+/// A bit for each letter of a span that ends a field.
+std::uint64_t field_ends(const char* span, char delimiter) {
+  std::array<char, span_bytes> flags{};
+  for (std::size_t i = 0; i < span_bytes; ++i)
+    flags[i] = static_cast<char>((span[i] == delimiter) | (span[i] == '\n'));
+  std::uint64_t ends = 0;
+  // The product gathers the lowest bits of a word's bytes in its top byte.
+  for (std::size_t i = 0; i < span_bytes; i += sizeof(Word))
+    ends |= word_at(&flags[i]) * 0x0102040810204080 >> 56 << i;
+  return ends;
 }
 
 bool fits_word(std::string_view field) { return !field.empty() && field.size() <= sizeof(Word); }
@@ -75,7 +83,7 @@ bool RowBlock::all_fields(Index column, Visit visit) const {
 bool RowBlock::split(std::string_view text, char delimiter, Index width) {
   if (delimiter == ' ') return false;  // A run of spaces is one delimiter.
   const std::size_t size = text.substr(0, block_bytes).rfind('\n') + 1;
-  padded_.assign(text.substr(0, size)).append(sizeof(Word), '\0');
+  padded_.assign(text.substr(0, size)).append(span_bytes, '\0');
   text_ = {padded_.data(), size};
   delimiter_ = delimiter;
   width_ = width;
@@ -92,11 +100,9 @@ Index RowBlock::find_fields() {
   std::uint32_t* next = starts_.data() + 1;
   const std::string_view text = text_;
   const char delimiter = delimiter_;
-  for (std::uint32_t at = 0; at < text.size(); at += sizeof(Word)) {
-    const Word word = word_at(text.data() + at);
-    for (Word ends = matching_bytes(word, delimiter) | matching_bytes(word, '\n'); ends != 0;
-         ends &= ends - 1)
-      *next++ = at + 1 + static_cast<std::uint32_t>(std::countr_zero(ends)) / 8;
+  for (std::uint32_t at = 0; at < text.size(); at += span_bytes) {
+    for (std::uint64_t ends = field_ends(text.data() + at, delimiter); ends != 0; ends &= ends - 1)
+      *next++ = at + 1 + std::countr_zero(ends);
   }
   return next - starts_.data() - 1;
 }
@@ -128,19 +134,20 @@ bool RowBlock::read_numbers(Index column, bool has_decimal_points, std::vector<d
 
 bool RowBlock::read_labels(Index column, LabelSet& labels, std::vector<std::int32_t>& codes) const {
   codes.resize(rows_);
-  // Most labels repeat the row before.
-  std::string_view last;
-  Word last_word = 0;
   return all_fields(column, [&, out = codes.data()](Index row, std::string_view field) {
-    const Word word = fits_word(field) ? right_aligned(word_at(field.data()), field.size()) : 0;
-    if (row > 0 && word == last_word && field.size() == last.size() && (fits_word(field) || field == last)) {
-      out[row] = out[row - 1];
+    // A leading NUL would be lost in a word.
+    if (!fits_word(field) || field.front() == '\0') {
+      if (!is_plain_label(field, delimiter_)) return false;
+      out[row] = labels.add(field);
       return true;
     }
-    if (!is_plain_label(field, delimiter_)) return false;
-    last = field;
-    last_word = word;
-    out[row] = labels.add(field);
+    const Word word = right_aligned(word_at(field.data()), field.size());
+    LabelSet::Memo& memo = labels.memo(word);
+    if (memo.word != word) {
+      if (!is_plain_label(field, delimiter_)) return false;
+      memo = {word, labels.add(field)};
+    }
+    out[row] = memo.code;
     return true;
   });
 }

@@ -34,7 +34,7 @@ class RowBlock {
   bool has_whole_rows(Index fields) const;
   bool quotes_are_plain(Index fields) const;
 
-  std::string padded_;  ///< The text and then zeros, so that a whole word can be read from any field.
+  std::string padded_;  ///< The text and then zeros, so that reads may run past a field's end.
   std::string_view text_;
   std::vector<std::uint32_t> starts_;  ///< Of each field, and then the end of the text.
   char delimiter_ = ',';

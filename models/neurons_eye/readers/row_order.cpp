@@ -14,6 +14,8 @@ struct Key {
   std::int64_t rank() const { return std::int64_t{trial} << 32 | time; }
 };
 
+constexpr auto rank_of = [](const Key& key) { return key.rank(); };
+
 Key key_of(const Recording& recording, Index row) {
   return {recording.trial[row], recording.time[row], static_cast<std::uint32_t>(row)};
 }
@@ -60,7 +62,7 @@ void group_columns(Recording& recording, const std::vector<Index>& starts) {
 /// A radix sort by time and then trial, which skips the digits that no key uses.
 void sort_keys(std::vector<Key>& keys) {
   constexpr int digit_bits = 11, digits = 1 << digit_bits;
-  if (std::ranges::is_sorted(keys, {}, &Key::rank)) return;
+  if (std::ranges::is_sorted(keys, {}, rank_of)) return;
   if (std::ssize(keys) < digits) {
     std::ranges::sort(keys, {}, [](const Key& key) { return std::pair(key.rank(), key.row); });
     return;
@@ -80,7 +82,7 @@ void sort_keys(std::vector<Key>& keys) {
 }
 
 std::optional<Duplicate> duplicate_among(const std::vector<Key>& sorted, std::int32_t unit) {
-  const auto found = std::ranges::adjacent_find(sorted, {}, &Key::rank);
+  const auto found = std::ranges::adjacent_find(sorted, {}, rank_of);
   if (found == sorted.end()) return std::nullopt;
   return Duplicate{found[0].row, found[1].row, unit, found->trial, found->time};
 }
