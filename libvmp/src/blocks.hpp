@@ -47,9 +47,4 @@ void each_block(Session& session, const std::vector<Access>& ports, const Elemen
 /// A block of zeros for a message.
 Block zero_block(const std::vector<Statistic>& statistics, Index rows);
 
-/// Runs a deterministic variable's Function over its plates.
-void derive_forward(Session& session, VarId variable, const Slice& slice, Belief& result);
-void derive_backward(Session& session, VarId variable, int input, const Slice& slice,
-                     const std::vector<Table>& received, std::vector<Table>& message);
-
 }  // namespace vmp::detail

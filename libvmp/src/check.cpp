@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "src/sampler.hpp"
+#include "src/start.hpp"
 #include "vmp/detail/run.hpp"
 
 namespace vmp {
@@ -130,7 +131,7 @@ class Checker {
   void check_log_normaliser() {
     const Belief belief = session_.belief(id_);
     each_entry(belief.natural, [&](std::size_t part, Index entry) {
-      if (belief.natural[part](entry) <= 1e-20 * log_zero) return;
+      if (belief.natural[part](entry) <= log_impossible) return;
       const double scale = std::max(std::abs(belief.moments[part](entry)), 1.0);
       const auto [measured, margin] = slope(1e-5 / scale, [&](double change) {
         std::vector<Table> natural = belief.natural;

@@ -105,6 +105,12 @@ void Declarations::truncate(std::size_t variable_count, std::size_t factor_count
   factors.erase(factors.begin() + static_cast<Index>(factor_count), factors.end());
 }
 
+VarId Declarations::id_of(const std::string& name) const {
+  const auto found = named.find(name);
+  if (found == named.end()) throw ModelError(fmt::format("no variable is named '{}'", name));
+  return found->second;
+}
+
 std::string Declarations::cite(VarId variable) const {
   return fmt::format("'{}' ({})", variables[variable].name, line_text(variables[variable].where));
 }
@@ -134,8 +140,7 @@ void check_values(const VariableDeclaration& variable, const Array& values) {
                                  variable.constant ? variable.name : "'" + variable.name + "'", cause));
   };
   const Shape item = variable.family->value_shape();
-  Shape expected = sizes(variable.plates);
-  expected.insert(expected.end(), item.begin(), item.end());
+  const Shape expected = sizes(variable.plates, item);
   if (values.shape() != expected) {
     refuse(fmt::format("its plates {} need values that are {}, but those given are {}",
                        plates_text(variable.plates), shape_text(expected), shape_text(values.shape())));

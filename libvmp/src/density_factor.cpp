@@ -61,8 +61,7 @@ DensityFactor::DensityFactor(Model& model, FactorId id, std::shared_ptr<const De
 
   // Components with known parameters are told apart already.
   const bool learned = std::any_of(ports.begin() + 1, ports.end(), [&](const Port& port) {
-    return std::ranges::any_of(model.graph.random_sources(port.variable),
-                               [&](VarId source) { return model.variables[source].is_latent(); });
+    return !model.latent_sources(port.variable).empty();
   });
   if (components && learned && model.variables[selector_].is_latent() &&
       !model.variables[selector_].starter) {

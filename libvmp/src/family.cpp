@@ -50,8 +50,7 @@ Table detail::BeliefFamily::natural_from(const std::map<std::string, Array>&, co
 }
 
 Table detail::broadcast(const Array& values, const Plates& plates, const Shape& item) {
-  Shape whole = sizes(plates);
-  whole.insert(whole.end(), item.begin(), item.end());
+  const Shape whole = sizes(plates, item);
   const Shape& given = values.shape();
   if (given.size() > whole.size() || given.size() < item.size() ||
       !std::equal(given.rbegin(), given.rend(), whole.rbegin())) {

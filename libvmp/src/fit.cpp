@@ -9,9 +9,7 @@ namespace vmp {
 namespace {
 
 Array to_array(const detail::Field& field, const Plates& default_plates) {
-  Shape shape = detail::sizes(field.plates.value_or(default_plates));
-  shape.insert(shape.end(), field.item.begin(), field.item.end());
-  Array array = Array::filled(shape);
+  Array array = Array::filled(detail::sizes(field.plates.value_or(default_plates), field.item));
   Eigen::Map<Table>(array.data(), field.values.cols(), field.values.rows()) = field.values.transpose();
   return array;
 }
@@ -66,10 +64,7 @@ Array Posterior::quantile(double probability) const {
 Posterior Fit::operator[](const Var& variable) const { return posterior_of(data_, data_->id_of(variable)); }
 
 Posterior Fit::operator[](const std::string& name) const {
-  const auto found = data_->model->graph.named.find(name);
-  if (found == data_->model->graph.named.end())
-    throw ModelError(fmt::format("no variable is named '{}'", name));
-  return posterior_of(data_, found->second);
+  return posterior_of(data_, data_->model->graph.id_of(name));
 }
 
 double detail::FitData::elbo() const { return std::accumulate(terms.begin(), terms.end(), 0.0); }

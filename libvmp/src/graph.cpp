@@ -89,11 +89,7 @@ Plate Graph::rows(const std::string& name, const std::vector<Link>& links) {
   return add_plate(*declarations_, {.name = name, .size = size, .links = links});
 }
 
-Var Graph::operator[](const std::string& name) const {
-  const auto found = declarations_->named.find(name);
-  if (found == declarations_->named.end()) throw ModelError(fmt::format("no variable is named '{}'", name));
-  return {declarations_, found->second};
-}
+Var Graph::operator[](const std::string& name) const { return {declarations_, declarations_->id_of(name)}; }
 
 std::string Graph::schedule() const {
   const detail::Model model(*declarations_, detail::Model::Purpose::inference);

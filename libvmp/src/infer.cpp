@@ -3,6 +3,8 @@
 
 #include <fmt/format.h>
 
+#include "src/audit.hpp"
+#include "src/start.hpp"
 #include "vmp/detail/fit_data.hpp"
 #include "vmp/detail/parallel.hpp"
 #include "vmp/detail/run.hpp"
@@ -94,7 +96,7 @@ class Inference {
     return fit;
   }
 
-  /// Returns false if it was interrupted.
+  /// Returns false if it was interrupted. The callback may destroy `earlier`.
   bool run_one(int restart, const FitData* earlier) {
     const Model& model = *base_.model;
     Session session = earlier ? Session(model, earlier->state) : Session(model);
@@ -105,8 +107,8 @@ class Inference {
               const auto so_far = [&] {
                 return finished(better_of_best_and(run, restart, Status::interrupted), Status::interrupted);
               };
-              if (options_.progress &&
-                  !options_.progress({restart, options_.restarts, sweeps_, run.kept_elbo(), so_far})) {
+              if (options_.progress && !options_.progress({restart, std::max(options_.restarts, restart + 1),
+                                                           sweeps_, run.kept_elbo(), so_far})) {
                 throw Interruption{};
               }
             });
@@ -138,7 +140,7 @@ class Inference {
   }
 
   static void refuse_impossible_data(Run& run) {
-    if (run.elbo() > 1e-20 * log_zero) return;
+    if (run.elbo() > log_impossible) return;
     const std::vector<double> terms = run.session().elbo_terms();
     const auto worst = static_cast<VarId>(std::ranges::min_element(terms) - terms.begin());
     throw InputError(

@@ -149,6 +149,18 @@ std::vector<FactorId> Model::priors(VarId variable) const {
   return result;
 }
 
+std::vector<VarId> Model::latent_sources(VarId variable) const {
+  std::vector<VarId> sources = graph.random_sources(variable);
+  std::erase_if(sources, [&](VarId source) { return !variables[source].is_latent(); });
+  return sources;
+}
+
+Index Model::shared_factors(VarId variable, VarId other) const {
+  return std::ranges::count_if(variables[variable].edges, [&](const Edge& edge) {
+    return std::ranges::count(variables[other].edges, edge.factor, &Edge::factor) > 0;
+  });
+}
+
 Place Model::place(const Port& port) const { return *find_place(variables[port.variable].parts, port.needs); }
 
 int Model::loop_index(const Plate& plate) const {

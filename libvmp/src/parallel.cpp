@@ -13,7 +13,6 @@ namespace vmp::detail {
 namespace {
 
 constexpr Index most_blocks = 32;
-constexpr Index cache_line_doubles = 8;
 
 /// A power of two, so that the blocks divide evenly among the usual numbers of threads.
 Index count_blocks(Index size, Index grain) {

@@ -43,9 +43,10 @@ Plate make_plate(const std::string& name, Index size) {
   return Plate(std::make_shared<const PlateData>(PlateData{.name = name, .size = size}));
 }
 
-Shape sizes(const Plates& plates) {
+Shape sizes(const Plates& plates, const Shape& item) {
   Shape shape;
   for (const Plate& plate : plates) shape.push_back(plate.size());
+  shape.insert(shape.end(), item.begin(), item.end());
   return shape;
 }
 

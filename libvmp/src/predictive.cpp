@@ -1,5 +1,6 @@
 #include <fmt/format.h>
 
+#include "src/start.hpp"
 #include "vmp/detail/fit_data.hpp"
 #include "vmp/detail/run.hpp"
 #include "vmp/sample.hpp"

@@ -4,19 +4,9 @@
 
 #include <algorithm>
 
+#include "src/audit.hpp"
+
 namespace vmp::detail {
-namespace {
-
-constexpr const char* likely_cause =
-    "Likely causes, which check_node tests for, are a message that is not the gradient of its node's energy, "
-    "and a wrong entropy";
-
-std::string update_text(const Model& model, VarId variable, const Slice& slice) {
-  return fmt::format("the update of {}{}", model.graph.cite(variable),
-                     slice.plate ? fmt::format(" at {} {}", slice.plate->name(), slice.step) : "");
-}
-
-}  // namespace
 
 Run::Run(Session& session, const Schedule& schedule, Limits limits, std::uint64_t seed,
          std::function<void()> after_sweep)
@@ -133,83 +123,6 @@ bool Run::attempt(const std::function<double()>& move) {
     pending_trace_.clear();
   }
   return true;
-}
-
-void start(Session& session, const std::map<VarId, Table>& given, Random* random, bool searching) {
-  const Model& model = session.model();
-  for (VarId id = 0; id < std::ssize(model.variables); ++id) {
-    const Variable& variable = model.variables[id];
-    if (!variable.is_latent()) continue;
-    if (!variable.update || !variable.update->start(session)) session.reset_to_prior(id);
-    if (const auto found = given.find(id); found != given.end()) {
-      std::vector<Table> natural = session.belief(id).natural;
-      natural[0] = found->second;
-      session.set(id, {}, natural);
-    }
-  }
-  if (!random) return;
-
-  // A start given to a neighbour breaks the symmetry already, and would be lost to a random one.
-  const auto neighbour_is_given = [&](VarId id) {
-    for (const Edge& edge : model.variables[id].edges) {
-      if (model.graph.factors[edge.factor].child() == id) continue;
-      for (const Port& port : model.graph.factors[edge.factor].ports)
-        for (const VarId source : model.graph.random_sources(port.variable))
-          if (given.contains(source)) return true;
-    }
-    return false;
-  };
-  for (VarId id = 0; id < std::ssize(model.variables); ++id) {
-    const Variable& variable = model.variables[id];
-    if (!variable.starter || given.contains(id) || (searching && variable.searched)) continue;
-    if (neighbour_is_given(id)) {
-      for (Index step = 0; step < variable.steps(); ++step) session.update(id, {variable.loop, step});
-    } else {
-      variable.starter(session, *random);
-    }
-  }
-}
-
-void audit_messages(Session& session) {
-  const Model& model = session.model();
-  const State original = session.state();
-  for (const Stage& stage : model.schedule) {
-    const Slice slice{stage.loop, 0};
-    for (const VarId id : stage.variables) {
-      const Variable& variable = model.variables[id];
-      if (!variable.linear) continue;
-      session.update(id, slice);
-      const std::shared_ptr<const Belief> old = session.state().beliefs[id];
-      const double before = session.local_elbo({id}, slice) - session.entropy(id, slice);
-      // Half of the messages make a wider posterior that is still proper.
-      std::vector<Table> halved = old->natural;
-      for (Table& table : halved) table /= 2;
-      session.set(id, slice, halved);
-      const double after = session.local_elbo({id}, slice) - session.entropy(id, slice);
-
-      // The energy is linear in the moments, with the messages as its slopes.
-      const Belief& now = session.belief(id);
-      double predicted = 0, size = std::abs(before) + std::abs(after);
-      for (std::size_t p = 0; p < variable.parts.size(); ++p) {
-        Elements(variable.parts[p].plates, slice).each_run([&](Index first, Index length) {
-          const auto natural = old->natural[p].middleRows(first, length);
-          const auto moments = now.moments[p].middleRows(first, length);
-          const auto old_moments = old->moments[p].middleRows(first, length);
-          predicted += (natural * (moments - old_moments)).sum();
-          size += (natural.abs() * (moments.abs() + old_moments.abs())).sum();
-        });
-      }
-      session.restore(original);
-      const double error = std::abs(after - before - predicted);
-      for (const Edge& edge : variable.edges) size += 1e-6 * model.factors[edge.factor]->magnitude(session);
-      if (error > 1e-6 * (size + 1)) {
-        throw InferenceError(
-            fmt::format("{} is wrong: a move changed the energy by {:.6g}, not by the {:.6g} that its "
-                        "messages promise. {}",
-                        update_text(model, id, slice), after - before, predicted, likely_cause));
-      }
-    }
-  }
 }
 
 }  // namespace vmp::detail

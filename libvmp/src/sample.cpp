@@ -14,9 +14,7 @@ namespace vmp {
 using namespace detail;
 
 Array detail::blank_values(const VariableDeclaration& variable) {
-  Shape shape = sizes(variable.plates);
-  for (const Index extent : variable.family->value_shape()) shape.push_back(extent);
-  return Array::filled(shape);
+  return Array::filled(sizes(variable.plates, variable.family->value_shape()));
 }
 
 Array Sampler::draw_given_parents(VarId id, Random& random) {

@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <numeric>
 
-#include "src/blocks.hpp"
+#include "src/derive.hpp"
 #include "vmp/detail/parallel.hpp"
 
 namespace vmp::detail {

@@ -4,8 +4,8 @@
 #include <bit>
 
 #include "src/hash.hpp"
+#include "src/start.hpp"
 #include "vmp/detail/fit_data.hpp"
-#include "vmp/detail/run.hpp"
 
 namespace vmp {
 namespace {

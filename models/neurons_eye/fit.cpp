@@ -17,7 +17,7 @@ Result fit_problem(const detail::Problem& problem, const FitOptions& given) {
                   .search = settings.search == Search::grow};
   std::optional<detail::Reproducibility> earlier;
   if (given.resume) {
-    detail::check_resumable(given.resume->settings, settings);
+    detail::check_resumable(*given.resume, settings, problem.axes.bin_width);
     options.resume = restore(problem.graph, given.resume->state);
     earlier = {given.resume->features, given.resume->reproducibility};
   }
@@ -29,15 +29,12 @@ Result fit_problem(const detail::Problem& problem, const FitOptions& given) {
     return result;
   };
   if (settings.restarts > 1) options.on_run = [&](const Fit& run) { runs.emplace_back(problem, run); };
-  if (given.progress) {
-    options.progress = [&](const Progress& now) {
-      return given.progress(
-          {now.restart, now.restarts, now.sweeps, now.elbo, [&] { return result_of(now.fit()); }});
-    };
-  }
-  const Fit best = infer(problem.graph, options);
-  options.resume.reset();
-  Result result = result_of(best);
+  options.progress = [&](const Progress& now) {
+    options.resume.reset();  // Its memory is needed.
+    return !given.progress || given.progress({now.restart, now.restarts, now.sweeps, now.elbo,
+                                              [&] { return result_of(now.fit()); }});
+  };
+  Result result = result_of(infer(problem.graph, options));
   result.counts = pool_counts(problem);
   return result;
 }

@@ -8,6 +8,12 @@
 
 namespace vmp::neurons_eye::detail {
 
+/// For whatever needs the counts, which checkpoints leave out to save memory.
+inline void refuse_checkpoint(const Result& result) {
+  if (result.counts.time.empty() && result.observations > 0)
+    throw InputError("this is a checkpoint, which lacks the counts. Resume its fit first");
+}
+
 /// Pools the repeats of each time and unit. `count` has a number for each row.
 template <class Counts>
 PooledCounts pool(std::span<const std::int32_t> time, std::span<const std::int32_t> unit, const Counts& count,

@@ -4,8 +4,7 @@
 #include <map>
 #include <string>
 
-#include "vmp/array.hpp"
-#include "vmp/neurons_eye/settings.hpp"
+#include "vmp/neurons_eye/result.hpp"
 
 namespace vmp::neurons_eye::detail {
 
@@ -15,7 +14,7 @@ Settings complete(Settings settings, Index units, double spikes, Index observati
 /// Sets the prior called `name` from all of its parameters. Throws an InputError that lists what is expected.
 void set_prior(Priors& priors, const std::string& name, const std::map<std::string, double>& parameters);
 
-/// Throws an InputError unless a fit with the `saved` settings can go on with the `given` ones.
-void check_resumable(const Settings& saved, const Settings& given);
+/// Throws an InputError unless an earlier fit can go on with these settings and bins.
+void check_resumable(const Result& earlier, const Settings& given, double bin_width);
 
 }  // namespace vmp::neurons_eye::detail

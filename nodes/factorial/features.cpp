@@ -11,12 +11,6 @@ namespace {
 constexpr int most_parking_rounds = 60;
 constexpr int random_start_rounds = 3;
 
-std::vector<VarId> latent_gains(const Model& model, const PowerTerm& term) {
-  std::vector<VarId> sources = model.graph.random_sources(term.gain.variable);
-  std::erase_if(sources, [&](VarId id) { return !model.variables[id].is_latent(); });
-  return sources;
-}
-
 /// Random switches explain nothing at first, so a few rounds with free gains let them find something.
 void start_at_random(Features& features, VarId switches, Random& random) {
   if (!features.slice(0).plate) {
@@ -141,7 +135,7 @@ void Features::loosen_gains(Index feature) {
   const Source& gain = term_.gain;
   if (!is_plain_gamma(session_.model().variables[gain.variable])) {
     // A formula of gains has no parameters of its own to set.
-    for (const VarId id : latent_gains(session_.model(), term_)) session_.update(id, slice(feature));
+    for (const VarId id : session_.model().latent_sources(gain.variable)) session_.update(id, slice(feature));
     return;
   }
   const Table expected = rates().split_totals(layer(feature)).colwise() * rates().column_scale();
@@ -191,7 +185,7 @@ Schedule Features::nearby(const Schedule& whole) const {
 void bind_features(Model& model, FactorId factor, const Layout& layout, const PowerTerm& term) {
   Variable& switches = model.variables[term.exponent.variable];
   // Known gains tell the features apart already.
-  if (!switches.is_latent() || switches.searched || latent_gains(model, term).empty() ||
+  if (!switches.is_latent() || switches.searched || model.latent_sources(term.gain.variable).empty() ||
       layout.cells->lines == 0)
     return;
   switches.starter = [=, &layout, &term](Session& session, Random& random) {

@@ -71,13 +71,16 @@ void bind_shape_update(Model& model, FactorId factor);
 /// Of one element of a shape's posterior, whether that is exact or a Gamma.
 double shape_variance(const Belief& shape, Index element);
 
-inline constexpr double longest_shape_step = 1.5;
-
 /// A Newton step for a shape with its children kept at their optimum. Plain updates would creep there.
 /// - `used`: the mean shape that the children were fitted with;
 /// - `mean`, `variance`: of the shape's posterior after a plain update from those children;
 /// - `slope`: the derivative, in `used`, of the sum over children of E[log y] - E[d] E[y].
 /// Returns the logarithm of the factor by which `used` should grow.
 double shape_step(double used, double mean, double variance, double slope);
+
+/// Calls `keeps` with the factors by which the shapes grow, cutting the longest steps shorter until it
+/// returns true. Otherwise one shape that overshoots would hold up all the others. Returns the longest step
+/// taken.
+std::optional<double> try_shape_steps(const Column& steps, const std::function<bool(const Column&)>& keeps);
 
 }  // namespace vmp::detail

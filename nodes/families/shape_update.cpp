@@ -9,7 +9,8 @@
 namespace vmp::detail {
 namespace {
 
-constexpr double shortest_step = 1e-7;
+constexpr double longest_step = 1.5, shortest_step = 1e-7;
+constexpr double shortest_retry = 0.01;
 constexpr int most_steps = 4;
 
 class ShapeUpdate final : public Update {
@@ -25,7 +26,7 @@ class ShapeUpdate final : public Update {
   void run(Session& session, const Slice& slice) const override {
     const Table evidence = std::move(session.collect(child_, slice, all_but(prior_))[0]);
     for (int count = 0; count < most_steps; ++count)
-      if (step(session, slice, evidence) < longest_shape_step / 2) break;
+      if (step(session, slice, evidence) < longest_step / 2) break;
   }
 
  private:
@@ -37,10 +38,8 @@ class ShapeUpdate final : public Update {
     Column used = Column::Ones(count(session.model().variables[shape_].plates));
     Column slope = Column::Zero(used.size()), steps = slope;
 
-    const auto move = [&](double length) {
+    const auto move = [&](const Column& growth) {
       std::vector<Table> natural{Table(prior.rows(), prior.cols())};
-      Column growth(used.size());
-      shapes.each([&](Index s) { growth[s] = std::exp(length * steps[s]); });
       children.each([&](Index j) {
         const auto [shape, rate] = GammaShapeRate::at(prior, j);
         const double factor = growth[shape_of_child_[j]];
@@ -56,7 +55,8 @@ class ShapeUpdate final : public Update {
       return objective;
     };
 
-    const double plain = move(0);
+    const Column unchanged = Column::Ones(used.size());
+    const double plain = move(unchanged);
     children.each([&](Index j) {
       const auto [shape, rate] = GammaShapeRate::at(session.belief(child_).natural[0], j);
       const auto [c, prior_rate] = GammaShapeRate::at(prior, j);
@@ -68,12 +68,10 @@ class ShapeUpdate final : public Update {
     shapes.each([&](Index s) {
       steps[s] = shape_step(used[s], shape.moments[0](s, x_column), shape_variance(shape, s), slope[s]);
     });
-    const double size = steps.abs().maxCoeff();
-    if (size < shortest_step) return 0;
-    for (const double length : {1.0, 0.25})
-      if (move(length) >= plain) return size * length;
-    move(0);
-    return 0;
+    if (steps.abs().maxCoeff() < shortest_step) return 0;
+    const auto taken = try_shape_steps(steps, [&](const Column& growth) { return move(growth) >= plain; });
+    if (!taken) move(unchanged);
+    return taken.value_or(0);
   }
 
   FactorId prior_;
@@ -88,8 +86,18 @@ double shape_step(double used, double mean, double variance, double slope) {
   const double k = mean * mean / variance;
   const double gradient = k * (1 - used / mean);
   const double curvature = gradient - k + used * used * slope;
-  const double step = curvature < 0 ? -gradient / curvature : gradient;
-  return std::isfinite(step) ? std::clamp(step, -longest_shape_step, longest_shape_step) : 0;
+  // Where the objective is convex, as on its plateau at large shapes, the optimum is far away.
+  const double step = curvature < 0 ? -gradient / curvature : std::copysign(longest_step, gradient);
+  return std::isfinite(curvature) ? std::clamp(step, -longest_step, longest_step) : 0;
+}
+
+std::optional<double> try_shape_steps(const Column& steps, const std::function<bool(const Column&)>& keeps) {
+  double reach = steps.size() > 0 ? steps.abs().maxCoeff() : 0;
+  do {
+    if (keeps(steps.min(reach).max(-reach).exp())) return reach;
+    reach /= 4;
+  } while (reach > shortest_retry);
+  return {};
 }
 
 void bind_shape_update(Model& model, FactorId factor) {
@@ -99,10 +107,7 @@ void bind_shape_update(Model& model, FactorId factor) {
   if (!shape || !is_plain_gamma(child) || count(child.plates) == 0) return;
   Variable& parent = model.variables[*shape];
   // The children's other factors must not change when the shape does, and both must share their loop.
-  const auto shared = std::ranges::count_if(child.edges, [&](const Edge& edge) {
-    return std::ranges::count(parent.edges, edge.factor, &Edge::factor) > 0;
-  });
-  if (shared > 1 || parent.update || parent.loop != child.loop) return;
+  if (model.shared_factors(child_id, *shape) > 1 || parent.update || parent.loop != child.loop) return;
   parent.update = std::make_shared<const ShapeUpdate>(model, factor, *shape);
 }
 

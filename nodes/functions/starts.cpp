@@ -60,8 +60,7 @@ void start_selector(Session& session, Random& random, VarId id, VarId other) {
 void start_one_input_at_random(Model& model, VarId result) {
   std::vector<VarId> latent;
   for (const Port& input : model.variables[result].inputs) {
-    std::vector<VarId> sources = model.graph.random_sources(input.variable);
-    std::erase_if(sources, [&](VarId source) { return !model.variables[source].is_latent(); });
+    const std::vector<VarId> sources = model.latent_sources(input.variable);
     if (!sources.empty()) latent.push_back(sources.back());
   }
   if (latent.size() < 2) return;

@@ -74,10 +74,9 @@ bool pair_off(const Source& left, const Source& right) {
 const Source* find_baseline(const Model& model, const Layout& layout, const Source& gain) {
   for (const Source& term : layout.by_column) {
     const Variable& variable = model.variables[term.variable];
-    const auto shared = std::ranges::count_if(variable.edges, [&](const Edge& edge) {
-      return std::ranges::count(model.variables[gain.variable].edges, edge.factor, &Edge::factor) > 0;
-    });
-    if (is_plain_gamma(variable) && !variable.loop && shared == 1 && pair_off(term, gain)) return &term;
+    if (is_plain_gamma(variable) && !variable.loop &&
+        model.shared_factors(term.variable, gain.variable) == 1 && pair_off(term, gain))
+      return &term;
   }
   return nullptr;
 }

@@ -230,7 +230,7 @@ void refit_noise_lines(const Cells& cells, Index begin, Index end, const Rate& f
   each_stretch(cells, begin, end, [&](Index first_line, Index end_line) HWY_ATTR {
     writer.write(cells, first_line, end_line, expected);
     const Index first = cells.first_of(first_line), size = cells.first_of(end_line) - first;
-    if (std::ssize(buffer) < 2 * size + 8) buffer.resize(2 * size + 8);
+    buffer.resize(std::max(std::ssize(buffer), 2 * size + cache_line_doubles));
     double *const logs = on_cache_line(buffer.data()), *const pulls = logs + size;
     for (Index line = first_line; line < end_line; ++line) {
       along(cells, line, [=](auto d, Index cell, Index column) HWY_ATTR {

@@ -11,9 +11,8 @@
 namespace vmp::detail {
 namespace {
 
-/// The belief's `extra` tables: the weights by cell, these by group, and the longest step to try in a log
-/// shape.
-enum { weights_table, group_table, reach_table };
+/// The belief's `extra` tables: the weights by cell, and these by group.
+enum { weights_table, group_table };
 enum GroupColumn { spike_energy_column, slope_column, group_columns };
 
 /// Reports the posterior row by row.
@@ -94,8 +93,7 @@ class NoiseUpdate final : public Update {
     const Cells& cells = *layout_.cells;
     const Table prior = prior_of(session);
     Belief& belief = session.edit(noise_);
-    belief.extra = {Table::Zero(cells.size(), 1), Table::Zero(prior.rows(), group_columns),
-                    Table::Constant(1, 1, longest_shape_step)};
+    belief.extra = {Table::Zero(cells.size(), 1), Table::Zero(prior.rows(), group_columns)};
     Table sums = Table::Zero(cells.padded, noise_sums);
     for (Index line = 0; line < cells.lines; ++line) {
       cells.each_in(line, [&](Index cell, Index column) {
@@ -114,61 +112,53 @@ class NoiseUpdate final : public Update {
   }
 
   /// Refits at the shapes that Newton's method suggests, and if that lowered the ELBO, at the present ones.
-  /// Steps are then kept shorter, or one shape that overshoots would stall all the others for good.
   void run(Session& session, const Slice&) const override {
     const Table prior = prior_of(session);
-    if (!shape_) {
-      refit(session, prior);
-      return;
-    }
-    const auto rest = [&] { return session.local_elbo({noise_, *shape_}, {}, all_but(factor_)); };
-    const double before = rest(), reach = session.belief(noise_).extra[reach_table](0);
-    const std::vector<Table> old_shape = session.belief(*shape_).natural;
-    const Proposal proposal = propose(session, prior, reach);
-    const double gain = refit(session, proposal.prior, std::min(2 * reach, longest_shape_step));
-    session.update(*shape_);
-    if (rest() + gain >= before - 1e-13 * std::abs(before)) return;
-    session.set(*shape_, {}, old_shape);
-    refit(session, prior, std::max(proposal.longest_step / 4, least_reach));
+    if (shape_ && step_with_shapes(session, prior)) return;
+    refit(session, prior);
   }
 
  private:
-  static constexpr double least_reach = 1e-4;
-
-  struct Proposal {
-    Table prior;
-    double longest_step = 0;
-  };
-
   Table prior_of(Session& session) const {
     return std::move(session.collect(noise_, {}, all_but(factor_))[0]);
   }
 
-  /// The prior, with its shapes moved by steps that the last refit worked out.
-  Proposal propose(Session& session, const Table& prior, double reach) const {
-    const Belief &noise = session.belief(noise_), &shape = session.belief(*shape_);
-    Column used = shape.moments[0].col(x_column), slope = Column::Zero(used.size());
+  /// If it fails, the shapes are as they were.
+  bool step_with_shapes(Session& session, const Table& prior) const {
+    const Belief& noise = session.belief(noise_);
+    const Belief shape = session.belief(*shape_);  // A copy, to go back to.
+    Column used = shape.moments[0].col(x_column), slope = Column::Zero(used.size()), steps = slope;
     for (Index group = 0; group < prior.rows(); ++group) {
       used[shape_of_group_[group]] = GammaShapeRate::at(noise.natural[0], group).shape;
       slope[shape_of_group_[group]] += noise.extra[group_table](group, slope_column);
     }
-    Proposal proposal{prior};
-    for (Index group = 0; group < prior.rows(); ++group) {
-      const Index s = shape_of_group_[group];
-      if (std::isnan(slope[s])) continue;
-      const double step =
-          std::clamp(shape_step(used[s], shape.moments[0](s, x_column), shape_variance(shape, s), slope[s]),
-                     -reach, reach);
-      const double target = used[s] * std::exp(step);
-      const auto [present, rate] = GammaShapeRate::at(prior, group);
-      GammaShapeRate{target, rate * target / present}.put(proposal.prior, group);
-      proposal.longest_step = std::max(proposal.longest_step, std::abs(step));
+    for (Index s = 0; s < steps.size(); ++s) {
+      const double mean = shape.moments[0](s, x_column);
+      if (std::isnan(slope[s])) used[s] = mean;
+      steps[s] = std::isnan(slope[s]) ? 0 : shape_step(used[s], mean, shape_variance(shape, s), slope[s]);
     }
-    return proposal;
+
+    const auto rest = [&] { return session.local_elbo({noise_, *shape_}, {}, all_but(factor_)); };
+    const double before = rest();
+    double gain = 0;
+    const auto keeps = [&](const Column& growth) {
+      Table proposal = prior;
+      for (Index group = 0; group < prior.rows(); ++group) {
+        const double target = used[shape_of_group_[group]] * growth[shape_of_group_[group]];
+        const auto [present, rate] = GammaShapeRate::at(prior, group);
+        GammaShapeRate{target, rate * target / present}.put(proposal, group);
+      }
+      gain += refit(session, proposal);
+      session.update(*shape_);
+      return rest() + gain >= before - 1e-13 * std::abs(before);
+    };
+    if (try_shape_steps(steps, keeps)) return true;
+    session.set(*shape_, {}, shape.natural);
+    return false;
   }
 
   /// Returns the change in the Poisson factor's energy.
-  double refit(Session& session, const Table& prior, double next_reach = longest_shape_step) const {
+  double refit(Session& session, const Table& prior) const {
     const Cells& cells = *layout_.cells;
     Column shape = Column::Ones(cells.padded), rate = shape;
     for (Index column = 0; column < cells.columns; ++column) {
@@ -181,7 +171,6 @@ class NoiseUpdate final : public Update {
     const double old_spike_energy = noise_spike_energy(belief);
     const Table sums = rates.refit_noise(shape, rate, belief.extra[weights_table]);
     record(prior, sums, belief);
-    belief.extra[reach_table] = next_reach;
     return noise_spike_energy(belief) - old_spike_energy -
            ((sums.col(kernels::expected_sum) - sums.col(kernels::old_expected_sum)) * rates.column_scale())
                .sum();
@@ -221,6 +210,8 @@ class NoiseUpdate final : public Update {
 };
 
 }  // namespace
+
+const Table& noise_weights(const Belief& noise) { return noise.extra[weights_table]; }
 
 double noise_spike_energy(const Belief& noise) {
   return noise.extra[group_table].col(spike_energy_column).sum();

@@ -47,6 +47,8 @@ void bind_gain_update(Model& model, FactorId factor, const Layout& layout, const
 void bind_power_update(Model& model, FactorId factor, const Layout& layout, std::size_t term);
 void bind_pooled_noise(Model& model, FactorId factor, const Layout& layout);
 
+/// By cell, the sum over its rows of E[noise].
+const Table& noise_weights(const Belief& noise);
 /// The sum over rows of count * E[log noise].
 double noise_spike_energy(const Belief& noise);
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "families/log_normal.hpp"
+#include "poisson/product_factor.hpp"
 #include "vmp/detail/parallel.hpp"
 
 namespace vmp::detail {
@@ -28,7 +29,7 @@ Rates& Rates::of(Session& session, const Layout& layout) {
   rates.layout_ = &layout;
   for (const PowerTerm& term : layout.gated)
     for (Index step = 0; step < term.steps(); ++step) rates.layers_.push_back({&term, step});
-  rates.storage_.resize(layout.cells->size() + 8);
+  rates.storage_.resize(layout.cells->size() + cache_line_doubles);
   rates.expected_ = on_cache_line(rates.storage_.data());
   return rates;
 }
@@ -146,7 +147,7 @@ void Rates::weigh_rows() {
 }
 
 const double* Rates::weights() {
-  if (layout_->noise) return session_->belief(layout_->noise->variable).extra[0].data();
+  if (layout_->noise) return noise_weights(session_->belief(layout_->noise->variable)).data();
   if (layout_->by_row.empty()) return nullptr;
   weigh_rows();
   return row_weights_.data();

@@ -7,6 +7,7 @@
 #include "neurons_eye/output/json.hpp"
 #include "neurons_eye/output/summary.hpp"
 #include "neurons_eye/output/tables.hpp"
+#include "neurons_eye/pooled_counts.hpp"
 #include "neurons_eye/priors_file.hpp"
 #include "neurons_eye/readers/binning.hpp"
 #include "neurons_eye/readers/columns.hpp"
@@ -202,6 +203,7 @@ void bind_result(nb::module_& module) {
            })
       .def("default_settings",
            [](const Result& self) {
+             refuse_checkpoint(self);
              const auto& spikes = self.counts.spikes;
              return settings_json(
                  complete({.dynamics = self.settings.dynamics, .search = self.settings.search},

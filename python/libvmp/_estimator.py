@@ -224,7 +224,7 @@ class NeuronsEye:
     def _result(self) -> _core.Result:
         if self._fitted is None:
             raise _NotFitted("this NeuronsEye is not fitted yet: call fit() first")
-        self._fitted.set_threads(self.threads)
+        self._fitted.set_threads(self.threads or 0)
         return self._fitted
 
     def _units(self) -> pd.Index:

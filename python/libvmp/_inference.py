@@ -126,14 +126,14 @@ def infer(
         "tolerance": tolerance,
         "max_sweeps": max_sweeps,
         "threads": threads,
-        "search": search,
+        "search": bool(search),
         "order": [graph._engine_variable(variable) for variable in order],
         "start": {
             name_of(variable): {name: as_floats(values) for name, values in parameters.items()}
             for variable, parameters in (start or {}).items()
         },
         "resume": resume and resume._engine,
-        "check_every_update": check_every_update,
+        "check_every_update": bool(check_every_update),
     }
     with reporting(progress) as (callback, interval):
         fit = Fit(graph, _core.infer(graph._engine, options, callback, interval))

@@ -206,7 +206,7 @@ def test_fit_does_not_replace_an_input_that_has_the_name_of_an_output(command, c
 
 
 def test_resuming_keeps_reproducibility_and_refuses_other_settings_or_data(command, counts, tmp_path):
-    command("fit", counts, "--out", tmp_path, "--features", 2, "--restarts", 2)
+    command("fit", counts, "--out", tmp_path, "--features", 2, "--restarts", 2, "--bin-width", 0.02)
     before = [feature["reproducibility"] for feature in summary(tmp_path)["features"]]
     command("fit", counts, "--out", tmp_path, "--resume")
     assert [feature["reproducibility"] for feature in summary(tmp_path)["features"]] == before
@@ -214,6 +214,7 @@ def test_resuming_keeps_reproducibility_and_refuses_other_settings_or_data(comma
     for flags, words in (
         (("--shape", "stirling"), "setting of shape"),
         (("--seed", 9), "setting of seed"),
+        (("--bin-width", 0.5), "setting of bin_width"),
         (("--covariates", "x1"), "other data"),
     ):
         assert words in command("fit", counts, "--out", tmp_path, "--resume", *flags, status=2).stderr
@@ -223,7 +224,8 @@ def test_a_checkpoint_is_not_scored_and_goes_with_the_next_outputs(command, coun
     process = start_endless_fit(command, counts, tmp_path)
     process.kill()
     process.communicate()
-    assert "Resume its fit" in command("score", tmp_path / "checkpoint.h5", counts, status=2).stderr
+    for name, *rest in (("score", counts), ("report",)):
+        assert "Resume its fit" in command(name, tmp_path / "checkpoint.h5", *rest, status=2).stderr
     command("demo", "--out", tmp_path, "--search", "random", "--restarts", 1, "--max-sweeps", 1)
     assert not (tmp_path / "checkpoint.h5").exists()
 

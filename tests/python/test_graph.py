@@ -190,3 +190,9 @@ def test_bad_options_are_refused_by_name():
             vmp.infer(g, **{name: value})
     with pytest.raises(TypeError, match="seed="):
         vmp.sample(g, 5)
+
+
+def test_the_bar_counts_the_runs_of_a_resumed_fit(capsys):
+    g = gamma_poisson()[0]
+    vmp.infer(g, resume=vmp.infer(g, restarts=2), progress=True)
+    assert "run 2/2" in capsys.readouterr().err

@@ -93,7 +93,8 @@ struct Options {
 
   std::vector<Var> order{};  ///< Replaces the derived schedule. Variables left out keep their start.
   std::vector<Start> start{};
-  std::optional<Fit> resume{};  ///< A fit of the same graph and data to continue from.
+  /// A fit of the same graph and data to continue from. It is not read after the first sweep.
+  std::optional<Fit> resume{};
 
   /// Compute the ELBO after every update rather than every sweep: slow, for testing a node.
   bool check_every_update = false;

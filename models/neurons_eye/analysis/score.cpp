@@ -5,6 +5,7 @@
 #include "neurons_eye/analysis/baselines.hpp"
 #include "neurons_eye/analysis/likelihood.hpp"
 #include "neurons_eye/analysis/rates.hpp"
+#include "neurons_eye/pooled_counts.hpp"
 #include "neurons_eye/presentations.hpp"
 #include "neurons_eye/timeline.hpp"
 #include "vmp/detail/parallel.hpp"
@@ -13,7 +14,7 @@
 namespace vmp::neurons_eye {
 
 Score score(const Result& result, const Recording& recording) {
-  if (result.counts.time.empty()) throw InputError("a checkpoint cannot be scored. Resume its fit first");
+  detail::refuse_checkpoint(result);
   const detail::Alignment fitted = detail::align(recording, result.axes);
   const std::vector<Index> columns = detail::align_covariates(recording, result.axes);
   const std::vector<double> constant = detail::constant_rates(result.counts, std::ssize(result.axes.units));

@@ -4,6 +4,7 @@
 #include <ostream>
 
 #include "neurons_eye/output/findings.hpp"
+#include "neurons_eye/pooled_counts.hpp"
 #include "neurons_eye/report/assets.hpp"
 #include "neurons_eye/report/report_data.hpp"
 #include "vmp/detail/files.hpp"
@@ -69,6 +70,7 @@ void write_data(std::string_view json, std::ostream& out) {
 }  // namespace
 
 void write_report(const Result& result, const std::filesystem::path& file, const OutputOptions& options) {
+  detail::refuse_checkpoint(result);
   const Labels none, *labels = options.labels;
   std::string data;
   vmp::detail::with_threads(result.settings.threads,

@@ -32,15 +32,17 @@ TEST_CASE("the search finds the true features and no more, strongest first") {
   }
 }
 
-TEST_CASE("a dispersion whose Newton step overshoots does not stall the others") {
-  const Recording recording =
-      simulate({.units = 20, .bins = 300, .repeats = 20, .features = 0, .covariates = 0}).recording;
-  const auto elbo_after = [&](int sweeps) {
-    return fit(recording,
-               {.features = 0, .search = Search::random, .restarts = 1, .tolerance = 0, .max_sweeps = sweeps})
-        .elbo;
-  };
-  CHECK(elbo_after(100) - elbo_after(25) < 1e-3);
+TEST_CASE("dispersions reach their optimum past plateaus and steps that overshoot") {
+  const Experiment small{.units = 20, .bins = 150, .repeats = 3, .features = 1, .covariates = 0};
+  std::vector experiments(3, small);
+  experiments[1].dispersion = 3;
+  experiments[1].seed = 4;
+  experiments[2] = {.units = 20, .bins = 300, .repeats = 20, .features = 0, .covariates = 0};
+  for (const Experiment& experiment : experiments) {
+    const Recording recording = simulate(experiment).recording;
+    const double endless = fit(recording, {.features = 0, .tolerance = 0, .max_sweeps = 200}).elbo;
+    CHECK(fit(recording, {.features = 0}).elbo == near(endless, 3e-6));
+  }
 }
 
 TEST_CASE("with too few features it finds true ones rather than blends") {

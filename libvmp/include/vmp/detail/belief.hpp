@@ -15,6 +15,9 @@ namespace vmp::detail {
 /// Stands for log(0). Being finite, it gives 0 rather than NaN when multiplied by a count of 0.
 inline constexpr double log_zero = -1e100;
 
+/// A sum of logarithms below this has a `log_zero` in it.
+inline constexpr double log_impossible = 1e-20 * log_zero;
+
 inline double log_or_floor(double value) { return value > 0 ? std::log(value) : log_zero; }
 
 /// Statistics that share plates. Most variables have one part; a chain has another for its transitions.

@@ -73,6 +73,8 @@ struct Declarations {
   /// Forgets what was added after the given numbers of variables and factors.
   void truncate(std::size_t variable_count, std::size_t factor_count);
 
+  /// Throws a ModelError if there is none.
+  VarId id_of(const std::string& name) const;
   /// "'rate' (model.cpp:12)".
   std::string cite(VarId variable) const;
   /// Throws a ModelError that opens with the variable's line and name.

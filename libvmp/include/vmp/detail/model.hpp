@@ -99,6 +99,10 @@ class Model {
 
   /// The factors of which `variable` is the child.
   std::vector<FactorId> priors(VarId variable) const;
+  /// The latent variables that `variable` is computed from; itself if it is latent.
+  std::vector<VarId> latent_sources(VarId variable) const;
+  /// How many of the edges of `variable` lead to a factor of `other`.
+  Index shared_factors(VarId variable, VarId other) const;
   Place place(const Port& port) const;
   int loop_index(const Plate& plate) const;
 

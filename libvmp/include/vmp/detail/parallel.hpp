@@ -21,10 +21,12 @@ void for_blocks(Index size, Index grain, const std::function<void(Index, Index)>
 void sum_blocks(Index size, Index grain, std::span<double> total,
                 const std::function<void(Index, Index, double*)>& body);
 
-/// The first place in `storage` that starts a cache line, at most 7 numbers in. Vectors from there on never
-/// straddle two.
+inline constexpr Index cache_line_doubles = 8;
+
+/// The first place in `storage` that starts a cache line, so give it that much more room. Vectors from there
+/// on never straddle two.
 inline double* on_cache_line(double* storage) {
-  return storage + -(reinterpret_cast<std::uintptr_t>(storage) / sizeof(double)) % 8;
+  return storage + -(reinterpret_cast<std::uintptr_t>(storage) / sizeof(double)) % cache_line_doubles;
 }
 
 }  // namespace vmp::detail

@@ -17,7 +17,8 @@ struct PlateData {
 
 Plate make_plate(const std::string& name, Index size);
 
-Shape sizes(const Plates& plates);
+/// An axis for each plate, and then those of `item`.
+Shape sizes(const Plates& plates, const Shape& item = {});
 Index count(const Plates& plates);
 bool contains(const Plates& plates, const Plate& plate);
 Plates with(Plates plates, const std::optional<Plate>& last);

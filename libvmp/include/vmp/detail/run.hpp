@@ -69,11 +69,4 @@ class Run {
   double elbo_ = 0;
 };
 
-/// Sets every variable to its prior or given start, then breaks symmetry unless `random` is null.
-void start(Session& session, const std::map<VarId, Table>& given, Random* random, bool searching);
-
-/// Throws an InferenceError unless each variable's messages predict how its ELBO terms change.
-/// A wrong message need not lower the ELBO, so a fit could otherwise converge to a wrong answer.
-void audit_messages(Session& session);
-
 }  // namespace vmp::detail

@@ -62,7 +62,7 @@ struct Result {
   Status status = Status::interrupted;
 
   Index observations = 0;
-  PooledCounts counts;  ///< Empty in a checkpoint.
+  PooledCounts counts;  ///< May be empty in a checkpoint.
   Outline graph;
   Snapshot state;  ///< The whole posterior, from which a fit resumes.
 
