@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <numeric>
 #include <span>
+#include <utility>
 
 #include "vmp/neurons_eye/result.hpp"
 
@@ -18,30 +19,36 @@ inline void refuse_checkpoint(const Result& result) {
 template <class Counts>
 PooledCounts pool(std::span<const std::int32_t> time, std::span<const std::int32_t> unit, const Counts& count,
                   Index times) {
-  std::vector<std::int32_t> ends(times + 1), by_time(time.size());
-  for (const std::int32_t t : time) ++ends[t + 1];
-  std::partial_sum(ends.begin(), ends.end(), ends.begin());
-  for (std::int32_t row = 0; row < std::ssize(time); ++row) by_time[ends[time[row]]++] = row;
-
-  const auto unit_of = [&](std::int32_t row) { return unit[row]; };
-  PooledCounts pooled;
-  // Room that is never filled takes no memory.
-  for (auto* column : {&pooled.time, &pooled.unit, &pooled.repeats}) column->reserve(time.size());
-  pooled.spikes.reserve(time.size());
-  for (std::int32_t t = 0; t < times; ++t) {
-    const std::span rows(by_time.begin() + (t == 0 ? 0 : ends[t - 1]), by_time.begin() + ends[t]);
-    if (!std::ranges::is_sorted(rows, {}, unit_of)) std::ranges::sort(rows, {}, unit_of);
-    for (const std::int32_t row : rows) {
-      if (row == rows.front() || unit[row] != pooled.unit.back()) {
-        pooled.time.push_back(t);
-        pooled.unit.push_back(unit[row]);
-        pooled.repeats.push_back(0);
-        pooled.spikes.push_back(0);
-      }
-      ++pooled.repeats.back();
-      pooled.spikes.back() += static_cast<float>(count[row]);
-    }
+  // Unit by unit, which is how rows usually come, so that they are read in sequence.
+  std::vector<std::int32_t> by_unit;
+  if (!std::ranges::is_sorted(unit)) {
+    by_unit.resize(unit.size());
+    std::iota(by_unit.begin(), by_unit.end(), 0);
+    std::ranges::stable_sort(by_unit, {}, [&](std::int32_t row) { return unit[row]; });
   }
+  const auto each_row = [&](const auto& visit) {
+    std::vector<std::int32_t> last_unit(times, -1);
+    for (Index i = 0; i < std::ssize(unit); ++i) {
+      const Index row = by_unit.empty() ? i : by_unit[i];
+      visit(row, std::exchange(last_unit[time[row]], unit[row]) != unit[row]);
+    }
+  };
+
+  std::vector<std::int32_t> ends(times + 1);
+  each_row([&](Index row, bool opens_cell) { ends[time[row] + 1] += opens_cell ? 1 : 0; });
+  std::partial_sum(ends.begin(), ends.end(), ends.begin());
+  PooledCounts pooled;
+  for (auto* column : {&pooled.time, &pooled.unit, &pooled.repeats}) column->resize(ends.back());
+  pooled.spikes.resize(ends.back());
+  each_row([&](Index row, bool opens_cell) {
+    if (opens_cell) {
+      pooled.time[ends[time[row]]] = time[row];
+      pooled.unit[ends[time[row]]++] = unit[row];
+    }
+    const Index cell = ends[time[row]] - 1;
+    ++pooled.repeats[cell];
+    pooled.spikes[cell] += static_cast<float>(count[row]);
+  });
   return pooled;
 }
 

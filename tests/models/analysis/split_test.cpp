@@ -1,6 +1,10 @@
 #include <doctest/doctest.h>
 
+#include <numeric>
+#include <set>
+
 #include "made_up_fit.hpp"
+#include "neurons_eye/presentations.hpp"
 #include "support/errors.hpp"
 #include "support/files.hpp"
 #include "vmp/error.hpp"
@@ -62,5 +66,46 @@ TEST_CASE("the PSTH of real recordings scores as expected" * doctest::skip(test:
     const Split parts = split(read_recording({test::data_folder() / name / "counts.csv.gz"}), 3);
     const double scored = ShrunkPsth(parts.training).score(parts.held_out).bits_per_spike();
     CHECK(std::abs(scored / bits - 1) < 0.05);
+  }
+}
+
+TEST_CASE("pooling and grouping by presentation agree with a map, in any order of the rows") {
+  Recording recording;
+  recording.axes = {{"a", "b", "c"}, {"x", "y"}, {4, 3}, {}};
+  std::vector<int> rows(3 * 3 * 7);
+  std::iota(rows.begin(), rows.end(), 0);
+  SUBCASE("by unit") {}
+  SUBCASE("shuffled") { std::ranges::shuffle(rows, std::mt19937(3)); }
+  std::map<std::pair<int, int>, std::pair<int, int>> cells;
+  std::map<std::array<int, 3>, std::set<int>> times_shown;
+  for (const int row : rows) {
+    if (row % 5 == 0 || row % 7 == 2) continue;
+    const int unit = row / 21, trial = row / 7 % 3, time = row % 7;
+    recording.unit.push_back(unit);
+    recording.trial.push_back(trial);
+    recording.time.push_back(time);
+    recording.count.push_back(row);
+    cells[{time, unit}].first += 1;
+    cells[{time, unit}].second += row;
+    times_shown[{unit, time / 4, trial}].insert(time);
+  }
+
+  PooledCounts expected;
+  for (const auto& [cell, sums] : cells) {
+    expected.time.push_back(cell.first);
+    expected.unit.push_back(cell.second);
+    expected.repeats.push_back(sums.first);
+    expected.spikes.push_back(static_cast<float>(sums.second));
+  }
+  CHECK(neurons_eye::detail::pool(recording) == expected);
+
+  const neurons_eye::detail::Presentations presentations(recording);
+  REQUIRE(presentations.size() == std::ssize(times_shown));
+  Index next = 0;
+  for (const auto& [key, times] : times_shown) {
+    const auto found = presentations.rows(next++);
+    CHECK(std::ranges::equal(found, times, {}, [&](int row) { return recording.time[row]; }));
+    CHECK(std::array{recording.unit[found[0]], recording.time[found[0]] / 4, recording.trial[found[0]]} ==
+          key);
   }
 }
