@@ -19,8 +19,10 @@ const double* Block::start(std::string_view statistic) const {
     if (candidate.name == statistic) return position;
     position += candidate.width * rows_;
   }
-  throw ModelError(
-      fmt::format("a node uses the statistic '{}' of a variable for which it did not ask", statistic));
+  throw ModelError(fmt::format(
+      "a node uses the statistic '{}' in a block that lacks it. The child's block has its family's "
+      "statistics(), and a parameter's those of its domain: check which block `to` names",
+      statistic));
 }
 
 Index Block::width(std::string_view statistic) const {

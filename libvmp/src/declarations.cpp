@@ -142,8 +142,9 @@ void check_values(const VariableDeclaration& variable, const Array& values) {
   const Shape item = variable.family->value_shape();
   const Shape expected = sizes(variable.plates, item);
   if (values.shape() != expected) {
-    refuse(fmt::format("its plates {} need values that are {}, but those given are {}",
-                       plates_text(variable.plates), shape_text(expected), shape_text(values.shape())));
+    refuse(fmt::format("its plates {} need values of shape ({}), but those given have shape ({})",
+                       plates_text(variable.plates), fmt::join(expected, " x "),
+                       fmt::join(values.shape(), " x ")));
   }
 
   const Values rows{values.data(), count(variable.plates), shape_size(item)};

@@ -36,9 +36,10 @@ Model::Model(const Declarations& declarations, Purpose for_purpose)
     Variable& variable = variables[id];
     variable.parts = variable.function ? graph.parts(id) : variable.family->parts(variable.plates);
     if (purpose == Purpose::inference && variable.is_latent() && !variable.family->can_be_latent()) {
-      graph.refuse(id, fmt::format("a {} variable must be observed. Call observe(), with vmp::missing for "
-                                   "unknown entries",
-                                   variable.family->name()));
+      graph.refuse(id,
+                   fmt::format("a {} variable must be observed. Call observe(), with NaN (vmp::missing) for "
+                               "unknown entries",
+                               variable.family->name()));
     }
   }
   find_loops();

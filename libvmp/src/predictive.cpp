@@ -21,9 +21,9 @@ double log_predictive(const Fit& fit, const Var& variable, const Array& values) 
   for (Index i = 0; i < both.size(); ++i) {
     if (std::isnan(values[i])) continue;
     if (!std::isnan(both[i])) {
-      throw InputError(
-          fmt::format("{} was fitted with a value at position {}; give only entries that were missing",
-                      graph.cite(id), i));
+      throw InputError(fmt::format(
+          "{} was fitted with a value at position {}; make every entry that was fitted NaN (vmp::missing)",
+          graph.cite(id), i));
     }
     both[i] = values[i];
   }

@@ -17,7 +17,7 @@ Result fit_problem(const detail::Problem& problem, const FitOptions& given) {
                   .search = settings.search == Search::grow};
   std::optional<detail::Reproducibility> earlier;
   if (given.resume) {
-    detail::check_resumable(*given.resume, settings, problem.axes.bin_width);
+    detail::check_resumable(*given.resume, settings, problem.axes);
     options.resume = restore(problem.graph, given.resume->state);
     earlier = {given.resume->features, given.resume->reproducibility};
   }

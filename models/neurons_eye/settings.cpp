@@ -79,9 +79,11 @@ void set_prior(Priors& priors, const std::string& name, const std::map<std::stri
     throw InputError(fmt::format("there is no prior '{}'. The priors are: {}", name, fmt::join(names, ", ")));
 }
 
-void check_resumable(const Result& earlier, const Settings& given, double bin_width) {
+void check_resumable(const Result& earlier, const Settings& given, const Axes& axes) {
   const Settings& saved = earlier.settings;
-  const bool same_bins = earlier.axes.bin_width == 0 || bin_width == earlier.axes.bin_width;
+  const bool same_bins = earlier.axes.bin_width == 0 || axes.bin_width == earlier.axes.bin_width;
+  const bool same_origin =
+      earlier.axes.origin.empty() || axes.origin.empty() || axes.origin == earlier.axes.origin;
   // The priors' defaults depend on the data, so the fingerprint of the saved fit judges both.
   for (const auto& [name, same] : {std::pair{"features", saved.features == given.features},
                                    {"dynamics", saved.dynamics == given.dynamics},
@@ -91,7 +93,8 @@ void check_resumable(const Result& earlier, const Settings& given, double bin_wi
                                    {"shape", saved.shape == given.shape},
                                    {"search", saved.search == given.search},
                                    {"seed", saved.seed == given.seed},
-                                   {"bin_width", same_bins}}) {
+                                   {"bin_width", same_bins},
+                                   {"align or window", same_origin}}) {
     if (same) continue;
     throw InputError(
         fmt::format("the saved fit has another setting of {}. To resume it, change only tolerance, "

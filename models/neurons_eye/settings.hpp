@@ -15,6 +15,6 @@ Settings complete(Settings settings, Index units, double spikes, Index observati
 void set_prior(Priors& priors, const std::string& name, const std::map<std::string, double>& parameters);
 
 /// Throws an InputError unless an earlier fit can go on with these settings and bins.
-void check_resumable(const Result& earlier, const Settings& given, double bin_width);
+void check_resumable(const Result& earlier, const Settings& given, const Axes& axes);
 
 }  // namespace vmp::neurons_eye::detail

@@ -133,11 +133,12 @@ VarId Declaring::lower_variable(const Var& variable, const Site& site) {
   }
   for (const Plate& plate : variable.plates()) {
     if (reaches(site.plates, plate)) continue;
-    refuse(
-        fmt::format("its {0} {1} lies on plate '{2}', which is not among {3} or linked to them. Add that "
-                    "plate, link to it with rows(), select along it with {4}[z], or use sum() or product()",
-                    site.role, graph_->cite(variable.detail_id()), plate.name(), plates_text(site.plates),
-                    variable.name()));
+    refuse(fmt::format(
+        "its {0} {1} lies on plate '{2}', which is not among {3} or linked to them. Add that "
+        "plate, link to it with rows(), select along it with {4}[z], or use sum() or product(){5}",
+        site.role, graph_->cite(variable.detail_id()), plate.name(), plates_text(site.plates),
+        variable.name(),
+        site.gate ? ". If it is selected already, set the selector's `states` to that plate" : ""));
   }
   return variable.detail_id();
 }

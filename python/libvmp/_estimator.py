@@ -273,6 +273,10 @@ def _as_recording(
             raise TypeError("a Recording has its labels and covariates already: give them when it is made")
         return data._with_bin_width(bin_width)
     layout = {"bin_width": bin_width, **layout}
+    if "trials" in layout and any(isinstance(each, pd.DataFrame) for each in (data, layout["trials"])):
+        raise _core.InputError(
+            "give spike times and trials as two paths, or as a pynapple TsGroup and IntervalSet"
+        )
     if isinstance(data, pd.DataFrame):
         return Recording.from_table(data, covariates=covariates, **layout)
     if isinstance(data, str | os.PathLike):

@@ -31,7 +31,7 @@ class Posterior:
         return self.get("variance")
 
     def quantile(self, probability: float) -> Floats:
-        return self._engine.quantile(probability)
+        return self._engine.quantile(float(probability))
 
     def get(self, quantity: str) -> Floats:
         """A parameter or summary by name, such as "shape", "mean_log" or a chain's "mode"."""

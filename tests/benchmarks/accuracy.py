@@ -116,7 +116,7 @@ def variants(_):
 
 
 def coverage(_):
-    covered = {"baselines": [], "gains": [], "rates": []}
+    covered = {"baselines": [], "gains": [], "rates": [], "dispersions": []}
     for seed in SEEDS[:10]:
         each = vmp.simulate(bins=3000, covariates=0, seed=seed)
         model = fitted(each, 5, start_off=True)
@@ -124,6 +124,7 @@ def coverage(_):
         covered["baselines"] += list(
             units.baseline_lower.le(each.baseline) & units.baseline_upper.ge(each.baseline)
         )
+        covered["dispersions"] += list(units.dispersion_lower.le(10) & units.dispersion_upper.ge(10))
         for real, gain in zip(each.features.T, each.gain.T, strict=True):
             k = 1 + np.argmax([np.corrcoef(real, on)[0, 1] for on in model.features_.to_numpy().T])
             covered["gains"] += list(units[f"gain_{k}_lower"].le(gain) & units[f"gain_{k}_upper"].ge(gain))

@@ -194,6 +194,7 @@ def test_inputs_and_fits_are_not_written_over_and_windows_must_match(command, tm
     command("fit", *reading, "--window", "-0.2,0.4", "--out", fit)
     for arguments in (("bin", *reading, "--out", spikes), ("predict", fit, "--out", fit / "fit.h5")):
         assert "another --out" in command(*arguments, status=2).stderr
+    assert "align or window" in command("fit", *reading, "--out", fit, "--resume", status=2).stderr
     assert "start - 0.2 s" in command("score", fit, *reading, "--window", "-0.1,0.4", status=2).stderr
     assert "spikes                  3" in command("score", fit, *reading, "--window", "-0.2,0.4").stdout
 

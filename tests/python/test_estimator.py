@@ -101,6 +101,8 @@ def test_bad_settings_are_refused(table):
         vmp.NeuronsEye(noise="loud").fit(table)
     with pytest.raises(vmp.InputError, match="features is -1"):
         vmp.NeuronsEye(-1).fit(table)
+    with pytest.raises(vmp.InputError, match="two paths"):
+        vmp.NeuronsEye(bin_width=0.1).fit(table, trials=table)
 
 
 def test_report_plots_and_progress_bar(model, table, tmp_path, capsys):

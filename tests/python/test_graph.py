@@ -196,3 +196,14 @@ def test_the_bar_counts_the_runs_of_a_resumed_fit(capsys):
     g = gamma_poisson()[0]
     vmp.infer(g, resume=vmp.infer(g, restarts=2), progress=True)
     assert "run 2/2" in capsys.readouterr().err
+
+
+def test_a_selector_without_named_states_is_told_to_name_them():
+    g = vmp.Graph()
+    state, n = g.plate("state", 2), g.plate("n", 3)
+    z, rate = (
+        vmp.categorical(g, "z", [n], probabilities=[0.4, 0.6]),
+        vmp.gamma(g, "r", [state], shape=2, rate=3),
+    )
+    with pytest.raises(vmp.ModelError, match="selector's `states`"):
+        vmp.poisson(g, "y", [n], rate[z])
