@@ -26,8 +26,8 @@ void run_blocks(Index blocks, const Body& body) {
   if (tbb::this_task_arena::max_concurrency() == 1) {
     for (Index block = 0; block < blocks; ++block) body(block);
   } else {
-    // A static split gives each thread the same blocks in every pass, and so a warm cache.
-    tbb::parallel_for(Index{0}, blocks, body, tbb::static_partitioner());
+    // Blocks are stolen singly, since cores that are shared with other work differ in speed.
+    tbb::parallel_for(Index{0}, blocks, body, tbb::simple_partitioner());
   }
 }
 

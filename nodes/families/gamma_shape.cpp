@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "families/gamma.hpp"
+#include "vmp/detail/parallel.hpp"
 #include "vmp/detail/special.hpp"
 
 namespace vmp::detail {
@@ -124,6 +125,20 @@ class GammaShapeFamily final : public GammaFamily {
       entropy += weight * (node.u - node.log_weight);
     });
 
+    return entropy;
+  }
+
+  /// A quadrature costs as much as a hundred plain updates, so a few are worth a thread.
+  double update(Belief& belief, const std::vector<Elements>& slice) const override {
+    constexpr Index shapes_per_thread = 8;
+    double entropy = 0;
+    slice[0].each_run([&](Index first, Index length) {
+      sum_blocks(length, shapes_per_thread, {&entropy, 1}, [&](Index begin, Index end, double* sum) {
+        Elements some = slice[0];
+        std::tie(some.first, some.run, some.runs) = std::tuple(first + begin, end - begin, 1);
+        *sum = GammaFamily::update(belief, {some});
+      });
+    });
     return entropy;
   }
 
