@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -17,8 +18,14 @@ def output_of(*command):
     return subprocess.run(list(map(str, command)), capture_output=True, check=True, text=True).stdout
 
 
-def yardstick(programs):
-    return lambda: [float(output_of(programs / "yardstick")) / 1e3]
+def yardstick(programs, copies=1):
+    """Several copies run at once, which shows what the machine's cores can give together."""
+
+    def measure():
+        with ThreadPoolExecutor(copies) as pool:
+            return [float(text) / 1e3 for text in pool.map(output_of, [programs / "yardstick"] * copies)]
+
+    return measure
 
 
 def sweeps_of(recording, features=5, threads=1, sweeps=30, **settings):
@@ -35,15 +42,20 @@ def drawn(**sizes):
 
 def sweep(programs):
     recording = drawn()
-    base, one, two, semi = seconds(
+    base, pair, one, two, semi = seconds(
         yardstick(programs),
+        yardstick(programs, copies=2),
         sweeps_of(recording),
         sweeps_of(recording, threads=2),
         sweeps_of(recording, dynamics="semi-markov"),
         rounds=10,
     )
     yield "Sweep, one thread", f"{ms(one)}; yardstick {ms(base)}", f"{one / base:.2f}x the yardstick"
-    yield "Sweep, two threads", ms(two), f"{one / two:.2f}x faster"
+    yield (
+        "Sweep, two threads",
+        f"{ms(two)}; two yardsticks at once gain {2 * base / pair:.2f}x",
+        f"{one / two:.2f}x faster",
+    )
     yield "Semi-Markov sweep, D = 100", ms(semi), f"{semi / one:.2f}x Markov"
 
 
