@@ -1,5 +1,5 @@
 // Fits a recording of Neuropixels size through the library: 1,000 units, 30,000 bins, 10 repeats, K = 20.
-// Prints the time and the peak memory. It needs about 9 GB.
+// Prints the time and the peak memory. It needs about 6 GB.
 #include <fmt/core.h>
 #include <sys/resource.h>
 
