@@ -1,6 +1,10 @@
 #include <doctest/doctest.h>
 
+#include <algorithm>
+#include <array>
+#include <map>
 #include <numeric>
+#include <random>
 #include <set>
 
 #include "made_up_fit.hpp"

@@ -1,4 +1,5 @@
 // Long tables are read in blocks where they can be, and row by row elsewhere.
+#include <algorithm>
 #include <random>
 
 #include "reading.hpp"
