@@ -3,3 +3,8 @@ target_link_libraries(release_1_program PRIVATE vmp::models)
 target_compile_options(release_1_program PRIVATE -O0)
 add_test(NAME release_1_program COMMAND release_1_program ${CMAKE_CURRENT_SOURCE_DIR}/1)
 add_test(NAME release_1_commands COMMAND bash ${CMAKE_CURRENT_SOURCE_DIR}/1/commands.sh $<TARGET_FILE:neurons-eye>)
+
+add_executable(release_1b_program 1b/program.cpp)
+target_link_libraries(release_1b_program PRIVATE vmp::models)
+target_compile_options(release_1b_program PRIVATE -O0)
+add_test(NAME release_1b_program COMMAND release_1b_program ${CMAKE_CURRENT_SOURCE_DIR}/1b)
