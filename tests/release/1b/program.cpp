@@ -55,7 +55,7 @@ void check_whole_and_resumes(const std::string& name, const eye::Result& saved, 
 
   eye::Settings settings = saved.settings;
   settings.tolerance = 1e-6;
-  settings.max_sweeps = 1000;
+  settings.max_sweeps = 20'000;
   settings.threads = 1;
   const eye::Result resumed = eye::fit(recording, settings, {.resume = &saved});
   // Stirling's rule is no bound at the shapes near 0 of that fit, so its ELBO promises nothing.
