@@ -5,6 +5,7 @@
 #include <cerrno>
 #include <fstream>
 
+#include "neurons_eye/hdf5/checksum.hpp"
 #include "neurons_eye/hdf5/read.hpp"
 #include "neurons_eye/hdf5/write.hpp"
 #include "neurons_eye/output/consistency.hpp"
@@ -18,7 +19,7 @@ namespace hdf5 = detail::hdf5;
 
 constexpr std::string_view hdf5_signature = "\x89HDF\r\n\x1a\n";
 constexpr std::string_view format_name = "neurons-eye fit";
-constexpr int format_version = 1;
+constexpr int format_version = 2;
 
 /// What the file holds beside the result's own arrays, or in another form.
 struct Extras {
@@ -31,6 +32,9 @@ struct Extras {
   std::vector<double> term_values;
   /// Any text may name a part of the state, but not an HDF5 dataset, so those are numbered.
   std::vector<std::string> state_names;
+  /// Of every other dataset.
+  std::vector<std::string> checksum_names;
+  std::vector<Index> checksums;
 };
 
 Extras extras_of(const Result& result) {
@@ -114,12 +118,18 @@ hdf5::Dataset view(const std::string& name, const Array& array) {
   return {name, array.shape(), array.data()};
 }
 
-std::vector<hdf5::Dataset> views(const Result& result, const Extras& extras) {
+std::vector<hdf5::Dataset> views(const Result& result, Extras& extras) {
   std::vector<hdf5::Dataset> all;
   for_each_dataset(result, extras,
                    [&](const std::string& name, const auto& value) { all.push_back(view(name, value)); });
   std::size_t position = 0;
   for (const auto& entry : result.state) all.push_back(view(state_dataset(position++), entry.second));
+  for (const hdf5::Dataset& dataset : all) {
+    extras.checksum_names.push_back(dataset.name);
+    extras.checksums.push_back(hdf5::checksum(dataset));
+  }
+  all.push_back(view("checksums/names", extras.checksum_names));
+  all.push_back(view("checksums/values", extras.checksums));
   return all;
 }
 
@@ -141,6 +151,35 @@ void read(const hdf5::Reader& file, const std::string& name, Array& array) {
   const Shape shape = file.read(name, values);
   array = Array(std::move(values)).reshaped(shape);
 }
+
+/// Reads datasets, and compares each with its checksum. Version 1 has none.
+class CheckedReader {
+ public:
+  explicit CheckedReader(const hdf5::Reader& file) : file_(file) {
+    int version = 0;
+    read(file, "format_version", version);
+    checked_ = version != 1 || file.has("checksums");
+    if (!checked_) return;
+    std::vector<std::string> names;
+    std::vector<Index> values;
+    read(file, "checksums/names", names);
+    read(file, "checksums/values", values);
+    for (std::size_t i = 0; i < std::min(names.size(), values.size()); ++i) checksums_[names[i]] = values[i];
+  }
+
+  void operator()(const std::string& name, auto& value) const {
+    read(file_, name, value);
+    if (!checked_) return;
+    const auto expected = checksums_.find(name);
+    if (expected == checksums_.end() || expected->second != hdf5::checksum(view(name, value)))
+      throw Error(fmt::format("{}: does not match its checksum", name));
+  }
+
+ private:
+  const hdf5::Reader& file_;
+  bool checked_;
+  std::map<std::string, Index> checksums_;
+};
 
 /// Why this code should not read the file, or nothing.
 std::string objection(const hdf5::Reader& file) {
@@ -164,7 +203,8 @@ Status status_named(const std::string& name) {
 Result read_result(const hdf5::Reader& file) {
   Result result;
   Extras extras;
-  for_each_dataset(result, extras, [&](const std::string& name, auto& value) { read(file, name, value); });
+  const CheckedReader read_checked(file);
+  for_each_dataset(result, extras, read_checked);
   result.settings = detail::parse_settings(extras.settings);
   result.status = status_named(extras.status);
   result.graph = detail::parse_outline(extras.graph);
@@ -173,7 +213,7 @@ Result read_result(const hdf5::Reader& file) {
   for (std::size_t i = 0; i < extras.term_names.size(); ++i)
     result.elbo_terms[extras.term_names[i]] = extras.term_values[i];
   for (std::size_t i = 0; i < extras.state_names.size(); ++i)
-    read(file, state_dataset(i), result.state[extras.state_names[i]]);
+    read_checked(state_dataset(i), result.state[extras.state_names[i]]);
   detail::check_consistent(result);
   return result;
 }
@@ -197,10 +237,14 @@ Result load_from(const Source& source, std::string_view start, const std::string
 }  // namespace
 
 void save(const Result& result, const std::filesystem::path& file) {
-  hdf5::write(views(result, extras_of(result)), file);
+  Extras extras = extras_of(result);
+  hdf5::write(views(result, extras), file);
 }
 
-std::string to_bytes(const Result& result) { return hdf5::to_bytes(views(result, extras_of(result))); }
+std::string to_bytes(const Result& result) {
+  Extras extras = extras_of(result);
+  return hdf5::to_bytes(views(result, extras));
+}
 
 Result load(const std::filesystem::path& file) {
   std::ifstream stream(file, std::ios::binary);

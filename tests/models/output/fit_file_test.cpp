@@ -135,14 +135,19 @@ TEST_CASE("files that are not whole fits are refused") {
     check_load_refused(file, {"HDF5 file, but not a fit"});
   }
   SUBCASE("newer") {
-    const int version = 2;
+    const int version = 3;
     hdf5::write({{"format", {}, &format}, {"format_version", {}, &version}}, file);
-    check_load_refused(file, {"format version 2", "up to version 1"});
+    check_load_refused(file, {"format version 3", "up to version 2"});
   }
   SUBCASE("with parts missing") {
     const int version = 1;
     hdf5::write({{"format", {}, &format}, {"format_version", {}, &version}}, file);
     check_load_refused(file, {"damaged", "settings"});
+  }
+  SUBCASE("with a value changed") {
+    std::string changed = bytes;
+    changed[changed.find("cue - 0.2 s") + 8] = '3';
+    check_load_refused(scratch.write("fit.h5", changed), {"damaged", "axes/origin", "checksum"});
   }
   SUBCASE("with arrays that disagree") {
     result.gain.upper = {1, 2, 3};
