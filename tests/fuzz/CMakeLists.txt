@@ -1,6 +1,6 @@
 # libFuzzer programs for our own parsers. They need Clang; docs/input.md says how to run them.
 set(readers ${PROJECT_SOURCE_DIR}/models/neurons_eye/readers)
-file(GLOB sources CONFIGURE_DEPENDS ${readers}/*.cpp)
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${readers}/*.cpp)
 
 find_package(HDF5 REQUIRED COMPONENTS C)
 find_package(ZLIB REQUIRED)

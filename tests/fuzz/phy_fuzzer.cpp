@@ -4,7 +4,7 @@
 
 #include "memory_file.hpp"
 #include "neurons_eye/readers/npy.hpp"
-#include "neurons_eye/readers/phy_params.hpp"
+#include "neurons_eye/readers/phy/phy_params.hpp"
 #include "vmp/error.hpp"
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {

@@ -7,10 +7,10 @@
 #include <optional>
 
 #include "memory_file.hpp"
-#include "neurons_eye/readers/binning.hpp"
-#include "neurons_eye/readers/counts_table.hpp"
-#include "neurons_eye/readers/spikes_table.hpp"
-#include "neurons_eye/readers/trials_table.hpp"
+#include "neurons_eye/readers/spikes/binning.hpp"
+#include "neurons_eye/readers/tables/counts_table.hpp"
+#include "neurons_eye/readers/tables/spikes_table.hpp"
+#include "neurons_eye/readers/tables/trials_table.hpp"
 #include "neurons_eye/readers/validate.hpp"
 #include "vmp/error.hpp"
 #include "vmp/neurons_eye/labels.hpp"

@@ -12,7 +12,7 @@
 
 #include "neurons_eye/readers/limits.hpp"
 #include "neurons_eye/readers/messages.hpp"
-#include "neurons_eye/readers/unicode.hpp"
+#include "neurons_eye/readers/text/unicode.hpp"
 #include "neurons_eye/readers/words.hpp"
 
 namespace vmp::neurons_eye::detail {

@@ -4,12 +4,12 @@
 #include <cmath>
 #include <set>
 
-#include "neurons_eye/readers/binning.hpp"
-#include "neurons_eye/readers/counts_table.hpp"
-#include "neurons_eye/readers/nwb.hpp"
-#include "neurons_eye/readers/phy.hpp"
-#include "neurons_eye/readers/spikes_table.hpp"
-#include "neurons_eye/readers/trials_table.hpp"
+#include "neurons_eye/readers/nwb/nwb.hpp"
+#include "neurons_eye/readers/phy/phy.hpp"
+#include "neurons_eye/readers/spikes/binning.hpp"
+#include "neurons_eye/readers/tables/counts_table.hpp"
+#include "neurons_eye/readers/tables/spikes_table.hpp"
+#include "neurons_eye/readers/tables/trials_table.hpp"
 #include "neurons_eye/readers/words.hpp"
 
 namespace vmp::neurons_eye {

@@ -4,9 +4,9 @@
 #include <cmath>
 #include <unordered_set>
 
+#include "neurons_eye/readers/counts/row_order.hpp"
 #include "neurons_eye/readers/limits.hpp"
 #include "neurons_eye/readers/messages.hpp"
-#include "neurons_eye/readers/row_order.hpp"
 
 namespace vmp::neurons_eye::detail {
 namespace {

@@ -1,4 +1,4 @@
-#include "neurons_eye/readers/binning.hpp"
+#include "neurons_eye/readers/spikes/binning.hpp"
 
 #include <random>
 

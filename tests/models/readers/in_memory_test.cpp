@@ -1,4 +1,4 @@
-#include "neurons_eye/readers/columns.hpp"
+#include "neurons_eye/readers/counts/columns.hpp"
 #include "neurons_eye/readers/validate.hpp"
 #include "reading.hpp"
 

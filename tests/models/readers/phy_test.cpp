@@ -2,7 +2,7 @@
 #include <bit>
 
 #include "neurons_eye/readers/npy.hpp"
-#include "neurons_eye/readers/phy_params.hpp"
+#include "neurons_eye/readers/phy/phy_params.hpp"
 #include "reading.hpp"
 
 using namespace vmp::neurons_eye;

@@ -1,0 +1,74 @@
+#include "neurons_eye/readers/counts/slips.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+#include "neurons_eye/timeline.hpp"
+
+namespace vmp::neurons_eye::detail {
+namespace {
+
+/// The observed bins of each stimulus, from 0 and ascending.
+std::vector<std::vector<Index>> observed_bins(const Recording& recording) {
+  const Timeline timeline(recording.axes);
+  std::vector<char> observed(recording.axes.times());
+  for (const std::int32_t time : recording.time) observed[time] = 1;
+  std::vector<std::vector<Index>> bins(recording.axes.stimuli.size());
+  for (Index stimulus = 0; stimulus < std::ssize(bins); ++stimulus) {
+    for (Index bin = 0; bin < recording.axes.stimulus_lengths[stimulus]; ++bin) {
+      if (observed[timeline.start(stimulus) + bin]) bins[stimulus].push_back(bin);
+    }
+  }
+  return bins;
+}
+
+void check_step(const std::vector<std::vector<Index>>& bins, std::string_view source, const Note& note) {
+  Index step = 0, most = 0;
+  for (const std::vector<Index>& of_stimulus : bins) {
+    for (const Index bin : of_stimulus) step = std::gcd(step, bin - of_stimulus.front());
+    most = std::max(most, std::ssize(of_stimulus));
+  }
+  if (step < 2 || most < 3) return;
+  // Every second or fifth bin may be a held-out set, but nobody observes only every tenth.
+  if (step >= 10 && step % 5 == 0) {
+    refuse(
+        source,
+        "the times go in steps of {0}, so they look like milliseconds. Divide them by {0} to give the bin's "
+        "index.",
+        step);
+  }
+  remark(note, source,
+         "the times go in steps of {0}, so the bins between are not observed. If they are not "
+         "indices of bins, divide them by {0}.",
+         step);
+}
+
+void check_late_start(const std::vector<std::vector<Index>>& bins, const Axes& axes, std::string_view source,
+                      const Note& note) {
+  for (std::size_t stimulus = 0; stimulus < bins.size(); ++stimulus) {
+    if (bins[stimulus].empty() || 2 * bins[stimulus].front() < axes.stimulus_lengths[stimulus]) continue;
+    return remark(note, source,
+                  "the stimulus {} has no counts before time {}, though the table starts at {}. Times should "
+                  "start again with each stimulus.",
+                  shown(axes.stimuli[stimulus]), bins[stimulus].front() + axes.first_bin, axes.first_bin);
+  }
+}
+
+void check_zeros(const Recording& recording, std::string_view source, const Note& note) {
+  // Where a tenth of many counts are ones, some should be zeros.
+  const Index ones = std::ranges::count(recording.count, 1);
+  if (ones < 30 || 10 * ones < recording.size() || std::ranges::min(recording.count) == 0) return;
+  remark(note, source,
+         "no count is 0. An absent row is not observed, so give empty bins a row with count 0.");
+}
+
+}  // namespace
+
+void check_for_slips(const Recording& recording, std::string_view source, const Note& note) {
+  const std::vector<std::vector<Index>> bins = observed_bins(recording);
+  check_step(bins, source, note);
+  check_late_start(bins, recording.axes, source, note);
+  check_zeros(recording, source, note);
+}
+
+}  // namespace vmp::neurons_eye::detail

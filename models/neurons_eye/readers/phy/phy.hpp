@@ -1,0 +1,11 @@
+#pragma once
+
+#include "neurons_eye/readers/spikes/session.hpp"
+#include "vmp/neurons_eye/read.hpp"
+
+namespace vmp::neurons_eye::detail {
+
+/// The clusters of a Kilosort or Phy folder that have the quality asked for.
+std::vector<SpikeTrain> read_phy_folder(const std::filesystem::path& folder, const ReadOptions& options);
+
+}  // namespace vmp::neurons_eye::detail

@@ -1,0 +1,176 @@
+#include "neurons_eye/readers/spikes/binning.hpp"
+
+#include <algorithm>
+#include <span>
+
+#include "neurons_eye/readers/counts/cell_values.hpp"
+#include "neurons_eye/readers/counts/recording_builder.hpp"
+#include "neurons_eye/readers/spikes/bin_grid.hpp"
+#include "neurons_eye/readers/spikes/session_checks.hpp"
+
+namespace vmp::neurons_eye::detail {
+namespace {
+
+/// Some trials, and the units that were recorded in all of them.
+struct Block {
+  std::span<const SpikeTrain> trains;
+  std::vector<const Trial*> trials{};
+};
+
+/// Gives each unit a block with the trials that name it, after one block for the trials that name none.
+std::vector<Block> blocks_of(Session& session, const Note& note) {
+  LabelSet units;
+  for (const SpikeTrain& train : session.trains) {
+    if (units.find(train.unit))
+      refuse(session.source, "two units are named {}. Rename one.", shown(train.unit));
+    units.add(train.unit);
+  }
+  std::vector<std::string> silent;
+  for (const Trial& trial : session.trials) {
+    if (trial.unit.empty() || units.add(trial.unit) < std::ssize(session.trains)) continue;
+    session.trains.push_back({trial.unit});
+    silent.push_back(trial.unit);
+  }
+
+  std::vector<Block> blocks{{session.trains}};
+  for (const SpikeTrain& train : session.trains) blocks.push_back({{&train, 1}});
+  for (const Trial& trial : session.trials) {
+    blocks[trial.unit.empty() ? 0 : 1 + units.add(trial.unit)].trials.push_back(&trial);
+  }
+
+  std::vector<std::string> without_trials;
+  for (std::size_t i = 1; i < blocks.size() && blocks.front().trials.empty(); ++i) {
+    if (blocks[i].trials.empty()) without_trials.push_back(blocks[i].trains.front().unit);
+  }
+  if (without_trials.size() + silent.size() == session.trains.size() && !silent.empty()) {
+    refuse(session.source,
+           "the units with spikes ({}) are not those of the trials ({}). Use the same labels.",
+           shown(without_trials), shown(silent));
+  }
+  if (!without_trials.empty())
+    remark(note, session.source, "left out units in no trial: {}.", shown(without_trials));
+  if (!silent.empty())
+    remark(note, session.source, "took units with no spikes as silent: {}.", shown(silent));
+  return blocks;
+}
+
+/// The counts of one unit in one trial, `not_observed` where it was not recorded for the whole bin.
+void count_spikes(const SpikeTrain& train, const BinGrid& grid, std::vector<std::int32_t>& counts) {
+  counts.assign(static_cast<std::size_t>(grid.size()), not_observed);
+  const auto clamped = [&](double bin) { return static_cast<Index>(std::clamp(bin, 0.0, grid.size())); };
+
+  auto interval = std::ranges::partition_point(
+      train.observed, [&](const Period& observed) { return grid.bin_of(observed.stop) < 1; });
+  for (; interval != train.observed.end() && grid.bin_of(interval->start) < grid.size(); ++interval) {
+    const Index end = clamped(grid.bin_of(interval->stop));
+    for (Index bin = clamped(grid.first_bin_from(interval->start)); bin < end; ++bin) counts[bin] = 0;
+  }
+
+  auto spike = std::ranges::partition_point(train.times, [&](double time) { return grid.bin_of(time) < 0; });
+  for (; spike != train.times.end() && grid.bin_of(*spike) < grid.size(); ++spike) {
+    std::int32_t& count = counts[static_cast<Index>(grid.bin_of(*spike))];
+    if (count != not_observed) ++count;
+  }
+}
+
+class Binner {
+ public:
+  Binner(const std::string& source, const ReadOptions& options, std::vector<Block> blocks)
+      : source_(source),
+        options_(options),
+        blocks_(std::move(blocks)),
+        builder_(source, options, [this](Index cell) { return place_of_cell(cell); }) {}
+
+  Recording bin() && {
+    builder_.reserve(checked_cells());
+    std::vector<std::int32_t> counts;
+    Index unobserved = 0;
+    for_each_presentation([&](const SpikeTrain& train, const Trial& trial) {
+      count_spikes(train, grid_of(trial), counts);
+      unobserved += std::ranges::count(counts, not_observed);
+      Cell cell{builder_.units.add(train.unit), stimulus_of(trial), builder_.trials.add(trial.label)};
+      for (; cell.bin < std::ssize(counts); ++cell.bin) {
+        cell.count = counts[cell.bin];
+        builder_.add(cell, trial.covariates);
+      }
+    });
+    if (unobserved == builder_.size()) {
+      refuse(source_,
+             "no bin lies wholly in the time when a unit was recorded. Check the trials and the window.");
+    }
+    if (unobserved > 0) {
+      remark(options_.note, source_, "left out {} of {} counts, in which the unit was not recorded.",
+             unobserved, builder_.size());
+    }
+    return std::move(builder_).finish();
+  }
+
+ private:
+  BinGrid grid_of(const Trial& trial) const { return {trial.start, trial.stop, options_.bin_width}; }
+  Index bins_of(const Trial& trial) const { return static_cast<Index>(grid_of(trial).size()); }
+
+  std::int32_t stimulus_of(const Trial& trial) {
+    return builder_.stimuli.add(trial.stimulus.empty() ? only_stimulus : trial.stimulus);
+  }
+
+  template <class Visit>
+  void for_each_presentation(const Visit& visit) const {
+    for (const Block& block : blocks_)
+      for (const SpikeTrain& train : block.trains)
+        for (const Trial* trial : block.trials) visit(train, *trial);
+  }
+
+  /// The number of cells to come, from the trials alone, so that too many are refused before they are made.
+  Index checked_cells() {
+    Index cells = 0, times = 0;
+    std::vector<Index> lengths;
+    for (const Block& block : blocks_) {
+      for (const Trial* trial : block.trials) {
+        const Index stimulus = stimulus_of(*trial), bins = bins_of(*trial);
+        lengths.resize(builder_.stimuli.size());
+        times += std::max<Index>(bins - lengths[stimulus], 0);
+        lengths[stimulus] = std::max(lengths[stimulus], bins);
+        cells += bins * std::ssize(block.trains);
+        if (times <= limits::times && cells <= limits::observations) continue;
+        refuse(source_,
+               "bins of {} s give more than the limits of {} bins over all stimuli or {} observations. Use "
+               "wider bins, or check that the times are seconds.",
+               options_.bin_width, limits::times, limits::observations);
+      }
+    }
+    return cells;
+  }
+
+  std::string place_of_cell(Index cell) const {
+    std::string place = source_;
+    for_each_presentation([&](const SpikeTrain&, const Trial& trial) {
+      if (cell >= 0 && cell < bins_of(trial)) place = place_of(trial);
+      cell -= bins_of(trial);
+    });
+    return place;
+  }
+
+  std::string source_;
+  const ReadOptions& options_;
+  std::vector<Block> blocks_;
+  RecordingBuilder builder_;
+};
+
+}  // namespace
+
+void require_bin_width(const ReadOptions& options) {
+  if (std::isfinite(options.bin_width) && options.bin_width > 0) return;
+  refuse("", "spike times need a positive bin width. Give --bin-width in seconds, such as 0.02.");
+}
+
+Recording bin_spikes(std::vector<Session> sessions, const ReadOptions& options) {
+  require_bin_width(options);
+  std::vector<Block> blocks;
+  for (Session& session : sessions) {
+    check_and_tidy(session, options);
+    for (Block& block : blocks_of(session, options.note)) blocks.push_back(std::move(block));
+  }
+  return Binner(sessions.size() == 1 ? sessions.front().source : "", options, std::move(blocks)).bin();
+}
+
+}  // namespace vmp::neurons_eye::detail

@@ -1,0 +1,14 @@
+#pragma once
+
+#include "neurons_eye/readers/spikes/session.hpp"
+#include "vmp/neurons_eye/read.hpp"
+
+namespace vmp::neurons_eye::detail {
+
+std::string place_of(const Trial& trial);
+
+/// Sorts the spikes, joins observed intervals that touch, and removes trials shorter than a bin.
+/// Refuses what cannot be binned, and spikes and trials that are plainly not on one clock.
+void check_and_tidy(Session& session, const ReadOptions& options);
+
+}  // namespace vmp::neurons_eye::detail
