@@ -4,13 +4,17 @@ find_package(CLI11 REQUIRED)
 find_package(FastFloat REQUIRED)
 find_package(nlohmann_json 3 REQUIRED)
 find_package(tomlplusplus REQUIRED)
+find_path(UTF8PROC_INCLUDE_DIR utf8proc.h REQUIRED)
+find_library(UTF8PROC_LIBRARY utf8proc REQUIRED)
 
 vmp_add_library(vmp_models models vmp-models-targets)
 target_link_libraries(vmp_models
   PUBLIC vmp::nodes
   # By path once installed, since finding HDF5 would need the C language in the user's project.
   PRIVATE $<BUILD_INTERFACE:HDF5::HDF5> "$<INSTALL_INTERFACE:${HDF5_C_LIBRARY_hdf5}>" ZLIB::ZLIB tomlplusplus::tomlplusplus
-          "$<BUILD_INTERFACE:Boost::headers;CLI11::CLI11;FastFloat::fast_float;nlohmann_json::nlohmann_json>")
+          "$<BUILD_INTERFACE:Boost::headers;CLI11::CLI11;FastFloat::fast_float;nlohmann_json::nlohmann_json>"
+          ${UTF8PROC_LIBRARY})
+target_include_directories(vmp_models SYSTEM PRIVATE ${UTF8PROC_INCLUDE_DIR})
 
 # Sets `variable` to the given files of the report's assets, joined in order.
 function(vmp_read_report_assets variable)

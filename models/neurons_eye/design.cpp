@@ -81,6 +81,8 @@ Design make_design(Graph& graph, Recording& recording, const Settings& settings)
   links.insert(links.begin(), {{unit, std::move(recording.unit)}, {time, std::move(recording.time)}});
   const Plate row = graph.rows("row", links);
   std::vector<double> by_row = std::move(recording.covariates);
+  std::optional<Expr> exposure;
+  if (!recording.exposure.empty()) exposure = data({row}, Array(std::move(recording.exposure)));
   return {unit,
           graph.plate("feature", settings.features),
           covariate,
@@ -89,9 +91,9 @@ Design make_design(Graph& graph, Recording& recording, const Settings& settings)
           presentation,
           step,
           row,
-          by_time
-              ? data({time, covariate}, *by_time)
-              : data({row, covariate}, Array(std::move(by_row)).reshaped({row.size(), covariate.size()}))};
+          by_time ? data({time, covariate}, *by_time)
+                  : data({row, covariate}, Array(std::move(by_row)).reshaped({row.size(), covariate.size()})),
+          exposure};
 }
 
 Problem::Problem(Recording recording, const Settings& given) : axes(recording.axes) {

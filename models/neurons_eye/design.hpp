@@ -14,7 +14,8 @@ struct Design {
   std::optional<Plate> presentation;  ///< One trial of one unit, if the noise needs it.
   std::optional<Plate> step;          ///< One bin of a presentation, if the noise needs it.
   Plate row;
-  Expr x;  ///< The covariates.
+  Expr x;                        ///< The covariates.
+  std::optional<Expr> exposure;  ///< By row, if bins differ in duration.
 };
 
 /// The model. Returns the counts, not yet observed. Every prior must be filled in.

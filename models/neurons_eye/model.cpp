@@ -5,7 +5,7 @@
 namespace vmp::neurons_eye {
 
 Var detail::declare(Graph& g, const Design& design, const Settings& settings) {
-  const auto& [unit, feature, covariate, state, time, presentation, step, row, x] = design;
+  const auto& [unit, feature, covariate, state, time, presentation, step, row, x, exposure] = design;
   const Priors& priors = settings.priors;
   const auto prior = [](GammaPrior p) { return GammaParameters{.shape = p.shape, .rate = p.rate}; };
   const bool stirling = settings.shape == ShapeRule::stirling;
@@ -36,6 +36,7 @@ Var detail::declare(Graph& g, const Design& design, const Settings& settings) {
   }
 
   Expr rate = baseline * product(feature, pow(gain, z)) * product(covariate, pow(beta, x));
+  if (exposure) rate = rate * *exposure;
 
   // Noise multiplies the rate by a gain of mean 1: for each observation, for each trial, or as a random walk.
   if (settings.noise != Noise::none) {

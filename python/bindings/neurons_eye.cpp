@@ -69,6 +69,7 @@ void bind_recording(nb::module_& module) {
   bind_column(recording, "trial", &Recording::trial);
   bind_column(recording, "count", &Recording::count);
   bind_column(recording, "covariates", &Recording::covariates);
+  bind_column(recording, "exposure", &Recording::exposure);
   recording.def(
       "split",
       [](const Recording& self, int fold, int folds) {
@@ -97,7 +98,8 @@ void bind_readers(nb::module_& module) {
       .def_rw("window", &ReadOptions::window)
       .def_rw("intervals", &ReadOptions::intervals)
       .def_rw("sample_rate", &ReadOptions::sample_rate)
-      .def_rw("quality", &ReadOptions::quality);
+      .def_rw("quality", &ReadOptions::quality)
+      .def_rw("frame_column", &ReadOptions::frame_column);
   module.def(
       "read_recording", [](const std::vector<std::filesystem::path>& inputs, const ReadOptions& options) {
         return with_notes(options, [&](const ReadOptions& noted) { return read_recording(inputs, noted); });
@@ -106,11 +108,12 @@ void bind_readers(nb::module_& module) {
   using Coded = std::pair<Numbers<std::int32_t>, Words>;
   module.def("from_columns", [](const Coded& unit, const Coded& stimulus, const Coded& trial,
                                 const Numbers<double>& time, const Numbers<double>& count,
-                                const Numbers<double>& covariates, const ReadOptions& options) {
+                                const Numbers<double>& covariates, const Numbers<double>& exposure,
+                                const ReadOptions& options) {
     const auto span = [](const auto& numbers) { return std::span(numbers.data(), numbers.size()); };
     const auto labels = [&](const Coded& column) { return LabelColumn{span(column.first), column.second}; };
-    const CountColumns columns{labels(unit), labels(stimulus), labels(trial),
-                               span(time),   span(count),      span(covariates)};
+    const CountColumns columns{labels(unit), labels(stimulus), labels(trial), span(time),
+                               span(count),  span(covariates), span(exposure)};
     return with_notes(options, [&](const ReadOptions& noted) { return from_columns(columns, noted); });
   });
 

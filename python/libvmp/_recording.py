@@ -99,6 +99,7 @@ class Recording:
             numbers("time"),
             numbers("count"),
             numbers(*options.covariates),
+            numbers(),
             options,
         )
         return cls(engine, originals, notes)

@@ -72,10 +72,12 @@ double ShrunkPsth::rate(Index time, Index unit) const {
 Score ShrunkPsth::score(const Recording& held_out) const {
   Score total{.observations = held_out.size()};
   for (Index row = 0; row < held_out.size(); ++row) {
-    const double count = held_out.count[row];
+    const double count = held_out.count[row], exposure = held_out.exposure_of(row);
     total.spikes += held_out.count[row];
-    total.log_likelihood += poisson_log_likelihood({count, rate(held_out.time[row], held_out.unit[row])});
-    total.constant_log_likelihood += poisson_log_likelihood({count, constant_[held_out.unit[row]]});
+    total.log_likelihood +=
+        poisson_log_likelihood({count, exposure * rate(held_out.time[row], held_out.unit[row])});
+    total.constant_log_likelihood +=
+        poisson_log_likelihood({count, exposure * constant_[held_out.unit[row]]});
   }
   total.poisson_log_likelihood = total.log_likelihood;
   return total;

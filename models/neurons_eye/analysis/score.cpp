@@ -36,10 +36,10 @@ Score score(const Result& result, const Recording& recording) {
         const Index time = fitted.time[recording.time[row]];
         // The walk also moves through the bins that were not observed, which have no rate and no spikes.
         if (noise == Noise::autocorrelated) bins.resize(time - timeline.start(timeline.stimulus(time)));
-        const double count = recording.count[row];
-        bins.push_back({count, detail::mean_rate(result, time, unit, covariates.data())});
+        const double count = recording.count[row], exposure = recording.exposure_of(row);
+        bins.push_back({count, exposure * detail::mean_rate(result, time, unit, covariates.data())});
         sums[without_noise] += detail::poisson_log_likelihood(bins.back());
-        sums[at_constant_rate] += detail::poisson_log_likelihood({count, constant[unit]});
+        sums[at_constant_rate] += detail::poisson_log_likelihood({count, exposure * constant[unit]});
       }
       const double s = noise == Noise::none ? 0 : result.dispersion.mean[unit];
       sums[with_noise] += detail::presentation_log_likelihood(bins, noise, s);

@@ -25,6 +25,7 @@ Split split(const Recording& recording, int fold, int folds) {
     part.time.push_back(recording.time[row]);
     part.trial.push_back(recording.trial[row]);
     part.count.push_back(recording.count[row]);
+    if (!recording.exposure.empty()) part.exposure.push_back(recording.exposure[row]);
     const auto covariates = recording.covariates.begin() + row * width;
     part.covariates.insert(part.covariates.end(), covariates, covariates + width);
   }

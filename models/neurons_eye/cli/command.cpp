@@ -124,7 +124,7 @@ class CommandLine {
   void add_input_flags() {
     ReadOptions& read = arguments_.read;
     group_ = "Options";
-    option("INPUT", arguments_.inputs, "", "Counts tables, spike tables, NWB files or Phy folders")
+    option("INPUT", arguments_.inputs, "", "Counts tables, spike tables, NWB files, Phy or ALF folders")
         ->required();
     group_ = "Input";
     list("--covariates", read.covariates, "a,b", "Columns to use as known regressors");
@@ -152,7 +152,9 @@ class CommandLine {
         ->delimiter(',')
         ->expected(2)
         ->allow_extra_args(false);
-    option("--intervals", read.intervals, "NAME", "An NWB file's table of trials [trials]");
+    option("--intervals", read.intervals, "NAME", "The NWB table or ALF object of trials [trials]");
+    option("--frame-column", read.frame_column, "NAME",
+           "For a movie: each trial's row is the frame it numbers");
     option("--sample-rate", read.sample_rate, "HZ", "Of a Phy folder that does not say");
     list("--quality", read.quality, "good,mua", "Which clusters to keep, or all [good]");
   }

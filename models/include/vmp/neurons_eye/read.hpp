@@ -30,21 +30,25 @@ struct ReadOptions {
   double bin_width = 0;    ///< In seconds. Needed for spike times.
 
   // For spike times.
-  std::filesystem::path trials{};  ///< A table of trials. An NWB file may use its own instead.
+  std::filesystem::path trials{};  ///< A table of trials. An NWB file or ALF folder may use its own.
   std::string align{};             ///< The column of the trials to count time from; their start if empty.
   /// From and to, in seconds after the alignment. Without it, bins run from there to the trial's stop.
   std::optional<std::array<double, 2>> window{};
-  std::string intervals{};             ///< An NWB file's table of trials; "trials" if empty.
+  std::string intervals{};             ///< The NWB table or ALF object of trials; "trials" if empty.
   double sample_rate = 0;              ///< Of a Phy folder, in Hz; 0 takes it from params.py.
   std::vector<std::string> quality{};  ///< The labels of the clusters to keep, or "all"; "good" if empty.
 
   /// Hears of what was ignored, left out or assumed, a sentence at a time.
   std::function<void(const std::string&)> note{};
+
+  /// For a movie: each row of the trials is one frame, and so one bin, and this column holds its number.
+  /// The frame's duration is its exposure. `bin_width` may be left 0 for the median duration.
+  std::string frame_column{};
 };
 
-/// Reads counts tables, or bins the spike times of tables, NWB files and Phy or Kilosort folders. Labels come
-/// in natural order, and observations by unit, trial and time. Throws an InputError that names the file, the
-/// line, the cause and a fix.
+/// Reads counts tables, or bins the spike times of tables, NWB files, and Phy, Kilosort or ALF folders.
+/// Labels come in natural order, and observations by unit, trial and time. Throws an InputError that names
+/// the file, the line, the cause and a fix.
 Recording read_recording(const std::vector<std::filesystem::path>& inputs, const ReadOptions& options = {});
 
 /// Writes a counts table, gzipped if `path` ends in ".gz". After a failure, `path` is as it was.

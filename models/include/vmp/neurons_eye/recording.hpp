@@ -40,8 +40,11 @@ struct Recording {
   std::vector<std::int32_t> trial;
   std::vector<std::int32_t> count;
   std::vector<double> covariates;  ///< Observations x covariates, in the user's units.
+  /// How long each observation lasted, in bins: it multiplies the rate. Empty if every one lasted a bin.
+  std::vector<double> exposure{};
 
   Index size() const { return std::ssize(count); }
+  double exposure_of(Index row) const { return exposure.empty() ? 1 : exposure[row]; }
 
   bool operator==(const Recording&) const = default;
 };

@@ -20,6 +20,7 @@ struct CountColumns {
   std::span<const double> time{};
   std::span<const double> count{};       ///< NaN where not observed.
   std::span<const double> covariates{};  ///< Rows x the options' covariates.
+  std::span<const double> exposure{};    ///< May be left empty.
 };
 
 /// Gives what reading the same table from a file would. Messages count rows from 0.
