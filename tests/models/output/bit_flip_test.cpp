@@ -11,21 +11,10 @@
 using namespace vmp;
 using namespace vmp::neurons_eye;
 
-// Defined only under LeakSanitizer.
-extern "C" [[gnu::weak]] void __lsan_disable();
-extern "C" [[gnu::weak]] void __lsan_enable();
+// HDF5 1.10 leaks the record in which it finds damage.
+extern "C" const char* __lsan_default_suppressions() { return "leak:libhdf5"; }
 
 namespace {
-
-/// HDF5 1.10 leaks the record in which it finds damage.
-struct AllowLeaks {
-  AllowLeaks() {
-    if (__lsan_disable) __lsan_disable();
-  }
-  ~AllowLeaks() {
-    if (__lsan_enable) __lsan_enable();
-  }
-};
 
 struct FlipOutcomes {
   int refused = 0, harmless = 0, silent = 0;
@@ -61,7 +50,6 @@ TEST_CASE("a saved fit with one bit changed is refused, or opens unchanged") {
   SUBCASE("fit.h5") {
     const auto opens_unchanged = [&](const std::string& bytes) { return from_bytes(bytes) == result; };
     REQUIRE(opens_unchanged(to_bytes(result)));
-    const AllowLeaks in_hdf5;
     CHECK(flip_bits(to_bytes(result), opens_unchanged).silent == 0);
   }
   SUBCASE("the fit of a graph") {
