@@ -29,6 +29,8 @@ fs::path Staging::add(std::string_view name) {
 void Staging::commit() {
   for (const std::string& name : names_) {
     std::error_code code;
+    if (const fs::file_status old = fs::status(folder_ / name, code); fs::is_regular_file(old))
+      fs::permissions(aside_ / name, old.permissions(), code);
     fs::rename(aside_ / name, folder_ / name, code);
     if (code) fail_to_write(folder_ / name, code.message());
   }
