@@ -10,7 +10,8 @@ find_package(FastFloat REQUIRED)
 add_library(vmp_fuzzed_readers STATIC ${sources} ${PROJECT_SOURCE_DIR}/libvmp/src/files.cpp)
 target_include_directories(vmp_fuzzed_readers PUBLIC
   ${PROJECT_SOURCE_DIR}/libvmp/include ${PROJECT_SOURCE_DIR}/models/include ${PROJECT_SOURCE_DIR}/models)
-target_link_libraries(vmp_fuzzed_readers PUBLIC fmt::fmt ZLIB::ZLIB PRIVATE HDF5::HDF5 FastFloat::fast_float)
+target_link_libraries(vmp_fuzzed_readers PUBLIC fmt::fmt ZLIB::ZLIB PRIVATE HDF5::HDF5 FastFloat::fast_float ${UTF8PROC_LIBRARY})
+target_include_directories(vmp_fuzzed_readers SYSTEM PRIVATE ${UTF8PROC_INCLUDE_DIR})
 target_compile_definitions(vmp_fuzzed_readers PUBLIC _GLIBCXX_ASSERTIONS)
 target_compile_options(vmp_fuzzed_readers PUBLIC
   -O1 -g1 -fsanitize=fuzzer-no-link,address,undefined -fno-sanitize-recover=all)

@@ -1,23 +1,40 @@
-// Reads every input both as a params.py and as a .npy file. Only an InputError may stop either.
+// Reads every input as a params.py, as each kind of .npy file and as an ALF name. Only an InputError may stop
+// any.
 #include <cmath>
 #include <cstdint>
 
 #include "memory_file.hpp"
+#include "neurons_eye/readers/alf/alf_files.hpp"
 #include "neurons_eye/readers/npy.hpp"
 #include "neurons_eye/readers/phy/phy_params.hpp"
 #include "vmp/error.hpp"
 
+namespace {
+
+template <class Check>
+void require(const Check& check) {
+  try {
+    if (!check()) std::abort();
+  } catch (const vmp::InputError&) {
+  }
+}
+
+}  // namespace
+
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
   using namespace vmp::neurons_eye::detail;
   const std::string_view bytes(reinterpret_cast<const char*>(data), size);
-  try {
+  const vmp::test::MemoryFile file(bytes);
+  require([&] {
     const double rate = find_sample_rate(bytes, "params.py").value_or(1);
-    if (!std::isfinite(rate) || rate <= 0) std::abort();
-  } catch (const vmp::InputError&) {
-  }
-  try {
-    if (read_npy_integers(vmp::test::MemoryFile(bytes).path()).size() > size) std::abort();
-  } catch (const vmp::InputError&) {
-  }
+    return std::isfinite(rate) && rate > 0;
+  });
+  require([&] { return read_npy_integers(file.path()).size() <= size; });
+  require([&] { return read_npy_numbers(file.path()).size() <= size; });
+  require([&] { return joined_by_row(read_npy_texts(file.path(), 1000)).size() <= size; });
+  require([&] {
+    const auto name = parse_alf_name(bytes);
+    return !name || name->object.size() + name->attribute.size() + name->extension.size() + 2 <= size;
+  });
   return 0;
 }

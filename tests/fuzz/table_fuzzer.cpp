@@ -9,6 +9,7 @@
 #include "memory_file.hpp"
 #include "neurons_eye/readers/spikes/binning.hpp"
 #include "neurons_eye/readers/tables/counts_table.hpp"
+#include "neurons_eye/readers/tables/frames.hpp"
 #include "neurons_eye/readers/tables/spikes_table.hpp"
 #include "neurons_eye/readers/tables/trials_table.hpp"
 #include "neurons_eye/readers/validate.hpp"
@@ -19,12 +20,17 @@ using namespace vmp::neurons_eye;
 
 namespace {
 
-enum Kind { counts, repeats, wide, spikes, trials, labels, kinds };
+enum Kind { counts, repeats, wide, spikes, trials, labels, frames, exposed, kinds };
 
 /// A start that saves the fuzzer from having to guess the names of columns.
-constexpr std::array<const char*, kinds> headers{
-    "unit,trial,stimulus,time,count,x\n", "unit;time;count\n",   "time\ta\tb\n", "unit,time\n",
-    "unit,stimulus,start,stop\n",         "stimulus,time,kind\n"};
+constexpr std::array<const char*, kinds> headers{"unit,trial,stimulus,time,count,x\n",
+                                                 "unit;time;count\n",
+                                                 "time\ta\tb\n",
+                                                 "unit,time\n",
+                                                 "unit,stimulus,start,stop\n",
+                                                 "stimulus,time,kind\n",
+                                                 "frame,start,stop,a,b\n",
+                                                 "unit,time,count,bin_exposure\n"};
 
 std::string gzipped(std::string text) {
   z_stream zip{};
@@ -53,8 +59,14 @@ std::optional<Recording> read_as(Kind kind, const std::filesystem::path& path, R
     case spikes:
       session.trains = detail::read_spikes_table(path, options);
       return detail::bin_spikes({session}, options);
+    case frames:
+      options.frame_column = "frame";
+      options.stimulus_column = "a,b";
+      session.trials = detail::TrialsTable(options).for_units(session.trains, options.note);
+      options.bin_width = detail::frame_width({session}, 0);
+      return detail::bin_spikes({session}, options);
     case trials:
-      session.trials = detail::read_trials_table(options);
+      session.trials = detail::TrialsTable(options).for_units(session.trains, options.note);
       // Long trials within the limits are valid, but would take the fuzzer's time and memory.
       std::erase_if(session.trials, [](const detail::Trial& trial) {
         return trial.stop - trial.start > 1e3 && trial.stop - trial.start < 1e7;
@@ -74,6 +86,8 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
   std::string bytes = (has_header ? headers[kind] : "") + std::string(data + 1, data + size);
   if (is_gzipped) bytes = gzipped(bytes);
   if (is_gzipped && is_cut) bytes.resize(bytes.size() * 3 / 4);
+  // Otherwise that bit puts the input after a gzip member, where only another may follow.
+  if (is_cut && !is_gzipped) bytes = gzipped(headers[kind]) + bytes;
   constexpr std::array encodings{"", "", "UTF-16LE", "CP932"};
   const ReadOptions options{.encoding = encodings[data[0] >> 6], .note = [](const std::string&) {}};
 

@@ -17,11 +17,11 @@ namespace {
 constexpr Index absent = -1;
 
 std::vector<Index> find_each(const std::vector<std::string>& names, const std::vector<std::string>& among) {
-  std::unordered_map<std::string_view, Index> positions;
-  for (Index i = 0; i < std::ssize(among); ++i) positions.emplace(without_zero_fraction(among[i]), i);
+  std::unordered_map<std::string, Index> positions;
+  for (Index i = 0; i < std::ssize(among); ++i) positions.emplace(label_key(among[i]), i);
   std::vector<Index> found;
   for (const std::string& name : names) {
-    const auto entry = positions.find(without_zero_fraction(name));
+    const auto entry = positions.find(label_key(name));
     found.push_back(entry == positions.end() ? absent : entry->second);
   }
   return found;

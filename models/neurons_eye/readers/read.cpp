@@ -2,12 +2,16 @@
 
 #include <algorithm>
 #include <cmath>
+#include <map>
 #include <set>
 
+#include "neurons_eye/readers/alf/alf.hpp"
 #include "neurons_eye/readers/nwb/nwb.hpp"
 #include "neurons_eye/readers/phy/phy.hpp"
 #include "neurons_eye/readers/spikes/binning.hpp"
+#include "neurons_eye/readers/spikes/quality.hpp"
 #include "neurons_eye/readers/tables/counts_table.hpp"
+#include "neurons_eye/readers/tables/frames.hpp"
 #include "neurons_eye/readers/tables/spikes_table.hpp"
 #include "neurons_eye/readers/tables/trials_table.hpp"
 #include "neurons_eye/readers/words.hpp"
@@ -30,7 +34,7 @@ fs::path full_path(const fs::path& path) {
 }
 
 void check_inputs(const std::vector<fs::path>& inputs) {
-  if (inputs.empty()) refuse("", "there is no input. Give a table, an NWB file or a Phy folder.");
+  if (inputs.empty()) refuse("", "there is no input. Give a table, an NWB file, or a Phy or ALF folder.");
   std::set<fs::path> seen;
   for (const fs::path& input : inputs) {
     std::error_code failure;
@@ -43,7 +47,13 @@ void check_inputs(const std::vector<fs::path>& inputs) {
 }
 
 void check_spike_options(const ReadOptions& options) {
-  require_bin_width(options);
+  const bool has_frames = !options.frame_column.empty();
+  if (!has_frames || options.bin_width != 0) require_bin_width(options);
+  if (has_frames && (options.window || !options.align.empty())) {
+    refuse("",
+           "each frame is a bin from its start to its stop, so --frame-column takes no --align or --window. "
+           "Drop them.");
+  }
   if (options.wide) refuse("", "--wide is for a table of counts, not for spike times. Drop it.");
   if (!options.trials.empty() && !options.intervals.empty()) {
     refuse("", "--trials and --intervals both name the trials. Give one of them.");
@@ -76,27 +86,68 @@ std::vector<std::string> session_names(const std::vector<fs::path>& inputs) {
   return names;
 }
 
-/// Unit 3 of one file is not unit 3 of another, and neither are their own trials.
-void prefix_labels(Session& session, const std::string& name, bool has_own_trials) {
-  const auto prefix = [&name](std::string& label) {
-    if (!label.empty()) label = fmt::format("{}/{}", name, without_zero_fraction(label));
-  };
-  for (SpikeTrain& train : session.trains) prefix(train.unit);
-  for (Trial& trial : session.trials) {
-    if (!has_own_trials && !trial.unit.empty()) {
-      refuse(trial.place,
-             "with several inputs, it is not clear whose unit this is. Bin each input alone, then "
-             "give all the counts tables.");
+void prefix(const std::string& name, std::string& label) {
+  if (!label.empty()) label = fmt::format("{}/{}", name, without_zero_fraction(label));
+}
+
+/// Unit 3 of one input is not unit 3 of another. Nor is trial 3, unless both have it from one source, as
+/// the probes of a session do.
+void prefix_labels(std::vector<Session>& sessions, const std::vector<std::string>& names) {
+  std::map<std::string, std::vector<std::string>> users_of_trials;
+  for (std::size_t i = 0; i < sessions.size(); ++i)
+    users_of_trials[sessions[i].trials_source].push_back(names[i]);
+  for (std::size_t i = 0; i < sessions.size(); ++i) {
+    const std::vector<std::string>& users = users_of_trials[sessions[i].trials_source];
+    for (SpikeTrain& train : sessions[i].trains) prefix(names[i], train.unit);
+    for (Trial& trial : sessions[i].trials) {
+      if (users.size() > 1 && !trial.unit.empty()) {
+        refuse(trial.place,
+               "with several inputs, it is not clear whose unit this is. Bin each input alone, then "
+               "give all the counts tables.");
+      }
+      prefix(names[i], trial.unit);
+      if (users_of_trials.size() > 1) prefix(std::ranges::min(users), trial.label);
     }
-    prefix(trial.unit);
-    if (has_own_trials) prefix(trial.label);
+  }
+}
+
+[[noreturn]] void refuse_folder(const fs::path& folder) {
+  if (const std::vector<std::string> below = alf_folders_below(folder); !below.empty())
+    refuse(folder.string(), "the spikes are in folders below this one. Give one or more of: {}.",
+           fmt::join(below, " "));
+  refuse(
+      folder.string(),
+      "the folder has no spike_times.npy or spikes.times.npy. Give the output folder of Kilosort or Phy, an "
+      "ALF folder, or a file.");
+}
+
+enum class Format { table, nwb, phy, alf };
+
+Format format_of(const fs::path& input) {
+  if (!is_folder(input)) return is_nwb(input) ? Format::nwb : Format::table;
+  if (is_phy_folder(input)) return Format::phy;
+  if (is_alf_folder(input)) return Format::alf;
+  refuse_folder(input);
+}
+
+void note_idle_flags(const fs::path& input, Format format, const ReadOptions& options) {
+  if (options.sample_rate != 0 && format != Format::phy)
+    remark(options.note, input.string(), "ignored --sample-rate, since these spike times are in seconds.");
+  if (!options.time_column.empty() && format != Format::table && options.frame_column.empty()) {
+    remark(options.note, input.string(),
+           "--time-column names no column of this input. For a movie's frames, give --frame-column.");
   }
 }
 
 Session read_session(const fs::path& input, const ReadOptions& options) {
-  if (is_nwb(input)) return read_nwb(input, options);
-  Session session{input.string(),
-                  is_folder(input) ? read_phy_folder(input, options) : read_spikes_table(input, options)};
+  const Format format = format_of(input);
+  note_idle_flags(input, format, options);
+  if (format == Format::nwb) return read_nwb(input, options);
+  if (format == Format::alf) return read_alf_folder(input, options);
+  Session session{input.string(), format == Format::phy ? read_phy_folder(input, options)
+                                                        : read_spikes_table(input, options)};
+  if (format == Format::table && !options.quality.empty())
+    keep_by_quality(session.trains, {}, session.source, options);
   if (options.trials.empty()) {
     refuse(input.string(),
            "spike times need trials. Give --trials a table of trial, stimulus, start and stop.");
@@ -104,17 +155,28 @@ Session read_session(const fs::path& input, const ReadOptions& options) {
   return session;
 }
 
-Recording read_spikes(const std::vector<fs::path>& inputs, const ReadOptions& options) {
+Recording read_spikes(const std::vector<fs::path>& inputs, ReadOptions options) {
   check_spike_options(options);
-  const bool has_own_trials = options.trials.empty();
-  const std::vector<Trial> shared_trials = has_own_trials ? std::vector<Trial>() : read_trials_table(options);
-  const std::vector<std::string> names = session_names(inputs);
+  std::optional<TrialsTable> shared_trials;
+  if (!options.trials.empty()) shared_trials.emplace(options);
   std::vector<Session> sessions;
+  std::vector<std::string> names;
+  const std::vector<std::string> all_names = session_names(inputs);
   for (std::size_t i = 0; i < inputs.size(); ++i) {
-    Session& session = sessions.emplace_back(read_session(inputs[i], options));
-    if (!has_own_trials) session.trials = shared_trials;
-    if (inputs.size() > 1) prefix_labels(session, names[i], has_own_trials);
+    try {
+      sessions.push_back(read_session(inputs[i], options));
+    } catch (const NoUnitOfQuality& error) {
+      if (sessions.empty() && i + 1 == inputs.size()) throw;
+      remark(options.note, "", "{} Left out this input.", error.what());
+      continue;
+    }
+    names.push_back(all_names[i]);
+    if (!shared_trials) continue;
+    sessions.back().trials = shared_trials->for_units(sessions.back().trains, options.note);
+    sessions.back().trials_source = options.trials.string();
   }
+  if (inputs.size() > 1) prefix_labels(sessions, names);
+  if (!options.frame_column.empty()) options.bin_width = frame_width(sessions, options.bin_width);
   Recording recording = bin_spikes(std::move(sessions), options);
   const double from = options.window ? (*options.window)[0] : 0;
   recording.axes.origin = options.align.empty() ? "start" : options.align;
@@ -135,6 +197,7 @@ Recording read_recording(const std::vector<std::filesystem::path>& inputs, const
   for (const auto& [flag, given] : {std::pair{"--align", !options.align.empty()},
                                     {"--window", options.window.has_value()},
                                     {"--intervals", !options.intervals.empty()},
+                                    {"--frame-column", !options.frame_column.empty()},
                                     {"--sample-rate", options.sample_rate != 0},
                                     {"--quality", !options.quality.empty()},
                                     {"--start-column", !options.start_column.empty()},

@@ -94,6 +94,18 @@ void check_covariates(const Recording& recording) {
   }
 }
 
+void check_exposure(const Recording& recording) {
+  const std::vector<double>& values = recording.exposure;
+  if (!values.empty() && std::ssize(values) != recording.size()) {
+    refuse(place, "exposure has size {}, but count has {}. Give one entry per observation, or none.",
+           values.size(), recording.size());
+  }
+  const auto wrong =
+      std::ranges::find_if(values, [](double value) { return !std::isfinite(value) || value <= 0; });
+  if (wrong != values.end())
+    refuse(place, "exposure[{}] is {}. Give a positive number of bins.", wrong - values.begin(), *wrong);
+}
+
 }  // namespace
 
 void validate(const Recording& recording) {
@@ -106,6 +118,7 @@ void validate(const Recording& recording) {
   check_indices(recording.time, "time", rows, axes.times(), "the sum of axes.stimulus_lengths");
   check_indices(recording.trial, "trial", rows, std::ssize(recording.trials), "the size of trials");
   check_covariates(recording);
+  check_exposure(recording);
   if (const auto duplicate = find_duplicate(recording)) {
     refuse(place,
            "observations {} and {} have the same unit, time and trial. Give each repeat its own trial.",

@@ -4,6 +4,7 @@
 #include <optional>
 #include <string>
 #include <string_view>
+#include <vector>
 
 namespace vmp::neurons_eye::detail {
 
@@ -23,6 +24,9 @@ std::string folded(std::string_view name);
 /// Empty, or NA as R, pandas, MATLAB or a spreadsheet writes it.
 bool is_missing(std::string_view text);
 
+/// As labels, "null" and "none" are often real conditions, but as numbers they too are missing.
+bool is_missing_number(std::string_view text);
+
 inline bool is_total(std::string_view text) { return text == "Total" || text == "TOTAL" || text == "total"; }
 
 /// The value of text that is a finite number and nothing else, such as "-3", "+.5" or "1e3".
@@ -30,5 +34,13 @@ std::optional<double> plain_number(std::string_view text);
 
 /// "12.0" as "12", since a column of whole numbers turns into the former as soon as it has a gap.
 std::string_view without_zero_fraction(std::string_view label);
+
+/// The form in which labels are compared. Programs write one number as "-0.0" or "0", "1e-05" or "0.00001",
+/// ".5" or "0.5", and each pair has one key. Only people write "01" or "1.10", to name something other than
+/// "1" or "1.1".
+std::string label_key(std::string_view label);
+
+/// One label for several values, with "NA" for any that is missing. Empty if all are.
+std::string joined_label(const std::vector<std::string>& parts, char separator);
 
 }  // namespace vmp::neurons_eye::detail

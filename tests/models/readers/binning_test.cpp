@@ -112,6 +112,6 @@ TEST_CASE("spikes and trials that do not fit together are refused") {
 
 TEST_CASE("too many observations are refused before they are made") {
   detail::Session session{"", {}, {{"t", "", "", 0, 5000}}};
-  for (int unit = 0; unit < 1000; ++unit) session.trains.push_back({std::to_string(unit), {1.0}});
+  for (int unit = 0; unit < 1000; ++unit) session.trains.push_back({std::to_string(unit), {1, 4999}});
   check_bad_input([&] { detail::bin_spikes({session}, {.bin_width = 0.001}); }, {"limits", "wider bins"});
 }

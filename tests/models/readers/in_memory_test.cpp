@@ -52,6 +52,8 @@ TEST_CASE("a recording filled by hand is checked") {
   refused([](Recording& r) { r.count[0] = -3; }, {"count[0]", "negative"});
   refused([](Recording& r) { r.covariates[1] = missing; }, {"'x'", "observation 1"});
   refused([](Recording& r) { r.covariates.pop_back(); }, {"covariates has size 2"});
+  refused([](Recording& r) { r.exposure = {1, 1}; }, {"exposure has size 2"});
+  refused([](Recording& r) { r.exposure = {1, 0, 1}; }, {"exposure[1] is 0"});
   refused([](Recording& r) { r.trial[2] = 1; }, {"observations 0 and 2"});
   refused([](Recording& r) { r.axes.units[1] = "a"; }, {"'a' twice"});
   refused([](Recording& r) { r.axes.stimulus_lengths = {}; }, {"stimulus_lengths"});

@@ -1,5 +1,6 @@
 #include <hdf5.h>
 
+#include <future>
 #include <map>
 #include <variant>
 
@@ -109,6 +110,24 @@ TEST_CASE_FIXTURE(NwbSession, "several files share stimuli, but not units or tri
   CHECK(recording.axes.stimuli == Texts{"café", "dog"});
   CHECK(recording.count == Integers{0, 1, 2, 1, 0, 1, 2, 1});
   CHECK(read_recording({save("x/s.nwb"), save("y/s.nwb")}, options).axes.units.front() == "x/s/3");
+}
+
+TEST_CASE_FIXTURE(NwbSession, "whoever hears a note may use HDF5, even when the file is then refused") {
+  const std::filesystem::path file = save();
+  const ReadOptions quiet = options;
+  // On another thread, so that a lock that is still held fails the test and does not hang it.
+  std::vector<std::future<Recording>> others;
+  options.note = [&](const std::string&) {
+    others.push_back(std::async(std::launch::async, [&] { return read_recording({file}, quiet); }));
+    CHECK(others.back().wait_for(std::chrono::seconds(20)) == std::future_status::ready);
+  };
+  const Recording recording = read_recording({file}, options);
+  const std::size_t notes = others.size();
+  options.intervals = "absent";
+  check_bad_input([&] { read_recording({file}, options); }, {"'absent'"});
+  REQUIRE(notes > 0);
+  CHECK(others.size() > notes);
+  CHECK(others.front().get() == recording);
 }
 
 TEST_CASE_FIXTURE(NwbSession, "a broken NWB file is refused") {

@@ -37,6 +37,7 @@ TEST_CASE("tables as people save them read as the clean one") {
       {"clean", clean},
       {"gzip", gzipped(clean)},
       {"two gzip members", gzipped(clean.substr(0, 22)) + gzipped(clean.substr(22))},
+      {"padded gzip", gzipped(clean) + std::string(40'000, '\0')},
       {"byte-order mark", "\xEF\xBB\xBF" + clean},
       {"UTF-16LE", "\xFF\xFE" + widened(latin_1, 2, false)},
       {"UTF-16BE", "\xFE\xFF" + widened(latin_1, 2, true)},
@@ -105,6 +106,8 @@ TEST_CASE("broken files are refused") {
   const std::string packed = gzipped(clean);
   check_bad_text(packed.substr(0, packed.size() - 12), {"input.csv, line", "cut off"});
   check_bad_text(packed.substr(0, packed.size() - 8) + "checksum", {"damaged"});
+  for (const std::string& rest : {std::string("b,0,1,0\n"), '\0' + packed.substr(1), packed.substr(0, 1)})
+    check_bad_text(packed + rest, {"input.csv, line 4", "followed here by bytes"});
   check_bad_text("", {"empty"});
   check_bad_text("PK\3\4 and so on", {"Excel", "CSV"});
   check_bad_text("a,0,3\nb,0,4\n", {"line 1", "no column 'time'"});

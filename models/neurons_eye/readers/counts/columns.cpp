@@ -53,6 +53,12 @@ Recording from_columns(const CountColumns& columns, const ReadOptions& options) 
   if (!columns.trial.codes.empty()) trial.emplace(columns.trial, "trial", rows, builder.trials);
   if (!stimulus) builder.stimuli.add(only_stimulus);
 
+  const bool has_exposure = !columns.exposure.empty();
+  if (has_exposure) {
+    check_size(columns.exposure.size(), rows, exposure_name);
+    builder.expect_exposure();
+  }
+  std::vector<double> values;
   builder.reserve(std::ssize(columns.count));
   for (Index row = 0; row < std::ssize(columns.count); ++row) {
     const auto place = [row] { return row_place(row); };
@@ -64,7 +70,9 @@ Recording from_columns(const CountColumns& columns, const ReadOptions& options) 
       refuse(place(), "the covariate {} is {}. Give a finite number, or remove the row.",
              shown(options.covariates[i]), covariates[i]);
     }
-    builder.add(cell, covariates);
+    values.assign(covariates.begin(), covariates.end());
+    if (has_exposure) values.push_back(columns.exposure[row]);
+    builder.add(cell, values);
   }
   Recording recording = std::move(builder).finish();
   check_for_slips(recording, source, options.note);

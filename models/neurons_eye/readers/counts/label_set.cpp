@@ -40,17 +40,18 @@ bool is_whole_number(std::string_view label) {
 std::int32_t LabelSet::look_up_or_add(std::string_view label) {
   if (const auto code = find(label)) {
     // The shortest spelling wins, whichever row came first.
-    if (label.size() < names_[*code].size()) names_[*code] = label;
+    std::string& name = names_[*code];
+    if (label.size() < name.size() || (label.size() == name.size() && label < name)) name = label;
     return *code;
   }
   const auto code = static_cast<std::int32_t>(size());
-  codes_.emplace(without_zero_fraction(label), code);
+  codes_.emplace(label_key(label), code);
   names_.emplace_back(label);
   return code;
 }
 
 std::optional<std::int32_t> LabelSet::find(std::string_view label) const {
-  const auto found = codes_.find(without_zero_fraction(label));
+  const auto found = codes_.find(label_key(label));
   return found == codes_.end() ? std::nullopt : std::optional(found->second);
 }
 

@@ -12,7 +12,7 @@
 
 namespace vmp::neurons_eye::detail {
 
-/// Numbers labels in the order they are met. "12" and "12.0" are one label.
+/// Numbers labels in the order they are met. Labels with one `label_key`, such as "12" and "12.0", are one.
 class LabelSet {
  public:
   std::int32_t add(std::string_view label) {
@@ -45,10 +45,6 @@ class LabelSet {
   Sorted sorted(const std::vector<char>& keep) const;
 
  private:
-  struct Hash : std::hash<std::string_view> {
-    using is_transparent = void;
-  };
-
   static constexpr unsigned recent_size = 1 << 13, memo_bits = 14;
 
   /// For a few bytes, a loop beats the call to memcmp.
@@ -58,7 +54,7 @@ class LabelSet {
 
   std::int32_t look_up_or_add(std::string_view label);
 
-  std::unordered_map<std::string, std::int32_t, Hash, std::equal_to<>> codes_;
+  std::unordered_map<std::string, std::int32_t> codes_;
   std::vector<std::string> names_;
   /// The last code seen under each cheap hash, which spares nearly every row a look-up.
   std::vector<std::int32_t> recent_ = std::vector<std::int32_t>(recent_size);

@@ -1,8 +1,10 @@
 #include "neurons_eye/readers/counts/recording_builder.hpp"
 
 #include <algorithm>
+#include <utility>
 
 #include "neurons_eye/readers/counts/cell_values.hpp"
+#include "neurons_eye/readers/counts/slips.hpp"
 #include "neurons_eye/timeline.hpp"
 
 namespace vmp::neurons_eye::detail {
@@ -55,6 +57,34 @@ RecordingBuilder::RecordingBuilder(std::string source, const ReadOptions& option
   }
   recording_.axes.covariates = options.covariates;
   recording_.axes.bin_width = options.bin_width;
+}
+
+void RecordingBuilder::expect_exposure() {
+  // As a last covariate, it is sorted and filtered along with the others.
+  if (!std::exchange(has_exposure_, true)) recording_.axes.covariates.emplace_back(exposure_name);
+}
+
+void RecordingBuilder::check_exposure() const {
+  const Index width = std::ssize(recording_.axes.covariates);
+  for (Index cell = 0; cell < size(); ++cell) {
+    const double exposure = recording_.covariates[(cell + 1) * width - 1];
+    if (recording_.count[cell] == not_observed || (exposure > 0 && std::isfinite(exposure))) continue;
+    refuse(place_of_(cell), "the {} is {}. Give the bin's duration over the bin width, or remove the row.",
+           exposure_name, exposure);
+  }
+}
+
+void RecordingBuilder::separate_exposure() {
+  recording_.axes.covariates.pop_back();
+  const Index width = std::ssize(recording_.axes.covariates);
+  std::vector<double>& values = recording_.covariates;
+  recording_.exposure.resize(size());
+  for (Index cell = 0; cell < size(); ++cell) {
+    for (Index i = 0; i < width; ++i) values[cell * width + i] = values[cell * (width + 1) + i];
+    recording_.exposure[cell] = values[cell * (width + 1) + width];
+  }
+  values.resize(size() * width);
+  values.shrink_to_fit();
 }
 
 void RecordingBuilder::reserve(Index cells) {
@@ -114,6 +144,8 @@ void RecordingBuilder::refuse_size(const char* what, Index limit) const {
 Recording RecordingBuilder::finish() && {
   const Index unobserved = std::ranges::count(recording_.count, not_observed);
   if (unobserved == size()) refuse(source_, "there are no counts. Give at least one observation.");
+  if (has_exposure_) check_exposure();
+  check_for_stray_time(recording_.time, place_of_, note_);
   recording_.axes.units = sort_labels(units, recording_.unit);
   recording_.axes.stimuli = sort_labels(stimuli, stimulus_);
   lay_out_time();
@@ -125,6 +157,7 @@ Recording RecordingBuilder::finish() && {
   // Unobserved cells go last of all: until here they hold their place among the repeats.
   if (const auto duplicate = put_in_order(recording_)) refuse_duplicate(*duplicate);
   if (unobserved > 0) drop_unobserved();
+  if (has_exposure_) separate_exposure();
   return std::move(recording_);
 }
 

@@ -14,6 +14,9 @@ namespace vmp::neurons_eye::detail {
 /// The name of the stimulus when the input names none.
 inline constexpr std::string_view only_stimulus = "0";
 
+/// The column of a counts table that holds `Recording::exposure`.
+inline constexpr const char* exposure_name = "bin_exposure";
+
 /// One bin of one presentation to one unit. The labels are codes from the builder's sets.
 struct Cell {
   std::int32_t unit = 0;
@@ -42,6 +45,9 @@ class RecordingBuilder {
   LabelSet stimuli;
   LabelSet trials;  ///< If it stays empty, the n-th cell of a unit and time belongs to trial n.
 
+  /// From the first cell on, each has its exposure after its covariates.
+  void expect_exposure();
+
   void reserve(Index cells);
   void add(const Cell& cell, std::span<const double> covariates);
   void add(const CellColumns& cells);
@@ -52,6 +58,8 @@ class RecordingBuilder {
  private:
   void check_room(Index cells) const;
   [[noreturn]] void refuse_size(const char* what, Index limit) const;
+  void check_exposure() const;
+  void separate_exposure();
   void lay_out_time();
   void number_repeats();
   [[noreturn]] void refuse_duplicate(const Duplicate& duplicate) const;
@@ -62,6 +70,7 @@ class RecordingBuilder {
   PlaceOfCell place_of_;
   Recording recording_;  ///< Holds codes and the user's bins until `finish`.
   std::vector<std::int32_t> stimulus_;
+  bool has_exposure_ = false;
 };
 
 }  // namespace vmp::neurons_eye::detail

@@ -2,7 +2,9 @@
 
 #include <algorithm>
 #include <numeric>
+#include <tuple>
 
+#include "neurons_eye/readers/limits.hpp"
 #include "neurons_eye/timeline.hpp"
 
 namespace vmp::neurons_eye::detail {
@@ -62,7 +64,50 @@ void check_zeros(const Recording& recording, std::string_view source, const Note
          "no count is 0. An absent row is not observed, so give empty bins a row with count 0.");
 }
 
+/// In ascending order.
+std::vector<Index> distinct_times(std::span<const std::int32_t> times) {
+  const auto [least, most] = std::ranges::minmax(times);
+  std::vector<Index> distinct;
+  if (Index{most} - least > limits::times) {
+    distinct.assign(times.begin(), times.end());
+    std::ranges::sort(distinct);
+    distinct.erase(std::unique(distinct.begin(), distinct.end()), distinct.end());
+    return distinct;
+  }
+  std::vector<char> seen(most - least + 1);
+  for (const std::int32_t time : times) seen[time - least] = 1;
+  for (Index time = least; time <= most; ++time)
+    if (seen[time - least]) distinct.push_back(time);
+  return distinct;
+}
+
 }  // namespace
+
+void check_for_stray_time(std::span<const std::int32_t> times,
+                          const std::function<std::string(Index)>& place_of_row, const Note& note) {
+  constexpr Index notable_gap = 100, vast_gap = 50'000;
+  const std::vector<Index> distinct = distinct_times(times);
+  Index below = distinct.front(), above = below;
+  for (std::size_t i = 1; i < distinct.size(); ++i) {
+    if (distinct[i] - distinct[i - 1] > above - below)
+      std::tie(below, above) = std::tie(distinct[i - 1], distinct[i]);
+  }
+  const Index gap = above - below - 1;
+  if (gap < notable_gap || gap < 10 * std::ssize(distinct)) return;
+
+  const Index rows_below = std::ranges::count_if(times, [below](Index time) { return time <= below; });
+  const auto [stray, nearest] =
+      2 * rows_below < std::ssize(times) ? std::pair(below, above) : std::pair(above, below);
+  const std::string place = place_of_row(std::ranges::find(times, stray) - times.begin());
+  const std::string cause =
+      fmt::format("the time {} is far from the others: no row has any of the {} bins between it and {}",
+                  stray, gap, nearest);
+  if (gap >= vast_gap) {
+    refuse(place, "{}, which is past the limit of {}. Correct it to the bin's index within its stimulus.",
+           cause, vast_gap);
+  }
+  remark(note, place, "{}. Check that it is not mistyped.", cause);
+}
 
 void check_for_slips(const Recording& recording, std::string_view source, const Note& note) {
   const std::vector<std::vector<Index>> bins = observed_bins(recording);

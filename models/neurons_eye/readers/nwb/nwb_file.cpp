@@ -2,22 +2,16 @@
 
 #include <algorithm>
 #include <array>
-#include <charconv>
-#include <cmath>
+#include <map>
 
 #include "neurons_eye/readers/messages.hpp"
+#include "neurons_eye/readers/nwb/storage.hpp"
+#include "neurons_eye/readers/single_precision.hpp"
 #include "neurons_eye/readers/text/unicode.hpp"
 #include "neurons_eye/readers/words.hpp"
 
 namespace vmp::neurons_eye::detail {
 namespace {
-
-/// The decimal that a float stands for. Merely widened, 0.7f is 0.69999999 and would lose its trial a bin.
-double as_written(float value) {
-  std::array<char, 32> text{};
-  const char* end = std::to_chars(text.data(), text.data() + text.size(), value).ptr;
-  return plain_number({text.data(), end}).value_or(value);
-}
 
 std::string tidy(std::string_view bytes) {
   return std::string(trimmed(clean_text(bytes.substr(0, bytes.find('\0'))).text));
@@ -28,22 +22,30 @@ std::string tidy(std::string_view bytes) {
 class NwbFile::Dataset {
  public:
   Dataset(const NwbFile& file, const std::string& path) try
-      : place_(file.place(path)),
+      : file_name_(file.name()),
+        place_(file.place(path)),
         data_(H5Dopen2(file.file_, path.c_str(), H5P_DEFAULT)),
         type_(H5Dget_type(data_)),
         space_(H5Dget_space(data_)),
         size_(hdf5::checked(H5Sget_simple_extent_npoints(space_))) {
-  } catch (const Error&) {
-    refuse(file.place(path), "the dataset is missing or damaged. Check the file with pynwb's validator.");
+  } catch (const Error& error) {
+    refuse_to_open(file.place(path), error.what(),
+                   "the dataset is missing or damaged, or links to a file that is not here. Check the file "
+                   "with pynwb's validator.");
   }
 
   H5T_class_t kind() const { return H5Tget_class(type_); }
+  bool holds_floats() const { return kind() == H5T_FLOAT && H5Tget_size(type_) == sizeof(float); }
+
+  Shape shape() const {
+    std::array<hsize_t, H5S_MAX_RANK> extents{};
+    const int rank = H5Sget_simple_extent_dims(space_, extents.data(), nullptr);
+    return {extents.begin(), extents.begin() + std::max(rank, 0)};
+  }
 
   void check_size(Index limit) const {
     if (size_ > limit) refuse(place_, "{} values are past the limit of {}. Split the file.", size_, limit);
-    if (size_ > 0 && H5Dget_storage_size(data_) == 0) {
-      refuse(place_, "the values were never written. Export the file again.");
-    }
+    require_stored_values(data_, file_name_, place_);
   }
 
   /// Booleans are enumerations, which HDF5 converts to numbers.
@@ -52,34 +54,38 @@ class NwbFile::Dataset {
       refuse(place_, "the values are neither numbers nor text. Choose another column.");
     }
     std::vector<double> values = read<double>(H5T_NATIVE_DOUBLE, size_);
-    if (kind() == H5T_FLOAT && H5Tget_size(type_) == sizeof(float)) {
+    if (holds_floats()) {
       for (double& value : values) value = as_written(static_cast<float>(value));
     }
     return values;
   }
 
-  std::vector<std::string> texts() const {
-    if (kind() == H5T_STRING) return H5Tis_variable_str(type_) > 0 ? free_strings() : padded_strings();
-    std::vector<std::string> texts;
-    if (kind() == H5T_INTEGER) {
+  StoredValues texts() const {
+    const Shape extents = shape();
+    StoredValues values{.width = extents.size() < 2 || size_ == 0 ? 1 : size_ / extents.front()};
+    if (kind() == H5T_STRING) {
+      values.texts = H5Tis_variable_str(type_) > 0 ? free_strings() : padded_strings();
+    } else if (H5Tequal(type_, H5T_STD_REF_OBJ) > 0) {
+      values.texts = names_of_objects();
+    } else if (kind() == H5T_INTEGER) {
       for (const auto value : read<std::int64_t>(H5T_NATIVE_INT64, size_))
-        texts.push_back(std::to_string(value));
+        values.texts.push_back(std::to_string(value));
     } else {
-      for (const double value : numbers()) texts.push_back(std::isnan(value) ? "" : fmt::format("{}", value));
+      const std::vector<double> all = numbers();
+      for (const double value : all) values.texts.push_back(number_text(value));
+      values.is_single = holds_floats() || were_single(all);
     }
-    return texts;
+    return values;
   }
 
  private:
   template <class Value>
-  std::vector<Value> read(hid_t memory_type, Index size) const {
+  std::vector<Value> read(hid_t memory_type, Index size) const try {
     std::vector<Value> values(size);
-    if (size > 0 && H5Dread(data_, memory_type, H5S_ALL, H5S_ALL, H5P_DEFAULT, values.data()) < 0) {
-      refuse(place_,
-             "the values are damaged, or compressed by a filter that is not installed. Copy the file "
-             "again, or repack it with gzip.");
-    }
+    if (size > 0) hdf5::checked(H5Dread(data_, memory_type, H5S_ALL, H5S_ALL, H5P_DEFAULT, values.data()));
     return values;
+  } catch (const Error& error) {
+    refuse_to_read(data_, error.what(), place_);
   }
 
   std::vector<std::string> free_strings() const {
@@ -101,17 +107,30 @@ class NwbFile::Dataset {
     return texts;
   }
 
-  std::string place_;
+  std::vector<std::string> names_of_objects() const {
+    std::map<hobj_ref_t, std::string> names;  // Finding one searches the whole file.
+    std::vector<std::string> texts;
+    for (const hobj_ref_t& reference : read<hobj_ref_t>(H5T_STD_REF_OBJ, size_)) {
+      const auto [entry, is_new] = names.try_emplace(reference);
+      std::array<char, 1024> path{};
+      if (is_new && H5Rget_name(data_, H5R_OBJECT, &reference, path.data(), path.size() - 1) > 0)
+        entry->second = tidy(std::filesystem::path(path.data()).filename().string());
+      texts.push_back(entry->second);
+    }
+    return texts;
+  }
+
+  std::string file_name_, place_;
   hdf5::Handle data_, type_, space_;
   Index size_;
 };
 
 NwbFile::NwbFile(const std::filesystem::path& path) try
     : name_(path.string()), file_(H5Fopen(name_.c_str(), H5F_ACC_RDONLY, H5P_DEFAULT)) {
-} catch (const Error&) {
-  refuse(path.string(),
-         "cannot open as NWB: the file is cut off, not HDF5, or being written by another program. Close "
-         "that, or copy the file again.");
+} catch (const Error& error) {
+  refuse_to_open(path.string(), error.what(),
+                 "cannot open as NWB: the file is cut off, not HDF5, or being written by another program. "
+                 "Close that, or copy the file again.");
 }
 
 bool NwbFile::is_hdf5(const std::filesystem::path& path) {
@@ -131,7 +150,28 @@ std::vector<std::string> NwbFile::members(const std::string& group) const {
   return names;
 }
 
+std::string NwbFile::neurodata_type(const std::string& path) const try {
+  const hdf5::Handle attribute(
+      H5Aopen_by_name(file_, path.c_str(), "neurodata_type", H5P_DEFAULT, H5P_DEFAULT));
+  const hdf5::Handle type(H5Aget_type(attribute)), space(H5Aget_space(attribute));
+  if (H5Tget_class(type) != H5T_STRING || H5Sget_simple_extent_npoints(space) != 1) return "";
+  if (H5Tis_variable_str(type) > 0) {
+    char* text = nullptr;
+    hdf5::checked(H5Aread(attribute, type, &text));
+    std::string name = text ? tidy(text) : "";
+    H5free_memory(text);
+    return name;
+  }
+  std::string padded(H5Tget_size(type), '\0');
+  hdf5::checked(H5Aread(attribute, type, padded.data()));
+  return tidy(padded);
+} catch (const Error&) {
+  return "";
+}
+
 bool NwbFile::holds_text(const std::string& path) const { return Dataset(*this, path).kind() == H5T_STRING; }
+bool NwbFile::holds_floats(const std::string& path) const { return Dataset(*this, path).holds_floats(); }
+Shape NwbFile::shape(const std::string& path) const { return Dataset(*this, path).shape(); }
 
 std::vector<double> NwbFile::numbers(const std::string& path, Index limit) const {
   const Dataset dataset(*this, path);
@@ -140,7 +180,7 @@ std::vector<double> NwbFile::numbers(const std::string& path, Index limit) const
   return dataset.numbers();
 }
 
-std::vector<std::string> NwbFile::texts(const std::string& path, Index limit) const {
+StoredValues NwbFile::texts(const std::string& path, Index limit) const {
   const Dataset dataset(*this, path);
   dataset.check_size(limit);
   return dataset.texts();

@@ -5,11 +5,13 @@
 #include <vector>
 
 #include "neurons_eye/hdf5/handle.hpp"
+#include "neurons_eye/readers/tables/stored_table.hpp"
 #include "vmp/array.hpp"
 
 namespace vmp::neurons_eye::detail {
 
 /// The datasets of an NWB file, by paths such as "units/spike_times". Failures are InputErrors.
+/// It holds the lock on HDF5, so no caller's code may run while it lives.
 class NwbFile {
  public:
   explicit NwbFile(const std::filesystem::path& path);
@@ -23,12 +25,16 @@ class NwbFile {
   bool has(const std::string& path) const;
   /// The names in a group; none if it is absent.
   std::vector<std::string> members(const std::string& group) const;
+  /// The schema's type of an object, such as "VectorIndex"; empty if it does not say.
+  std::string neurodata_type(const std::string& path) const;
   bool holds_text(const std::string& path) const;
+  bool holds_floats(const std::string& path) const;
+  Shape shape(const std::string& path) const;
 
   // Each reads a dataset of at most `limit` values.
   std::vector<double> numbers(const std::string& path, Index limit) const;
-  /// Numbers come as text too.
-  std::vector<std::string> texts(const std::string& path, Index limit) const;
+  /// Numbers come as text too, and references as the names of their objects.
+  StoredValues texts(const std::string& path, Index limit) const;
 
  private:
   class Dataset;

@@ -7,6 +7,7 @@
 #include "neurons_eye/readers/limits.hpp"
 #include "neurons_eye/readers/npy.hpp"
 #include "neurons_eye/readers/phy/phy_params.hpp"
+#include "neurons_eye/readers/spikes/clusters.hpp"
 #include "neurons_eye/readers/spikes/quality.hpp"
 #include "neurons_eye/readers/text/table.hpp"
 #include "neurons_eye/readers/words.hpp"
@@ -36,13 +37,7 @@ double sample_rate(const fs::path& folder, const ReadOptions& options) {
   refuse(folder.string(), "no params.py gives the sample_rate. Give --sample-rate in Hz.");
 }
 
-/// The folder does not say when the recording ended. A hundred mean gaps of silence from all clusters do.
-Period recorded_time(const std::vector<std::int64_t>& samples, double rate) {
-  const double last = static_cast<double>(std::ranges::max(samples)) / rate;
-  return {0, std::max(0.0, last + 100 * last / static_cast<double>(samples.size()))};
-}
-
-std::vector<SpikeTrain> read_clusters(const fs::path& folder, double rate) {
+std::vector<SpikeTrain> read_clusters(const fs::path& folder, double rate, const Note& note) {
   // Until Phy has saved a merge or split, the templates are the clusters.
   const bool uncurated = !is_file(folder / "spike_clusters.npy") && is_file(folder / "spike_templates.npy");
   const fs::path clusters_path = folder / (uncurated ? "spike_templates.npy" : "spike_clusters.npy");
@@ -53,21 +48,8 @@ std::vector<SpikeTrain> read_clusters(const fs::path& folder, double rate) {
            "it has {} spikes, but spike_times.npy has {}. Take both from one sorting.", clusters.size(),
            samples.size());
   }
-  if (samples.empty()) return {};
-
-  const Period recorded = recorded_time(samples, rate);
-  std::vector<SpikeTrain> trains;
-  std::unordered_map<std::int64_t, Index> train_of_cluster;
-  for (std::size_t spike = 0; spike < samples.size(); ++spike) {
-    const auto [entry, is_new] = train_of_cluster.try_emplace(clusters[spike], std::ssize(trains));
-    if (is_new) trains.push_back({std::to_string(clusters[spike]), {}, {recorded}});
-    if (std::ssize(trains) > limits::units) {
-      refuse(clusters_path.string(), "there are more clusters than the limit of {}. Check the file.",
-             limits::units);
-    }
-    trains[entry->second].times.push_back(static_cast<double>(samples[spike]) / rate);
-  }
-  return trains;
+  const auto seconds = [&](std::size_t spike) { return static_cast<double>(samples[spike]) / rate; };
+  return trains_of_clusters(clusters, seconds, folder.string(), note);
 }
 
 /// By cluster; none if the file is absent or rates no cluster.
@@ -83,7 +65,7 @@ std::unordered_map<std::string, std::string> read_ratings(const fs::path& path, 
   }
   std::unordered_map<std::string, std::string> ratings;
   while (table.next()) {
-    const std::string id(without_zero_fraction(table.label(*cluster)));
+    const std::string id = label_key(table.label(*cluster));
     if (!is_missing(table.label(*rating))) ratings[id] = table.label(*rating);
   }
   return ratings;
@@ -91,26 +73,21 @@ std::unordered_map<std::string, std::string> read_ratings(const fs::path& path, 
 
 }  // namespace
 
+bool is_phy_folder(const fs::path& folder) { return is_file(folder / "spike_times.npy"); }
+
 std::vector<SpikeTrain> read_phy_folder(const fs::path& folder, const ReadOptions& options) {
-  if (!is_file(folder / "spike_times.npy")) {
-    refuse(folder.string(),
-           "the folder has no spike_times.npy. Give the output folder of Kilosort or Phy, or a file.");
-  }
-  std::vector<SpikeTrain> trains = read_clusters(folder, sample_rate(folder, options));
+  std::vector<SpikeTrain> trains = read_clusters(folder, sample_rate(folder, options), options.note);
+  std::vector<Rating> ratings;
   // A curator's verdicts come before the sorter's.
   for (const char* name :
        {"cluster_group.tsv", "cluster_groups.csv", "cluster_info.tsv", "cluster_KSLabel.tsv"}) {
-    const auto ratings = read_ratings(folder / name, options);
-    if (ratings.empty()) continue;
-    std::vector<std::string> labels;
-    labels.reserve(trains.size());
-    for (const SpikeTrain& train : trains) {
-      labels.push_back(ratings.contains(train.unit) ? ratings.at(train.unit) : "unsorted");
-    }
-    keep_by_quality(trains, labels, (folder / name).string(), options);
-    return trains;
+    auto by_cluster = read_ratings(folder / name, options);
+    if (by_cluster.empty()) continue;
+    ratings.push_back({(folder / name).string(), {}});
+    for (const SpikeTrain& train : trains) ratings.back().labels.push_back(by_cluster[train.unit]);
+    if (uses_known_words(ratings.back().labels)) break;
   }
-  keep_by_quality(trains, {}, folder.string(), options);
+  keep_by_quality(trains, ratings, folder.string(), options);
   return trains;
 }
 

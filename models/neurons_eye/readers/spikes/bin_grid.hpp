@@ -4,6 +4,8 @@
 #include <cmath>
 #include <limits>
 
+#include "neurons_eye/readers/spikes/session.hpp"
+
 namespace vmp::neurons_eye::detail {
 
 /// Half-open bins from some start. A time within rounding error of an edge counts as on it, so that 0.3 s
@@ -13,6 +15,13 @@ class BinGrid {
   BinGrid(double start, double stop, double width)
       : start_(start), width_(width), slack_(rounding_error(std::max(std::abs(start), std::abs(stop)))) {
     size_ = bin_of(stop);
+  }
+
+  /// The bins of a trial. A frame is one, unless it takes no time.
+  static BinGrid of(const Trial& trial, double width) {
+    const double duration = trial.stop - trial.start;
+    const bool lasts = duration > 2 * rounding_error(std::max(std::abs(trial.start), std::abs(trial.stop)));
+    return {trial.start, trial.stop, trial.frame && lasts ? duration : width};
   }
 
   /// A nanosecond, far below any sampling interval, or a few units in the last place on a large clock.

@@ -22,7 +22,8 @@ std::vector<Block> blocks_of(Session& session, const Note& note) {
   LabelSet units;
   for (const SpikeTrain& train : session.trains) {
     if (units.find(train.unit))
-      refuse(session.source, "two units are named {}. Rename one.", shown(train.unit));
+      refuse(session.source, "two units are named {}. Give --unit-column a column whose labels all differ.",
+             shown(train.unit));
     units.add(train.unit);
   }
   std::vector<std::string> silent;
@@ -55,15 +56,29 @@ std::vector<Block> blocks_of(Session& session, const Note& note) {
 }
 
 /// The counts of one unit in one trial, `not_observed` where it was not recorded for the whole bin.
-void count_spikes(const SpikeTrain& train, const BinGrid& grid, std::vector<std::int32_t>& counts) {
+/// The trial's times may be off by `rounding`, which must not cost it a bin.
+void count_spikes(const SpikeTrain& train, const BinGrid& grid, double rounding,
+                  std::vector<std::int32_t>& counts) {
   counts.assign(static_cast<std::size_t>(grid.size()), not_observed);
-  const auto clamped = [&](double bin) { return static_cast<Index>(std::clamp(bin, 0.0, grid.size())); };
+  const auto fill = [&](double first, double end, std::int32_t value) {
+    const auto clamped = [&](double bin) { return static_cast<Index>(std::clamp(bin, 0.0, grid.size())); };
+    for (Index bin = clamped(first), last = clamped(end); bin < last; ++bin) counts[bin] = value;
+  };
+  const auto near_trial = [&](const std::vector<Period>& periods) {
+    const auto first = std::ranges::partition_point(
+        periods, [&](const Period& period) { return grid.bin_of(period.stop + rounding) < 0; });
+    const auto last = std::ranges::partition_point(
+        periods, [&](const Period& period) { return grid.bin_of(period.start - rounding) < grid.size(); });
+    return std::span(first, std::max(first, last));
+  };
 
-  auto interval = std::ranges::partition_point(
-      train.observed, [&](const Period& observed) { return grid.bin_of(observed.stop) < 1; });
-  for (; interval != train.observed.end() && grid.bin_of(interval->start) < grid.size(); ++interval) {
-    const Index end = clamped(grid.bin_of(interval->stop));
-    for (Index bin = clamped(grid.first_bin_from(interval->start)); bin < end; ++bin) counts[bin] = 0;
+  for (const Period& period : near_trial(train.observed))
+    fill(grid.first_bin_from(period.start - rounding), grid.bin_of(period.stop + rounding), 0);
+  if (train.invalid) {
+    for (const Period& gap : near_trial(*train.invalid)) {
+      const Period sure = narrowed(gap, rounding);
+      fill(grid.bin_of(sure.start), grid.first_bin_from(sure.stop), not_observed);
+    }
   }
 
   auto spike = std::ranges::partition_point(train.times, [&](double time) { return grid.bin_of(time) < 0; });
@@ -82,16 +97,23 @@ class Binner {
         builder_(source, options, [this](Index cell) { return place_of_cell(cell); }) {}
 
   Recording bin() && {
+    const bool has_exposure = !options_.frame_column.empty();
+    if (has_exposure) builder_.expect_exposure();
     builder_.reserve(checked_cells());
+    std::vector<double> values;
     std::vector<std::int32_t> counts;
     Index unobserved = 0;
     for_each_presentation([&](const SpikeTrain& train, const Trial& trial) {
-      count_spikes(train, grid_of(trial), counts);
+      count_spikes(train, grid_of(trial), trial.rounding, counts);
       unobserved += std::ranges::count(counts, not_observed);
-      Cell cell{builder_.units.add(train.unit), stimulus_of(trial), builder_.trials.add(trial.label)};
-      for (; cell.bin < std::ssize(counts); ++cell.bin) {
-        cell.count = counts[cell.bin];
-        builder_.add(cell, trial.covariates);
+      values = trial.covariates;
+      if (has_exposure) values.push_back((trial.stop - trial.start) / options_.bin_width);
+      Cell cell{builder_.units.add(train.unit), stimulus_of(trial), builder_.trials.add(trial.label),
+                trial.frame.value_or(0)};
+      for (const std::int32_t count : counts) {
+        cell.count = count;
+        builder_.add(cell, values);
+        ++cell.bin;
       }
     });
     if (unobserved == builder_.size()) {
@@ -106,7 +128,7 @@ class Binner {
   }
 
  private:
-  BinGrid grid_of(const Trial& trial) const { return {trial.start, trial.stop, options_.bin_width}; }
+  BinGrid grid_of(const Trial& trial) const { return BinGrid::of(trial, options_.bin_width); }
   Index bins_of(const Trial& trial) const { return static_cast<Index>(grid_of(trial).size()); }
 
   std::int32_t stimulus_of(const Trial& trial) {

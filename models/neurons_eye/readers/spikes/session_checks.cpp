@@ -6,6 +6,7 @@
 #include "neurons_eye/readers/limits.hpp"
 #include "neurons_eye/readers/messages.hpp"
 #include "neurons_eye/readers/spikes/bin_grid.hpp"
+#include "neurons_eye/readers/spikes/spike_checks.hpp"
 
 namespace vmp::neurons_eye::detail {
 namespace {
@@ -26,16 +27,7 @@ void tidy_train(SpikeTrain& train, const std::string& source) {
     refuse(source, "unit {} is observed from {} to {}. Give each interval as its start, then its stop.",
            shown(train.unit), interval.start, interval.stop);
   }
-  std::ranges::sort(train.observed, {}, &Period::start);
-  std::vector<Period> joined;
-  for (const Period& next : train.observed) {
-    if (joined.empty() || next.start > joined.back().stop + BinGrid::rounding_error(joined.back().stop)) {
-      joined.push_back(next);
-    } else {
-      joined.back().stop = std::max(joined.back().stop, next.stop);
-    }
-  }
-  train.observed = std::move(joined);
+  train.observed = joined_periods(std::move(train.observed));
 }
 
 void check_trial(const Trial& trial, const ReadOptions& options) {
@@ -48,7 +40,7 @@ void check_trial(const Trial& trial, const ReadOptions& options) {
     refuse(place_of(trial), "the covariates do not fit their names. Give a finite number for each of: {}.",
            shown(options.covariates));
   }
-  if (BinGrid(trial.start, trial.stop, options.bin_width).size() > static_cast<double>(limits::times)) {
+  if (BinGrid::of(trial, options.bin_width).size() > static_cast<double>(limits::times)) {
     refuse(
         place_of(trial),
         "{} s in bins of {} s is past the limit of {} bins. Check that times and the bin width are seconds.",
@@ -57,9 +49,7 @@ void check_trial(const Trial& trial, const ReadOptions& options) {
 }
 
 void drop_short_trials(Session& session, const ReadOptions& options) {
-  const auto is_short = [&](const Trial& trial) {
-    return BinGrid(trial.start, trial.stop, options.bin_width).size() < 1;
-  };
+  const auto is_short = [&](const Trial& trial) { return BinGrid::of(trial, options.bin_width).size() < 1; };
   const auto dropped = static_cast<Index>(std::erase_if(session.trials, is_short));
   if (session.trials.empty()) {
     refuse(session.source, "no trial is as long as a bin of {} s. Give the bin width in seconds.",
@@ -85,14 +75,26 @@ void check_overlaps(const Session& session, const Note& note) {
              "on one clock that does not restart.",
              later.start, place_of(earlier));
     }
-    overlaps += later.start + BinGrid::rounding_error(later.start) < earlier.stop;
+    overlaps +=
+        later.start + BinGrid::rounding_error(later.start) + later.rounding + earlier.rounding < earlier.stop;
   }
   if (overlaps == 0) return;
   remark(note, session.source, "found {} between trials; a spike there counts in both.",
          counted(overlaps, "overlap"));
 }
 
-void check_clock(const Session& session, const Note& note) {
+/// One mistyped time would fill the memory with empty bins, or count as a frame of vast exposure.
+void check_reach(const Trial& trial, const Period& spikes, double bin_width) {
+  constexpr double many_bins = 50'000;
+  const double duration = trial.stop - trial.start;
+  if (duration < many_bins * bin_width || duration < 100 * std::max(spikes.stop - spikes.start, 10.0)) return;
+  refuse(
+      place_of(trial),
+      "the trial runs from {} to {}, but the spikes only from {:g} to {:g}. Correct its times, in seconds.",
+      trial.start, trial.stop, spikes.start, spikes.stop);
+}
+
+void check_clock(const Session& session, const ReadOptions& options) {
   Period spikes{forever, -forever}, trials = spikes;
   for (const SpikeTrain& train : session.trains) {
     if (train.times.empty()) continue;
@@ -101,6 +103,7 @@ void check_clock(const Session& session, const Note& note) {
   if (spikes.start == forever) refuse(session.source, "there are no spikes. Check that the export finished.");
   Index outside = 0;
   for (const Trial& trial : session.trials) {
+    check_reach(trial, spikes, options.bin_width);
     trials = {std::min(trials.start, trial.start), std::max(trials.stop, trial.stop)};
     outside += trial.start > spikes.stop + BinGrid::rounding_error(spikes.stop) || trial.stop < spikes.start;
   }
@@ -112,12 +115,25 @@ void check_clock(const Session& session, const Note& note) {
   // Milliseconds or samples stretch the spikes a thousandfold or more.
   const bool stretched = spikes.stop - spikes.start > 500 * (trials.stop - trials.start);
   if (outside > 0 || stretched) {
-    remark(note, session.source,
+    remark(options.note, session.source,
            "{}. Check that both are seconds, and that the recording covers every trial.", spans);
   }
 }
 
 }  // namespace
+
+std::vector<Period> joined_periods(std::vector<Period> periods) {
+  std::ranges::sort(periods, {}, &Period::start);
+  std::vector<Period> joined;
+  for (const Period& next : periods) {
+    if (joined.empty() || next.start > joined.back().stop + BinGrid::rounding_error(joined.back().stop)) {
+      joined.push_back(next);
+    } else {
+      joined.back().stop = std::max(joined.back().stop, next.stop);
+    }
+  }
+  return joined;
+}
 
 std::string place_of(const Trial& trial) {
   return trial.place.empty() ? "trial " + shown(trial.label) : trial.place;
@@ -129,7 +145,8 @@ void check_and_tidy(Session& session, const ReadOptions& options) {
   for (const Trial& trial : session.trials) check_trial(trial, options);
   drop_short_trials(session, options);
   check_overlaps(session, options.note);
-  check_clock(session, options.note);
+  check_clock(session, options);
+  check_spike_times(session, options);
 }
 
 }  // namespace vmp::neurons_eye::detail

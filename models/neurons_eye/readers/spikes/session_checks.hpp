@@ -5,6 +5,9 @@
 
 namespace vmp::neurons_eye::detail {
 
+/// The same time, as periods that are in order and apart.
+std::vector<Period> joined_periods(std::vector<Period> periods);
+
 std::string place_of(const Trial& trial);
 
 /// Sorts the spikes, joins observed intervals that touch, and removes trials shorter than a bin.

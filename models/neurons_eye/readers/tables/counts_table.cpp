@@ -1,6 +1,7 @@
 #include "neurons_eye/readers/tables/counts_table.hpp"
 
 #include <algorithm>
+#include <array>
 
 #include "neurons_eye/readers/counts/cell_values.hpp"
 #include "neurons_eye/readers/counts/recording_builder.hpp"
@@ -49,8 +50,9 @@ struct CountsColumns {
   std::optional<Index> stimulus;
   std::optional<Index> trial;
   Index time = 0;
-  std::vector<Index> counts;  ///< One in a long table, and one per unit in a wide one.
-  std::vector<Index> covariates;
+  std::vector<Index> counts;      ///< One in a long table, and one per unit in a wide one.
+  std::vector<Index> covariates;  ///< And then the exposure, if there is one.
+  bool has_exposure = false;
 };
 
 /// All that is left of a wide table, but for columns of remarks.
@@ -76,6 +78,10 @@ CountsColumns find_columns(Table& table, const ColumnNames& names, const ReadOpt
   columns.stimulus = table.find(names.stimulus);
   columns.trial = table.find(names.trial);
   columns.covariates = require_covariates(table, options);
+  if (const auto exposure = table.find_unused(exposure_name)) {
+    columns.covariates.push_back(*exposure);
+    columns.has_exposure = true;
+  }
   if (!options.wide) {
     columns.unit = table.require(names.unit, "For a table with a column per unit, give --wide.");
     columns.counts = {table.require(names.count, "For spike times, give --trials and --bin-width.")};
@@ -221,17 +227,19 @@ Recording read_counts_tables(const std::vector<std::filesystem::path>& paths, co
   const std::string source = paths.front().string() + (paths.size() > 1 ? " and the other tables" : "");
   Origins origins;
   RecordingBuilder builder(source, options, [&origins](Index cell) { return origins.place_of(cell); });
-  std::optional<std::pair<bool, bool>> first_has;
+  constexpr std::array optional_names{"stimulus", "trial", exposure_name};
+  std::optional<std::array<bool, 3>> first_has;
   for (const std::filesystem::path& path : paths) {
     Table table(path, {names.unit, names.time, names.count, names.stimulus, names.trial}, options);
     const CountsColumns columns = find_columns(table, names, options);
-    const std::pair has{columns.stimulus.has_value(), columns.trial.has_value()};
-    if (has != first_has.value_or(has)) {
+    const std::array has{columns.stimulus.has_value(), columns.trial.has_value(), columns.has_exposure};
+    if (!first_has) first_has = has;
+    if (const auto differs = std::ranges::mismatch(has, *first_has).in1; differs != has.end()) {
       refuse(table.place(),
              "only one of this table and {} has a {} column. Give it to every table or to none.",
-             paths.front().string(), has.first != first_has->first ? "stimulus" : "trial");
+             paths.front().string(), optional_names[differs - has.begin()]);
     }
-    first_has = has;
+    if (columns.has_exposure) builder.expect_exposure();
     if (paths.size() == 1) reserve_rows(table, columns, builder);
     CellReader(table, columns, builder, origins).read_all();
   }

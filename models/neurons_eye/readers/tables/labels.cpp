@@ -14,7 +14,7 @@ namespace {
 
 /// The labels often come from elsewhere than the counts, so a name chosen for those need not be here.
 ColumnName usual_or_chosen(const std::string& usual, const std::string& chosen) {
-  return chosen.empty() ? ColumnName{{usual}} : ColumnName{{usual, folded(chosen)}};
+  return chosen.empty() ? ColumnName{{usual}} : ColumnName{{usual, chosen}};
 }
 
 /// Finds the times that a row of the table speaks of.
@@ -32,14 +32,14 @@ class Coverage {
              shown(table.names()));
     }
     for (Index index = 0; index < std::ssize(axes.stimuli); ++index) {
-      stimuli_.emplace(without_zero_fraction(axes.stimuli[index]), index);
+      stimuli_.emplace(label_key(axes.stimuli[index]), index);
     }
   }
 
   std::vector<Index> times_of_row() {
     Index first = 0, end = std::ssize(axes_.stimuli);
     if (stimulus_column_) {
-      const auto found = stimuli_.find(without_zero_fraction(table_.filled_label(*stimulus_column_)));
+      const auto found = stimuli_.find(label_key(table_.filled_label(*stimulus_column_)));
       if (found == stimuli_.end()) return {};
       first = found->second;
       end = first + 1;
@@ -65,13 +65,17 @@ class Coverage {
   Timeline timeline_;
   std::optional<Index> stimulus_column_;
   std::optional<Index> time_column_;
-  std::unordered_map<std::string_view, Index> stimuli_;
+  std::unordered_map<std::string, Index> stimuli_;
 };
 
-void fill_label(Table& table, Index column, const std::vector<Index>& times,
+/// The first spelling of each value of a label, by its key.
+using Spellings = std::unordered_map<std::string, std::string>;
+
+void fill_label(Table& table, Index column, const std::vector<Index>& times, Spellings& spellings,
                 std::vector<std::string>& values) {
-  const std::string_view value = without_zero_fraction(table.label(column));
-  if (is_missing(value)) return;
+  const std::string_view text = without_zero_fraction(table.label(column));
+  if (is_missing(text)) return;
+  const std::string& value = spellings.try_emplace(label_key(text), text).first->second;
   for (const Index time : times) {
     if (!values[time].empty() && values[time] != value) {
       refuse(table.place(), "{} is {} here, but {} in an earlier row for the same bin. Keep one of them.",
@@ -103,11 +107,13 @@ Labels read_labels(const std::filesystem::path& path, const Axes& axes, const Re
     labels.values.emplace_back(axes.times());
   }
 
+  std::vector<Spellings> spellings(columns.size());
   Index matched = 0, unmatched = 0;
   while (table.next()) {
     const std::vector<Index> times = coverage.times_of_row();
     ++(times.empty() ? unmatched : matched);
-    for (std::size_t i = 0; i < columns.size(); ++i) fill_label(table, columns[i], times, labels.values[i]);
+    for (std::size_t i = 0; i < columns.size(); ++i)
+      fill_label(table, columns[i], times, spellings[i], labels.values[i]);
   }
   if (matched == 0) {
     refuse(table.source(),

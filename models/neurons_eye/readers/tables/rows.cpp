@@ -31,10 +31,18 @@ std::optional<Index> Rows::find_named(const std::string& name) {
 
 std::optional<Index> Rows::find(const ColumnName& name) {
   if (!name.chosen.empty()) return require_listed(name.chosen, "--" + name.usual.front() + "-column");
+  const auto exact = std::ranges::find_first_of(name.usual, names_);
+  if (exact != name.usual.end()) return find_named(*exact);
   for (const std::string& usual : name.usual) {
     if (const auto column = find_named(usual)) return column;
   }
   return std::nullopt;
+}
+
+std::optional<Index> Rows::find_unused(const std::string& name) {
+  const std::vector<Index> free = unused();
+  const std::optional<Index> column = find_named(name);
+  return column && std::ranges::binary_search(free, *column) ? column : std::nullopt;
 }
 
 Index Rows::require(const ColumnName& name, std::string_view advice) {

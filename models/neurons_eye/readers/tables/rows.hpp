@@ -26,14 +26,19 @@ class Rows {
   virtual std::string_view label(Index column) = 0;
   /// Finite, or NaN if the value is missing.
   virtual double number(Index column) = 0;
+  /// How far off that number may be, if it is stored in single precision.
+  virtual double rounding(Index) { return 0; }
   /// The file and the current row, for messages.
   virtual std::string place() const = 0;
 
   const std::string& source() const { return source_; }
   const std::vector<std::string>& names() const { return names_; }
 
-  // Names match whatever their letter case. A column that these find counts as used.
+  // Names match whatever their letter case, but an exact match comes first. A column that these find counts
+  // as used.
   std::optional<Index> find(const ColumnName& name);
+  /// Only among the columns that have no use yet.
+  std::optional<Index> find_unused(const std::string& name);
   /// `advice` follows the usual advice in the message.
   Index require(const ColumnName& name, std::string_view advice = "");
   /// For columns that the user lists under `flag`.

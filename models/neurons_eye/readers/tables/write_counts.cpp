@@ -3,6 +3,7 @@
 #include <ostream>
 #include <set>
 
+#include "neurons_eye/readers/counts/recording_builder.hpp"
 #include "neurons_eye/readers/csv_text.hpp"
 #include "neurons_eye/readers/messages.hpp"
 #include "neurons_eye/readers/validate.hpp"
@@ -67,10 +68,12 @@ std::vector<std::string> csv_fields(std::vector<std::string> labels) {
   return labels;
 }
 
-std::string header(const Axes& axes, const std::filesystem::path& path) {
+std::string header(const Recording& recording, const std::filesystem::path& path) {
   std::string text = "unit,trial,stimulus,time,count";
   std::set<std::string> taken{"unit", "trial", "stimulus", "time", "count"};
-  for (const std::string& name : axes.covariates) {
+  std::vector<std::string> names = recording.axes.covariates;
+  if (!recording.exposure.empty()) names.emplace_back(exposure_name);
+  for (const std::string& name : names) {
     if (!taken.insert(name).second) {
       refuse(path.string(), "two columns would be named {}. Rename that covariate.", shown(name));
     }
@@ -107,11 +110,12 @@ void write_rows(const Recording& recording, TextSink& sink) {
     print_place(recording.unit[row], recording.trial[row], recording.time[row]);
     sink.print("{}", recording.count[row]);
     for (Index i = 0; i < width; ++i) sink.print(",{}", recording.covariates[row * width + i]);
+    if (!recording.exposure.empty()) sink.print(",{}", recording.exposure[row]);
     sink.print("\n");
   }
   for (const Index time : unobserved_ends(recording, timeline)) {
     print_place(recording.unit.front(), recording.trial.front(), time);
-    sink.print("{}\n", std::string(width, ','));
+    sink.print("{}\n", std::string(width + (recording.exposure.empty() ? 0 : 1), ','));
   }
 }
 
@@ -120,7 +124,7 @@ void write_rows(const Recording& recording, TextSink& sink) {
 
 void write_counts(const Recording& recording, const std::filesystem::path& path) {
   detail::validate(recording);
-  const std::string header = detail::header(recording.axes, path);
+  const std::string header = detail::header(recording, path);
   vmp::detail::write_file(path, [&](std::ostream& out) {
     detail::TextSink sink(out, detail::folded(path.extension().string()) == detail::folded(".gz"));
     sink.print("{}\n", header);

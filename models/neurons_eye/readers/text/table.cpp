@@ -39,11 +39,6 @@ bool has_decimal_comma(std::string_view text) {
   return text.find(',') != std::string_view::npos && plain_number(with_decimal_point(text));
 }
 
-/// As labels, "null" and "none" are often real conditions.
-bool is_missing_number(std::string_view text) {
-  return is_missing(text) || folded(text) == "null" || folded(text) == "none";
-}
-
 }  // namespace
 
 Table::Table(const std::filesystem::path& path, const std::vector<ColumnName>& expected,

@@ -57,7 +57,7 @@ bool has_row_names(std::string_view body, const Layout& layout) {
 Layout find_layout(std::string_view text, const std::vector<ColumnName>& expected) {
   std::set<std::string> known;
   for (const ColumnName& name : expected) {
-    known.insert(name.usual.begin(), name.usual.end());
+    for (const std::string& usual : name.usual) known.insert(folded(usual));
     if (!name.chosen.empty()) known.insert(folded(name.chosen));
   }
   Layout layout;

@@ -1,7 +1,6 @@
 #include "neurons_eye/readers/text/text_stream.hpp"
 
 #include <iconv.h>
-#include <zlib.h>
 
 #include <algorithm>
 #include <array>
@@ -76,11 +75,8 @@ bool is_ascii(std::string_view text) {
 TextStream::TextStream(const std::filesystem::path& path, const std::string& encoding, Note note)
     : name_(path.string()),
       note_(std::move(note)),
-      file_(nullptr, gzclose),
+      file_(name_),
       converter_(nullptr, [](void* converter) { iconv_close(static_cast<iconv_t>(converter)); }) {
-  file_.reset(gzopen(name_.c_str(), "rbe"));
-  if (!file_) refuse(name_, "cannot open: {}. Check the path.", std::generic_category().message(errno));
-  gzbuffer(file_.get(), 1 << 15);
   read_bytes();
   refuse_other_formats(bytes_, name_);
   const std::string evident = evident_encoding(bytes_);
@@ -112,19 +108,13 @@ bool TextStream::append_lines(std::string& text) {
 void TextStream::read_bytes() {
   const std::size_t kept = bytes_.size();
   bytes_.resize(kept + read_size_);
-  const int size = gzread(file_.get(), bytes_.data() + kept, read_size_);
-  const int system_error = errno;
-  bytes_.resize(kept + std::max(size, 0));
-  int status = Z_OK;
-  gzerror(file_.get(), &status);
-  if (status == Z_ERRNO) {
-    refuse(name_, "cannot read: {}. Check the path.", std::generic_category().message(system_error));
-  }
-  if (status != Z_OK) {
+  const std::size_t size = file_.read(bytes_.data() + kept, read_size_);
+  bytes_.resize(kept + size);
+  if (!file_.fault().empty()) {
     refuse(place_after(decoded_ + bytes_), "the gzip data is {}. Copy or compress the file again.",
-           status == Z_BUF_ERROR ? "cut off here" : "damaged");
+           file_.fault());
   }
-  at_end_ = size < static_cast<int>(read_size_);
+  at_end_ = size < read_size_;
   read_size_ = std::min(2 * read_size_, largest_read);
 }
 

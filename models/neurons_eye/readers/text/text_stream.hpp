@@ -6,8 +6,7 @@
 #include <string_view>
 
 #include "neurons_eye/readers/messages.hpp"
-
-struct gzFile_s;
+#include "neurons_eye/readers/text/byte_stream.hpp"
 
 namespace vmp::neurons_eye::detail {
 
@@ -33,7 +32,7 @@ class TextStream {
 
   std::string name_;
   Note note_;
-  std::unique_ptr<gzFile_s, int (*)(gzFile_s*)> file_;
+  ByteStream file_;
   std::unique_ptr<void, void (*)(void*)> converter_;  ///< Null for UTF-8.
   std::string encoding_;
   std::string bytes_;    ///< Read but not yet decoded.

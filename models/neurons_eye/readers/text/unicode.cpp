@@ -1,43 +1,23 @@
 #include "neurons_eye/readers/text/unicode.hpp"
 
+#include <utf8proc.h>
+
 #include <algorithm>
 #include <array>
+#include <cstdlib>
+#include <memory>
 
 namespace vmp::neurons_eye::detail {
 namespace {
 
-struct Character {
-  char32_t code;
-  std::size_t bytes;
-};
-
 bool is_high(char byte) { return static_cast<unsigned char>(byte) >= 0x80; }
 
-/// The character of two or more bytes that `text` starts with, if it is valid UTF-8.
-std::optional<Character> decode(std::string_view text) {
-  const auto lead = static_cast<unsigned char>(text.front());
-  const std::size_t bytes = lead >= 0xF0 ? 4 : lead >= 0xE0 ? 3 : 2;
-  if (lead < 0xC0 || lead > 0xF4 || text.size() < bytes) return std::nullopt;
-  char32_t code = lead & (0x7F >> bytes);
-  for (const char next : text.substr(1, bytes - 1)) {
-    if ((next & 0xC0) != 0x80) return std::nullopt;
-    code = code << 6 | (next & 0x3F);
-  }
-  constexpr std::array<char32_t, 5> smallest{0, 0, 0x80, 0x800, 0x10000};
-  const bool surrogate = code >= 0xD800 && code <= 0xDFFF;
-  if (code < smallest[bytes] || code > 0x10FFFF || surrogate) return std::nullopt;
-  return Character{code, bytes};
-}
-
-void encode(char32_t code, std::string& text) {
-  constexpr std::array<char32_t, 4> lead{0, 0xC0, 0xE0, 0xF0};
-  const int trailing = (code >= 0x80) + (code >= 0x800) + (code >= 0x10000);
-  text += static_cast<char>(lead[trailing] | code >> 6 * trailing);
-  for (int i = trailing - 1; i >= 0; --i) text += static_cast<char>(0x80 | (code >> 6 * i & 0x3F));
+const utf8proc_uint8_t* as_bytes(std::string_view text) {
+  return reinterpret_cast<const utf8proc_uint8_t*>(text.data());
 }
 
 /// '?' for the five bytes that have no meaning.
-char32_t from_windows_1252(unsigned char byte) {
+utf8proc_int32_t from_windows_1252(unsigned char byte) {
   constexpr std::u16string_view unlike_latin_1 = u"€?‚ƒ„…†‡ˆ‰Š‹Œ?Ž??‘’“”•–—˜™š›œ?žŸ";
   return byte < 0xA0 ? unlike_latin_1[byte - 0x80] : byte;
 }
@@ -50,61 +30,56 @@ bool is_likely_western(char32_t code, std::string_view from_here) {
   return !long_run && code != U'?' && code != U'ƒ';
 }
 
-std::optional<char32_t> with_accent(char letter, char32_t mark) {
-  struct Accent {
-    char32_t mark;
-    std::string_view letters;
-    std::u16string_view joined;
-  };
-  static constexpr std::array accents{
-      Accent{0x300, "AEIOUaeiou", u"ÀÈÌÒÙàèìòù"},
-      Accent{0x301, "ACEILNORSUYZaceilnorsuyz", u"ÁĆÉÍĹŃÓŔŚÚÝŹáćéíĺńóŕśúýź"},
-      Accent{0x302, "ACEGHIJOSUWYaceghijosuwy", u"ÂĈÊĜĤÎĴÔŜÛŴŶâĉêĝĥîĵôŝûŵŷ"},
-      Accent{0x303, "AINOUainou", u"ÃĨÑÕŨãĩñõũ"},
-      Accent{0x308, "AEIOUYaeiouy", u"ÄËÏÖÜŸäëïöüÿ"},
-      Accent{0x30A, "AUau", u"ÅŮåů"},
-      Accent{0x30C, "CDELNRSTZcdelnrstz", u"ČĎĚĽŇŘŠŤŽčďěľňřšťž"},
-      Accent{0x327, "CGKLNRSTcgklnrst", u"ÇĢĶĻŅŖŞŢçģķļņŗşţ"},
-  };
-  for (const Accent& accent : accents) {
-    if (accent.mark != mark) continue;
-    if (const auto at = accent.letters.find(letter); at != std::string_view::npos) return accent.joined[at];
-  }
-  return std::nullopt;
+void append_clean(utf8proc_int32_t code, std::string& text) {
+  constexpr utf8proc_int32_t byte_order_mark = 0xFEFF, no_break_space = 0xA0, narrow_no_break_space = 0x202F;
+  if (code == byte_order_mark) return;
+  append_character(code == no_break_space || code == narrow_no_break_space ? ' ' : code, text);
 }
 
-void append_clean(char32_t code, std::string& text) {
-  constexpr char32_t byte_order_mark = 0xFEFF, no_break_space = 0xA0, narrow_no_break_space = 0x202F;
-  if (code == byte_order_mark) return;
-  if (code == no_break_space || code == narrow_no_break_space) code = U' ';
-  if (const auto joined = text.empty() ? std::nullopt : with_accent(text.back(), code)) {
-    text.pop_back();
-    code = *joined;
-  }
-  encode(code, text);
+/// Valid UTF-8 in Unicode's normal form C.
+std::string composed(std::string_view text) {
+  utf8proc_uint8_t* bytes = nullptr;
+  const utf8proc_ssize_t size =
+      utf8proc_map(as_bytes(text), std::ssize(text), &bytes,
+                   static_cast<utf8proc_option_t>(UTF8PROC_STABLE | UTF8PROC_COMPOSE));
+  if (size < 0) throw std::bad_alloc();
+  const std::unique_ptr<void, void (*)(void*)> owner(bytes, [](void* memory) { std::free(memory); });
+  return {bytes, bytes + size};
 }
 
 }  // namespace
 
+void append_character(char32_t character, std::string& text) {
+  constexpr utf8proc_int32_t replacement = 0xFFFD;
+  const auto code = static_cast<utf8proc_int32_t>(character);
+  std::array<utf8proc_uint8_t, 4> encoded{};
+  const auto size = utf8proc_encode_char(utf8proc_codepoint_valid(code) ? code : replacement, encoded.data());
+  text.append(encoded.begin(), encoded.begin() + size);
+}
+
 CleanText clean_text(std::string_view bytes) {
+  constexpr utf8proc_int32_t first_combining_mark = 0x300;  // Text that stays below it is already composed.
   CleanText clean;
   clean.text.reserve(bytes.size());
+  bool may_compose = false;
   for (std::size_t at = 0; at < bytes.size();) {
     if (!is_high(bytes[at])) {
       clean.text += bytes[at++];
-    } else if (const auto character = decode(bytes.substr(at))) {
-      append_clean(character->code, clean.text);
-      at += character->bytes;
-    } else {
-      const char32_t code = from_windows_1252(bytes[at]);
-      if (!clean.first_legacy_byte) clean.first_legacy_byte = at;
-      if (!clean.first_unlikely_byte && !is_likely_western(code, bytes.substr(at))) {
-        clean.first_unlikely_byte = at;
-      }
-      append_clean(code, clean.text);
-      ++at;
+      continue;
     }
+    const std::string_view rest = bytes.substr(at);
+    utf8proc_int32_t code = 0;
+    const utf8proc_ssize_t size = utf8proc_iterate(as_bytes(rest), std::ssize(rest), &code);
+    if (size < 0) {
+      code = from_windows_1252(rest.front());
+      if (!clean.first_legacy_byte) clean.first_legacy_byte = at;
+      if (!clean.first_unlikely_byte && !is_likely_western(code, rest)) clean.first_unlikely_byte = at;
+    }
+    may_compose = may_compose || code >= first_combining_mark;
+    append_clean(code, clean.text);
+    at += std::max<utf8proc_ssize_t>(size, 1);
   }
+  if (may_compose) clean.text = composed(clean.text);
   return clean;
 }
 

@@ -1,0 +1,70 @@
+"""Writes the files of a lab, NWB with pynwb, and bins them with the command."""
+
+import io
+from datetime import UTC, datetime
+
+import numpy as np
+import pandas as pd
+from hdmf.common import VectorData
+from pynwb import NWBHDF5IO, NWBFile
+from pynwb.epoch import TimeIntervals
+
+STARTS = 2.0 * np.arange(4)
+TRIALS = {"start_time": STARTS, "stop_time": STARTS + 1, "stimulus": list("abab")}
+
+
+def trains(units, stop=10, start=0, hz=20, seed=0):
+    random = np.random.default_rng(seed)
+    return [np.sort(random.uniform(start, stop, int(hz * (stop - start)))) for _ in range(units)]
+
+
+def intervals(name, columns):
+    data = [VectorData(name=key, description=key, data=values) for key, values in columns.items()]
+    return TimeIntervals(name=name, description=name, columns=data)
+
+
+def session(spikes, trials=TRIALS, **unit_columns):
+    nwb = NWBFile("test", "test", datetime(2020, 1, 1, tzinfo=UTC))
+    add_units(nwb, spikes, **unit_columns)
+    if trials:
+        nwb.trials = intervals("trials", trials)
+    return nwb
+
+
+def add_units(nwb, spikes, **columns):
+    for name in columns.keys() - {"id", "obs_intervals", "electrodes", "electrode_group"}:
+        nwb.add_unit_column(name, name)
+    for unit, times in enumerate(spikes):
+        nwb.add_unit(spike_times=times, **{name: values[unit] for name, values in columns.items()})
+
+
+def save(nwb, path):
+    with NWBHDF5IO(path, "w") as file:
+        file.write(nwb)
+    return path
+
+
+def merged(spikes):
+    """The times and clusters of all spikes, in order of time, as a sorter gives them."""
+    times = np.concatenate(spikes)
+    order = np.argsort(times, kind="stable")
+    return times[order], np.repeat(np.arange(len(spikes)), list(map(len, spikes)))[order]
+
+
+def histogram(spikes, starts, width, bins):
+    """NumPy's counts, by unit, trial and bin."""
+    edges = width * np.arange(bins + 1)
+    return [count for times in spikes for start in starts for count in np.histogram(times, start + edges)[0]]
+
+
+def binned(command, *arguments):
+    """The table that `neurons-eye bin` writes, and its notes."""
+    done = command("bin", *arguments, "--out", "/dev/stdout")
+    table = pd.read_csv(
+        io.StringIO(done.stdout), dtype={"stimulus": str}, keep_default_na=False, na_values=[""]
+    )
+    return table.dropna(subset="count"), done.stderr
+
+
+def refusal(command, *arguments):
+    return command("bin", *arguments, "--out", "/dev/stdout", status=2).stderr
