@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import importlib
 import inspect
 import io
 import json
 import os
 import tempfile
 import time
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -92,14 +94,15 @@ class NeuronsEye:
             setattr(self, name, value)
         return self
 
-    def fit(self, data: Any, y: None = None, **layout: Any) -> Self:
+    def fit(self, data: Any, y: Any = None, **layout: Any) -> Self:
         """Fits a pandas table, a trials x bins x units array, a pynapple `TsGroup`, a file or a `Recording`.
 
         `layout` goes to the `Recording` method for that kind of data: `stimuli` and `units` for an array;
-        `trials` and `stimuli` for a spike group; the command's flags for a file. `y` is ignored.
+        `trials` and `stimuli` for a spike group; the command's flags for a file. For an array or a
+        spike group `y` may give the stimuli, so that scikit-learn splits them along with the trials.
         """
         settings = self._settings()
-        recording = _as_recording(data, layout, self.covariates, self.bin_width)
+        recording = _as_recording(data, _with_stimuli(data, y, layout), self.covariates, self.bin_width)
         began = time.monotonic()
         with reporting(self.progress) as (callback, interval):
             self._fitted = _core.fit(recording._engine, settings, callback, interval)
@@ -147,13 +150,14 @@ class NeuronsEye:
             table[name] = values.ravel()
         return table
 
-    def score(self, data: Any, y: None = None, *, measure: str = "bits_per_spike", **layout: Any) -> float:
+    def score(self, data: Any, y: Any = None, *, measure: str = "bits_per_spike", **layout: Any) -> float:
         """How well other trials are predicted; higher is better. `data` and `layout` are as for `fit`.
 
         `measure` is "bits_per_spike" over a constant rate per unit, with the noise integrated out;
         "poisson_bits_per_spike", of the predicted mean alone; or "log_likelihood", in nats.
         """
         axes = self._result.axes
+        layout = _with_stimuli(data, y, layout)
         scores = self._result.score(
             _as_recording(data, layout, axes.covariates, axes.bin_width or None)._engine
         )
@@ -214,6 +218,17 @@ class NeuronsEye:
         )
         return f"NeuronsEye({', '.join(changed)})"
 
+    def __sklearn_is_fitted__(self) -> bool:
+        return self._fitted is not None
+
+    def __sklearn_tags__(self) -> Any:
+        utils = importlib.import_module("sklearn.utils")  # Only scikit-learn calls this.
+        return utils.Tags(
+            estimator_type=None,
+            target_tags=utils.TargetTags(required=False),
+            input_tags=utils.InputTags(two_d_array=False, three_d_array=True, allow_nan=True),
+        )
+
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_fitted": self._fitted and self._fitted.to_bytes()}
 
@@ -265,6 +280,15 @@ def nmi(p_on: ArrayLike, truth: ArrayLike) -> float:
     return _core.nmi(as_floats(p_on), as_floats(truth))
 
 
+def _with_stimuli(data: Any, y: Any, layout: dict[str, Any]) -> dict[str, Any]:
+    if y is None:
+        return layout
+    if "stimuli" not in layout and not isinstance(data, Recording | pd.DataFrame | str | os.PathLike):
+        return {**layout, "stimuli": y}
+    warnings.warn("y is ignored: these data name their own stimuli, if they have any.", stacklevel=3)
+    return layout
+
+
 def _as_recording(
     data: Any, layout: dict[str, Any], covariates: Sequence[str], bin_width: float | None
 ) -> Recording:
@@ -281,6 +305,10 @@ def _as_recording(
         return Recording.from_table(data, covariates=covariates, **layout)
     if isinstance(data, str | os.PathLike):
         return Recording.read(data, covariates=covariates, **layout)
+    if hasattr(data, "time_support") and hasattr(data, "d"):
+        if covariates:
+            raise _core.InputError("a frame has no covariates: use a table with a column for each")
+        return Recording._from_frame(data, **layout)
     if hasattr(data, "time_support"):
         if layout["bin_width"] is None or "trials" not in layout:
             raise _core.InputError(

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from . import _core
@@ -20,10 +21,22 @@ Floats: TypeAlias = NDArray[np.float64]
 
 
 def as_floats(values: ArrayLike) -> Floats:
-    """A copy as floats, with NaN for None and for what is masked."""
-    if isinstance(values, np.ma.MaskedArray):
-        values = np.where(values.mask, np.nan, values.data)
-    return np.array(values, dtype=np.float64, order="C")
+    """A dense copy as floats, with NaN for None, for pandas' NA and for what is masked."""
+    given: Any = values
+    if isinstance(given, np.ma.MaskedArray):
+        given = np.where(given.mask, np.nan, given.data)
+    elif isinstance(given, pd.DataFrame) and any(kind == np.dtype(object) for kind in given.dtypes):
+        given = given.to_numpy()
+    elif isinstance(given, pd.DataFrame):
+        given = given.to_numpy(np.float64, na_value=np.nan)
+    elif hasattr(given, "toarray"):  # SciPy's sparse arrays.
+        given = given.toarray()
+    if getattr(given, "dtype", None) == np.dtype(object):
+        given = np.asarray(given).tolist()
+    # NumPy would drop the masks of a list's parts.
+    if isinstance(given, list | tuple) and not all(isinstance(part, int | float) for part in given):
+        given = [as_floats(part) for part in given]
+    return np.array(np.nan if given is pd.NA else given, dtype=np.float64, order="C")
 
 
 class _Call(NamedTuple):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 import warnings
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,11 +15,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from . import _core
+from . import _containers, _core
 from ._graph import Floats, as_floats
+from ._labels import by_name, find_column, name_of_label, trial_stimuli
 
 _AXES = ("units", "stimuli", "stimulus_lengths", "covariates", "first_bin", "bin_width", "origin")
-_COLUMNS = ("trials", "unit", "time", "trial", "count", "covariates")
+_COLUMNS = ("trials", "unit", "time", "trial", "count", "covariates", "exposure")
+_EXPOSURE = "bin_exposure"
 
 Originals = dict[str, dict[str, Any]]  # For "unit", "stimulus" and "trial": the user's label for each name.
 
@@ -39,10 +42,6 @@ def time_index(axes: _core.Axes, originals: Originals) -> pd.MultiIndex:
     return pd.MultiIndex.from_arrays([stimuli, bins], names=["stimulus", "time"])
 
 
-def _name(label: Any) -> str:
-    return str(int(label)) if isinstance(label, float) and label.is_integer() else str(label)
-
-
 def _read_options(**given: Any) -> _core.ReadOptions:
     options = _core.ReadOptions()
     for name, value in given.items():
@@ -53,6 +52,34 @@ def _read_options(**given: Any) -> _core.ReadOptions:
         if value is not None:
             setattr(options, name, value)
     return options
+
+
+def _distinct_units(units: Sequence[Any], columns: int) -> pd.Categorical:
+    labels = pd.Categorical(list(units))
+    if len(labels) != columns:
+        raise _core.InputError(f"{len(labels)} unit labels do not fit counts of {columns} units")
+    if labels.isna().any():
+        raise _core.InputError(f"unit {np.argmax(labels.isna())} of the counts has no label")
+    if repeated := [label for label, times in Counter(labels).items() if times > 1]:
+        raise _core.InputError(
+            f"the unit labels must differ, but {repeated[0]!r} is repeated. If the units come from several "
+            "probes or sessions, put that name in each label"
+        )
+    return labels
+
+
+def _stimuli_of_intervals(
+    intervals: Any, given: Sequence[Any] | None, covariates: Sequence[str]
+) -> tuple[Sequence[Any] | None, list[str]]:
+    """The stimuli that were given or else the metadata's, and a note if other metadata may hold them."""
+    table = intervals.as_dataframe()
+    if given is not None:
+        return given, []
+    if (column := find_column(list(table.columns), "stimulus")) is not None:
+        return list(table.iloc[:, column]), []
+    others = [name for name in table.columns if name not in ("start", "end", *covariates)]
+    note = f"all trials count as one stimulus. If one of {others} tells them apart, give it as stimuli=."
+    return None, [note] if others else []
 
 
 class Recording:
@@ -70,28 +97,30 @@ class Recording:
         """From columns `unit`, `time`, `count` (NaN if not observed), and maybe `stimulus` and `trial`."""
         options = _read_options(covariates=covariates, bin_width=bin_width)
         table = table.reset_index([name for name in table.index.names if name and name not in table])
-        columns = {str(name).strip().lower(): name for name in table.columns}
+        names = list(table.columns)
+        roles = ("unit", "time", "count", "stimulus", "trial", _EXPOSURE, *options.covariates)
+        columns = {name: at for name in roles if (at := find_column(names, name)) is not None}
         for name in ("unit", "time", "count", *options.covariates):
-            if name.lower() not in columns:
-                raise _core.InputError(f"the table has no column {name!r}; it has {list(table.columns)}")
+            if name not in columns:
+                raise _core.InputError(f"the table has no column {name!r}; it has {names}")
         originals: Originals = {}
 
         def coded(kind: str) -> tuple[NDArray[np.int32], list[str]]:
             if kind not in columns:
                 return np.empty(0, np.int32), []
-            codes, labels = pd.factorize(table[columns[kind]])
+            codes, labels = pd.factorize(table.iloc[:, columns[kind]])
             if (codes < 0).any():
                 raise _core.InputError(f"row {np.argmin(codes)} of the table has no {kind}")
-            originals[kind] = {_name(label): label for label in labels}
-            return codes.astype(np.int32), [_name(label) for label in labels]
+            originals[kind] = by_name(labels, kind)
+            return codes.astype(np.int32), [name_of_label(label) for label in labels]
 
-        def numbers(*names: str) -> Floats:
+        def numbers(*wanted: str) -> Floats:
             try:
-                chosen = table[[columns[name.lower()] for name in names]]
-                return np.ascontiguousarray(chosen.astype(np.float64))
+                return as_floats(table.iloc[:, [columns[name] for name in wanted]])
             except (TypeError, ValueError) as error:
-                raise _core.InputError(f"{', '.join(names)} must hold numbers: {error}") from None
+                raise _core.InputError(f"{', '.join(wanted)} must hold numbers: {error}") from None
 
+        has_exposure = _EXPOSURE in columns and _EXPOSURE not in options.covariates
         engine, notes = _core.from_columns(
             coded("unit"),
             coded("stimulus"),
@@ -99,9 +128,15 @@ class Recording:
             numbers("time"),
             numbers("count"),
             numbers(*options.covariates),
-            numbers(),
+            numbers(_EXPOSURE) if has_exposure else numbers(),
             options,
         )
+        ignored = [name for at, name in enumerate(names) if at not in columns.values()]
+        if ignored and "stimulus" not in columns:
+            notes.append(
+                f"there is no column 'stimulus', so all rows count as one stimulus. If one of {ignored} "
+                "tells the stimuli apart, rename it."
+            )
         return cls(engine, originals, notes)
 
     @classmethod
@@ -113,21 +148,28 @@ class Recording:
         units: Sequence[Any] | None = None,
         bin_width: float | None = None,
     ) -> Recording:
-        """From trials x bins x units, with NaN for missing. `stimuli` has a label for each trial."""
-        values = as_floats(counts)
-        if values.ndim != 3:
-            raise _core.InputError(f"counts must be trials x bins x units, but have shape {values.shape}")
-        trial, time, unit = np.indices(values.shape, dtype=np.int32).reshape(3, -1)
-        table: dict[str, Any] = {"unit": unit, "trial": trial, "time": time, "count": values.ravel()}
-        for kind, labels, index, axis in (("stimulus", stimuli, trial, 0), ("unit", units, unit, 2)):
-            if labels is None:
-                continue
-            if len(labels) != values.shape[axis]:
-                raise _core.InputError(
-                    f"{len(labels)} {kind} labels do not fit counts of shape {values.shape}"
-                )
-            table[kind] = pd.Categorical(list(labels)).take(index)
-        return cls.from_table(pd.DataFrame(table, copy=False), bin_width=bin_width)
+        """From trials x bins x units, with NaN for missing. `stimuli` has a label for each trial.
+
+        A list of trials may hold masked or sparse arrays and tables, of any numbers of bins.
+        """
+        trials = _containers.trials_of(counts)
+        width = trials[0].shape[1]
+        labels, kept, notes = trial_stimuli([0] * len(trials) if stimuli is None else stimuli, len(trials))
+        sizes = [trials[each].size for each in kept]
+        cell = np.concatenate([np.arange(size, dtype=np.int32) for size in sizes])
+        table: dict[str, Any] = {
+            "unit": cell % width,
+            "trial": np.repeat(np.array(kept, np.int32), sizes),
+            "time": cell // width,
+            "count": np.concatenate([trials[each].ravel() for each in kept]),
+        }
+        if stimuli is not None:
+            by_trial = pd.Categorical([labels[each] for each in kept])
+            table["stimulus"] = by_trial.take(np.repeat(np.arange(len(kept)), sizes))
+        if units is not None:
+            table["unit"] = _distinct_units(units, width).take(table["unit"])
+        whole = cls.from_table(pd.DataFrame(table, copy=False), bin_width=bin_width)
+        return cls(whole._engine, whole._originals, notes)
 
     @classmethod
     def from_spikes(
@@ -144,33 +186,48 @@ class Recording:
         Without `stimuli`, the trials' metadata column `stimulus` is used if there is one. Covariates are
         metadata columns too. Time outside the group's time support is not observed.
         """
+        if hasattr(spikes, "t"):
+            raise _core.InputError("from_spikes takes a TsGroup. Give a TsdFrame of counts to NeuronsEye.fit")
+        if not bin_width > 0:
+            raise _core.InputError(f"spike times need a positive bin_width in seconds, not {bin_width}")
         options = _read_options(covariates=covariates, bin_width=bin_width)
         table = trials.as_dataframe()
-        if stimuli is None and "stimulus" in table:
-            stimuli = list(table["stimulus"])
-        if stimuli is not None and len(stimuli) != len(table):
-            raise _core.InputError(f"there are {len(stimuli)} stimulus labels for {len(table)} trials")
         if absent := [name for name in options.covariates if name not in table]:
             raise _core.InputError(f"the trials have no metadata column {absent[0]!r}")
-        originals: Originals = {"unit": {_name(unit): unit for unit in spikes.index}}
+        stimuli, pooled = _stimuli_of_intervals(trials, stimuli, options.covariates)
+        labels, kept, notes = trial_stimuli([0] * len(table) if stimuli is None else stimuli, len(table))
+        originals: Originals = {"unit": by_name(spikes.index, "unit")}
         if stimuli is not None:
-            originals["stimulus"] = {_name(label): label for label in stimuli}
+            originals["stimulus"] = by_name((labels[trial] for trial in kept), "stimulus")
 
         session = _core.Session()
-        # A support derived from the first and last spike says nothing of the silence around them.
-        support = [(float(start), float(end)) for start, end in spikes.time_support.values]
         times = {unit: as_floats(spikes[unit].t) for unit in spikes.index}
-        everything = np.concatenate([*times.values(), np.empty(0)])
-        derived = everything.size > 0 and support == [(everything.min(), everything.max())]
+        support = _containers.recorded_time(
+            spikes.time_support, np.concatenate([*times.values(), np.empty(0)])
+        )
         for unit, train in times.items():
-            session.add_unit(_name(unit), train)
-            if not derived:
+            session.add_unit(name_of_label(unit), train)
+            if support is not None:
                 session.observe_only(support)
-        names = [""] * len(table) if stimuli is None else list(map(_name, stimuli))
-        for trial, row in enumerate(table[["start", "end", *options.covariates]].to_numpy(dtype=np.float64)):
-            session.add_trial(str(trial), names[trial], row[0], row[1], row[2:].tolist())
-        engine, notes = session.bin(options)
-        return cls(engine, originals, notes)
+        spans, values = _containers.whole_intervals(trials, bin_width), as_floats(table[options.covariates])
+        for trial in kept:
+            start, end = spans[trial]
+            session.add_trial(str(trial), name_of_label(labels[trial]), start, end, values[trial].tolist())
+        engine, binning_notes = session.bin(options)
+        return cls(engine, originals, pooled + notes + binning_notes)
+
+    @classmethod
+    def _from_frame(
+        cls, frame: Any, *, bin_width: float | None, trials: Any = None, stimuli: Sequence[Any] | None = None
+    ) -> Recording:
+        """From a pynapple `TsdFrame` of counts."""
+        width = _containers.frame_bin_width(frame, bin_width)
+        stimuli, notes = _stimuli_of_intervals(frame.time_support if trials is None else trials, stimuli, ())
+        counts: Any = _containers.frame_trials(frame, trials, width)
+        whole = cls.from_array(
+            counts, stimuli=stimuli, units=getattr(frame, "columns", None), bin_width=width
+        )
+        return cls(whole._engine, whole._originals, notes)
 
     @classmethod
     def read(cls, *inputs: str | os.PathLike[str], **options: Any) -> Recording:
@@ -196,6 +253,7 @@ class Recording:
                 "time": times.get_level_values("time"),
                 "count": engine.count,
                 **dict(zip(axes.covariates, covariates.T, strict=True)),
+                **({_EXPOSURE: engine.exposure} if engine.exposure.size else {}),
             }
         )
 
