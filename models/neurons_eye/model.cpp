@@ -25,15 +25,13 @@ Var detail::declare(Graph& g, const Design& design, const Settings& settings) {
   Expr pi = {1, 0};
   if (!settings.start_off) pi = dirichlet(g, "pi", {feature}, state, {.concentration = {off, on}});
   auto A = dirichlet(g, "A", {feature, state}, state, {.concentration = {{stay, change}, {change, stay}}});
-  Expr z;
-  if (settings.dynamics == Dynamics::markov) {
-    z = markov_chain(g, "z", {feature}, time, {.start = pi, .transition = A});
-  } else {
+  FactorialHmmParameters dynamics{.start = pi, .transition = A};
+  if (settings.dynamics == Dynamics::semi_markov) {
     const auto [mean, precision_scale, shape, rate] = priors.dwell;
-    auto dwell = normal_gamma(g, "dwell", {feature, state}, {mean, precision_scale, shape, rate});
-    z = semi_markov_chain(g, "z", {feature}, time,
-                          {.start = pi, .transition = A, .dwell = dwell, .max_dwell = settings.max_dwell});
+    dynamics.dwell = normal_gamma(g, "dwell", {feature, state}, {mean, precision_scale, shape, rate});
+    dynamics.max_dwell = settings.max_dwell;
   }
+  auto z = factorial_hmm(g, "z", feature, time, dynamics);
 
   Expr rate = baseline * product(feature, pow(gain, z)) * product(covariate, pow(beta, x));
   if (exposure) rate = rate * *exposure;

@@ -9,7 +9,7 @@
 #include "neurons_eye/design.hpp"
 #include "neurons_eye/readers/limits.hpp"
 #include "neurons_eye/settings.hpp"
-#include "vmp/detail/plates.hpp"
+#include "vmp/plugin/plates.hpp"
 #include "vmp/vmp.hpp"
 
 namespace vmp::neurons_eye {

@@ -4,7 +4,6 @@
 #include <numeric>
 
 #include "neurons_eye/pooled_counts.hpp"
-#include "vmp/detail/declarations.hpp"
 #include "vmp/neurons_eye/nmi.hpp"
 #include "vmp/nodes/features.hpp"
 
@@ -125,12 +124,12 @@ Result summarise(const Problem& problem, const Fit& fit, const std::vector<RunFe
 }
 
 PooledCounts pool_counts(const Problem& problem) {
-  const auto& counts = problem.graph.detail()->variables[problem.graph["count"].detail_id()];
+  const Var counts = problem.graph["count"];
   const auto linked = [&](int link) {
-    const Indices& index = counts.plates[0].detail().links[link].index;
+    const Indices& index = counts.plates()[0].links()[link].index;
     return std::span(index.data(), index.size());
   };
-  return pool(linked(1), linked(0), *counts.values, problem.axes.times());
+  return pool(linked(1), linked(0), *counts.values(), problem.axes.times());
 }
 
 void carry_over(const Reproducibility& earlier, Result& result) {

@@ -1,29 +1,16 @@
 // p(d | mu, tau) = LogNormal(d | mu, tau) / W, where W sums the same over d = 1 to D.
 // By Jensen's inequality E[log p(d)] >= E[log LogNormal(d)] - log E[W], and E[LogNormal(d)] is a Student's t
-// in log d. That bound is not linear in the Normal-Gamma's moments, so its update is a guarded step.
+// in log d. That bound is not linear in the Normal-Gamma's moments, so the runtime steps toward its messages.
 #include "chains/dwell.hpp"
 
 #include <algorithm>
 
 #include "families/normal_gamma.hpp"
-#include "vmp/detail/session.hpp"
-#include "vmp/detail/special.hpp"
+#include "vmp/nodes/special.hpp"
+#include "vmp/plugin/search.hpp"
 
 namespace vmp::detail {
 namespace {
-
-constexpr double largest_shape = 1e8;  // Stands for a point mass.
-
-/// The shape of the Gamma with log E[tau] - E[log tau] = gap.
-double shape_with_gap(double gap) {
-  if (!(gap > 0.5 / largest_shape)) return largest_shape;
-  double shape = 0.5 / gap;
-  // Newton's method in 1 / shape, in which the gap is nearly linear.
-  for (int iteration = 0; iteration < 6; ++iteration) {
-    shape = 1 / (1 / shape + (log_minus_digamma(shape) - gap) / (shape * (1 - shape * trigamma(shape))));
-  }
-  return shape;
-}
 
 /// log E[W] for one row of moments, and its gradient in them.
 class Normaliser {
@@ -65,45 +52,6 @@ class Normaliser {
   Column deviation_, ratio_, log_ratio_, shares_;
 };
 
-/// Steps toward the sum of the messages, which is the conjugate update corrected for the truncation, and
-/// keeps a step only if the objective rose.
-class GuardedUpdate final : public Update {
- public:
-  explicit GuardedUpdate(VarId pair) : pair_(pair) {}
-
-  void run(Session& session, const Slice& slice) const override {
-    double objective = session.local_elbo({pair_}, slice);
-    for (int count = 0; count < 3; ++count) {
-      const double before = objective;
-      objective = step(session, slice, before);
-      if (objective - before < 1e-3) break;
-    }
-  }
-
- private:
-  double step(Session& session, const Slice& slice, double before) const {
-    const Table old = session.belief(pair_).natural[0], target = session.collect(pair_, slice)[0];
-    const Elements elements(session.model().variables[pair_].plates, slice);
-    for (int halvings = 0; halvings < 10; ++halvings) {
-      std::vector<Table> natural{old};
-      elements.each([&](Index e) {
-        for (int more = halvings; more < 60; ++more) {
-          const Eigen::Array4d row = old.row(e) + std::ldexp(1.0, -more) * (target.row(e) - old.row(e));
-          if (!NormalGamma::from_natural({row.data(), 4}).is_proper()) continue;
-          natural[0].row(e) = row;
-          break;
-        }
-      });
-      session.set(pair_, slice, natural);
-      if (const double after = session.local_elbo({pair_}, slice); after >= before) return after;
-    }
-    session.set(pair_, slice, {old});
-    return before;
-  }
-
-  VarId pair_;
-};
-
 class TruncatedLogNormal final : public Function {
  public:
   explicit TruncatedLogNormal(Index longest)
@@ -133,20 +81,13 @@ class TruncatedLogNormal final : public Function {
     }
   }
 
-  void bind(Model& model, VarId result) const override {
-    const VarId id = model.variables[result].inputs[0].variable;
-    if (!model.variables[id].is_latent()) return;
-    model.variables[id].linear = false;
-    model.variables[id].update = std::make_shared<const GuardedUpdate>(id);
-  }
-
  private:
   Column log_lengths_;
 };
 
 bool is_normal_gamma(const Expr& dwell) {
-  const VariableDeclaration* variable = named_variable(dwell);
-  return variable && family_with(variable->family, variable->plates, normal_gamma_domain()->needs);
+  const Variable* variable = named_variable(dwell);
+  return variable && has_statistic(*variable, stat::tau_mu_squared);
 }
 
 }  // namespace
@@ -164,9 +105,10 @@ Domain dwell_domain(const Plate& lengths) {
   rules.advice = "constant probabilities, a Dirichlet variable or a Normal-Gamma variable";
   rules.formula = [size = lengths.size()](Declaring& variable, const Expr& dwell,
                                           const Site& site) -> std::optional<VarId> {
-    if (dwell.detail().kind != Syntax::variable || !is_normal_gamma(dwell)) return {};
-    return variable.add_function(dwell, site, std::make_shared<const TruncatedLogNormal>(size),
-                                 {variable.port(dwell, site.as(normal_gamma_domain()))});
+    if (dwell.syntax().kind != Syntax::variable || !is_normal_gamma(dwell)) return {};
+    Port pair = variable.port(dwell, site.as(normal_gamma_domain()));
+    pair.dependence = Dependence::general;
+    return variable.add_function(dwell, site, std::make_shared<const TruncatedLogNormal>(size), {pair});
   };
   return std::make_shared<const DomainRules>(rules);
 }

@@ -2,7 +2,7 @@
 // each given all the others. The data pin down products rather than single innovations, so the bound is
 // loose.
 #include "chains/running_product.hpp"
-#include "vmp/detail/special.hpp"
+#include "vmp/nodes/special.hpp"
 
 namespace vmp::detail {
 namespace {
@@ -17,7 +17,7 @@ class FactorisedWalkFamily final : public RunningProductFamily {
   /// Each innovation's shape, which with its mean gives its posterior.
   Index extra_columns() const override { return 1; }
 
-  double update_sequence(Belief& belief, const Sequence& sequence) const override {
+  double update_walk(Belief& belief, const Sequence& sequence) const override {
     const Table& natural = belief.natural[0];
     Table& moments = belief.moments[0];
     const Index first = sequence.first, end = first + sequence.length;
@@ -47,8 +47,8 @@ class FactorisedWalkFamily final : public RunningProductFamily {
     return entropy;
   }
 
-  void draw_sequence(const Belief& belief, const Sequence& sequence, Random& random,
-                     double* values) const override {
+  void draw_walk(const Belief& belief, const Sequence& sequence, Random& random,
+                 double* values) const override {
     double x = 1;
     for (Index t = sequence.first; t < sequence.first + sequence.length; ++t) {
       const double shape = belief.extra[0](t);
@@ -57,10 +57,13 @@ class FactorisedWalkFamily final : public RunningProductFamily {
   }
 
   Column variance_log(const Belief& belief) const override {
-    Column variance = belief.extra[0].unaryExpr(&trigamma);
-    each_sequence([&](const Sequence& sequence) {
-      for (Index t = sequence.first + 1; t < sequence.first + sequence.length; ++t)
-        variance[t] += variance[t - 1];
+    Column variance(belief.moments[0].rows());
+    each_sequence(belief, [&](const Sequence& sequence) {
+      double total = 0;
+      for (Index t = sequence.first; t < sequence.first + sequence.length; ++t) {
+        const bool is_forecast = t >= sequence.first + sequence.informed;
+        variance[t] = total += trigamma(is_forecast ? prior(belief, t).shape : belief.extra[0](t));
+      }
     });
     return variance;
   }

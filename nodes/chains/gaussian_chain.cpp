@@ -1,79 +1,43 @@
 // x_0 ~ Normal(start_mean, start_precision), and x_t[i] ~ Normal(dynamics[i] . x_(t-1), precision[i]).
 // The posterior is Gaussian with a block-tridiagonal precision: eliminate forward, then substitute back.
-#include "chains/sequences.hpp"
+#include "chains/gaussian_chain.hpp"
+
 #include "families/gamma.hpp"
 #include "families/multivariate_normal.hpp"
 #include "support/matrices.hpp"
-#include "vmp/detail/special.hpp"
 #include "vmp/nodes/chains.hpp"
+#include "vmp/nodes/special.hpp"
 
 namespace vmp {
 namespace detail {
 namespace {
 
-constexpr std::string_view first_x = "first x", first_square = "first x^2";
-// Summed over a sequence's transitions, from an earlier x to a later one.
-constexpr std::string_view moves = "transitions", earlier_square = "earlier x^2", later_square = "later x^2",
-                           later_by_earlier = "later x earlier x'";
-
-class GaussianChainFamily final : public SequenceFamily {
+class GaussianChainFamily final : public PathFamily {
  public:
   enum { by_step, by_sequence };
 
-  GaussianChainFamily(const Plates& outer, const Plate& time, Index size)
-      : SequenceFamily(outer, time), size_(size) {}
+  /// If it is `driven`, its parameters differ from step to step, so each step holds the statistics of the
+  /// move into it. Otherwise they are summed by sequence. Either way they are the last columns of their part.
+  GaussianChainFamily(const Plates& outer, const Plate& time, Index size, bool driven)
+      : PathFamily(outer, time), size_(size), moves_part_(driven ? by_step : by_sequence) {}
 
   std::string name() const override { return "Gaussian chain"; }
   Shape value_shape() const override { return {size_}; }
 
-  std::vector<Statistic> start_statistics() const { return {{first_x, size_}, {first_square, square()}}; }
+  std::vector<Statistic> start_statistics() const {
+    return {{stat::first_x, size_}, {stat::first_square, square()}};
+  }
   std::vector<Statistic> move_statistics() const {
-    return {{earlier_square, square()}, {later_square, square()}, {later_by_earlier, square()}, {moves}};
+    return {{stat::earlier_square, square()},
+            {stat::later_square, square()},
+            {stat::later_by_earlier, square()},
+            {stat::moves}};
   }
   std::vector<Part> parts(const Plates&) const override {
-    std::vector<Statistic> pooled = start_statistics();
-    for (const Statistic& statistic : move_statistics()) pooled.push_back(statistic);
-    return {{steps(), {{stat::x, size_}, {stat::x_squared, square()}}}, {sequences(), pooled}};
-  }
-
-  std::string check(const Values&, Index&) const override { return ""; }
-
-  void set_point(const Values& values, Belief& belief) const override {
-    const Matrix none = Matrix::Zero(size_, size_);
-    each_sequence([&](const Sequence& sequence) {
-      record(belief, sequence, [&](Index t) {
-        return Step{Eigen::Map<const Vector>(values[sequence.first + t], size_), none, none};
-      });
-    });
-  }
-
-  double update(Belief& belief, const std::vector<Elements>& slice) const override {
-    double entropy = 0;
-    each_chain(slice[by_step], [&](Index chain) {
-      sum_sequences(chain, 256, {&entropy, 1}, [&](const Sequence& sequence, double* sum) {
-        const std::vector<Conditional> conditionals = eliminate(belief, sequence);
-        const std::vector<Step> smoothed = smooth(conditionals);
-        record(belief, sequence, [&](Index t) { return smoothed[t]; });
-        for (const Conditional& each : conditionals) {
-          *sum += each.offset.allFinite()
-                      ? (static_cast<double>(size_) * (1 + log_two_pi) - each.precision.log_det) / 2
-                      : missing;
-        }
-      });
-    });
-    return entropy;
-  }
-
-  void sample(const Belief& belief, Random& random, double* values) const override {
-    each_sequence([&](const Sequence& sequence) {
-      const std::vector<Conditional> conditionals = eliminate(belief, sequence);
-      Vector x = Vector::Zero(size_);
-      for (Index t = sequence.length; t-- > 0;) {
-        const Conditional& each = conditionals[t];
-        x = each.offset + each.gain * x + each.precision.inverse_root * standard_normal(size_, random);
-        std::copy_n(x.data(), size_, values + (sequence.first + t) * size_);
-      }
-    });
+    std::vector<Part> result{{steps(), {{stat::x, size_}, {stat::x_squared, square()}}},
+                             {sequences(), start_statistics()}};
+    for (const Statistic& statistic : move_statistics()) result[moves_part_].statistics.push_back(statistic);
+    return result;
   }
 
   std::vector<std::string> field_names() const override {
@@ -85,7 +49,7 @@ class GaussianChainFamily final : public SequenceFamily {
     if (name == "mean") return {belief.moments[by_step].leftCols(size_), {size_}};
     const Shape item = name == "variance" ? Shape{size_} : Shape{size_, size_};
     Table values(belief.moments[by_step].rows(), shape_size(item));
-    each_sequence([&](const Sequence& sequence) {
+    each_sequence(belief, [&](const Sequence& sequence) {
       const std::vector<Step> smoothed = smooth(eliminate(belief, sequence));
       for (Index t = 0; t < sequence.length; ++t) {
         const Step& step = smoothed[t];
@@ -108,33 +72,79 @@ class GaussianChainFamily final : public SequenceFamily {
     Vector mean;
     Matrix covariance, lag_covariance;
   };
-  /// The square statistics of a sequence, which follow its first x.
-  enum Square { first, earlier, later, cross };
+  /// A move's log density is later' coupling' earlier, less half of each one's square under its precision.
+  struct Coefficients {
+    Matrix earlier, later, coupling;
+  };
 
   Index square() const { return size_ * size_; }
+  Index grain() const override { return 256; }
   static Column flat(const Matrix& matrix) { return Matrix(matrix.transpose()).reshaped(); }
+  Index row_of_move(const Sequence& sequence, Index later) const {
+    return moves_part_ == by_step ? sequence.first + later : sequence.index;
+  }
+
+  Coefficients move_into(const Belief& belief, const Sequence& sequence, Index t) const {
+    const Column row = belief.natural[moves_part_].row(row_of_move(sequence, t)).tail(3 * square() + 1);
+    Coefficients move{-2 * symmetric(&row[0], size_), -2 * symmetric(&row[square()], size_),
+                      Eigen::Map<const Matrix>(&row[2 * square()], size_, size_)};
+    // A forecast must tell nothing about the step before it.
+    if (t >= sequence.informed)
+      move.earlier = move.coupling * Factored(move.later).inverse * move.coupling.transpose();
+    return move;
+  }
 
   std::vector<Conditional> eliminate(const Belief& belief, const Sequence& sequence) const {
-    const Column pooled = belief.natural[by_sequence].row(sequence.index);
-    const auto quadratic = [&](Square which) { return symmetric(&pooled[size_ + which * square()], size_); };
-    const Matrix as_earlier = quadratic(earlier), as_later = quadratic(later);
-    const Matrix coupling =
-        Eigen::Map<const Matrix>(&pooled[size_ + cross * square()], size_, size_);  // Earlier by later.
-
+    const Column start = belief.natural[by_sequence].row(sequence.index);
     std::vector<Conditional> conditionals;
-    Matrix carried_precision = -2 * quadratic(first);
-    Vector carried_linear = pooled.head(size_);
+    Matrix carried_precision = -2 * symmetric(&start[size_], size_);
+    Vector carried_linear = start.head(size_);
+    Coefficients move;
     for (Index t = 0; t < sequence.length; ++t) {
-      const Column own = belief.natural[by_step].row(sequence.first + t);
-      const bool is_last = t + 1 == sequence.length;
-      const Factored precision(carried_precision - 2 * symmetric(&own[size_], size_) -
-                               (is_last ? 0.0 : 2.0) * as_earlier);
+      if (t + 1 == sequence.length) {
+        move.earlier = move.later = move.coupling = Matrix::Zero(size_, size_);
+      } else if (t == 0 || moves_part_ == by_step || t + 1 == sequence.informed) {
+        move = move_into(belief, sequence, t + 1);
+      }
+      const Column own = belief.natural[by_step].row(sequence.first + t).head(size_ + square());
+      const Factored precision(carried_precision - 2 * symmetric(&own[size_], size_) + move.earlier);
       conditionals.push_back({precision, precision.inverse * (carried_linear + own.head(size_).matrix()),
-                              precision.inverse * coupling});
-      carried_precision = -2 * as_later - coupling.transpose() * conditionals.back().gain;
-      carried_linear = coupling.transpose() * conditionals.back().offset;
+                              precision.inverse * move.coupling});
+      carried_precision = move.later - move.coupling.transpose() * conditionals.back().gain;
+      carried_linear = move.coupling.transpose() * conditionals.back().offset;
     }
     return conditionals;
+  }
+
+  double update_sequence(Belief& belief, const Sequence& sequence, double*) const override {
+    const std::vector<Conditional> conditionals = eliminate(belief, sequence);
+    const std::vector<Step> smoothed = smooth(conditionals);
+    record(belief, sequence, [&](Index t) { return smoothed[t]; });
+    // Each observed step given the next, and the last of them on its own.
+    double log_det = smoothed.front().mean.allFinite() ? 0 : missing;
+    for (Index t = 0; t < sequence.informed; ++t) {
+      log_det += t + 1 < sequence.informed ? conditionals[t].precision.log_det
+                                           : -Factored(smoothed[t].covariance).log_det;
+    }
+    return (static_cast<double>(sequence.informed * size_) * (1 + log_two_pi) - log_det) / 2;
+  }
+
+  void point_sequence(const Values& values, const Sequence& sequence, Belief& belief) const override {
+    const Matrix none = Matrix::Zero(size_, size_);
+    record(belief, sequence, [&](Index t) {
+      return Step{Eigen::Map<const Vector>(values[sequence.first + t], size_), none, none};
+    });
+  }
+
+  void draw_sequence(const Belief& belief, const Sequence& sequence, Random& random,
+                     double* values) const override {
+    const std::vector<Conditional> conditionals = eliminate(belief, sequence);
+    Vector x = Vector::Zero(size_);
+    for (Index t = sequence.length; t-- > 0;) {
+      const Conditional& each = conditionals[t];
+      x = each.offset + each.gain * x + each.precision.inverse_root * standard_normal(size_, random);
+      std::copy_n(x.data(), size_, values + (sequence.first + t) * size_);
+    }
   }
 
   std::vector<Step> smooth(const std::vector<Conditional>& conditionals) const {
@@ -150,89 +160,28 @@ class GaussianChainFamily final : public SequenceFamily {
   }
 
   void record(Belief& belief, const Sequence& sequence, const std::function<Step(Index)>& step_at) const {
-    Column pooled = Column::Zero(belief.moments[by_sequence].cols());
-    const auto add = [&](Square which, const Column& values) {
-      pooled.segment(size_ + which * square(), square()) += values;
-    };
+    belief.moments[by_step].middleRows(sequence.first, sequence.length) = 0;
+    belief.moments[by_sequence].row(sequence.index) = 0;
     Step before;
+    Column own(size_ + square()), move(3 * square() + 1);
     for (Index t = 0; t < sequence.length; ++t) {
       const Step step = step_at(t);
       const Column outer = flat(step.covariance + step.mean * step.mean.transpose());
-      belief.moments[by_step].row(sequence.first + t) << step.mean.transpose().array(), outer.transpose();
-      add(t == 0 ? first : later, outer);
-      if (t + 1 < sequence.length) add(earlier, outer);
-      if (t == 0) {
-        pooled.head(size_) = step.mean;
-      } else {
-        add(cross, flat(before.lag_covariance.transpose() + step.mean * before.mean.transpose()));
-        pooled.tail(1) += 1;
+      if (t > 0 && t < sequence.informed) {
+        move << own.tail(square()), outer,
+            flat(before.lag_covariance.transpose() + step.mean * before.mean.transpose()), 1;
+        belief.moments[moves_part_].row(row_of_move(sequence, t)).tail(move.size()) += move;
       }
+      own << step.mean.array(), outer;
+      belief.moments[by_step].row(sequence.first + t).head(own.size()) = own;
+      if (t == 0 && sequence.informed > 0)
+        belief.moments[by_sequence].row(sequence.index).head(own.size()) = own;
       before = step;
     }
-    belief.moments[by_sequence].row(sequence.index) = pooled;
   }
 
   Index size_;
-};
-
-/// Both parameters are folded over the dimensions: a row of the dynamics and a precision for each.
-class DynamicsDensity final : public Density {
- public:
-  enum { chain, dynamics, precision };
-
-  explicit DynamicsDensity(Index size) : size_(size) {}
-
-  Column energy(const Blocks& in) const override {
-    return ((in[precision].all(stat::log_x) - log_two_pi).colwise() * in[chain](moves) -
-            in[precision].all(stat::x) * squared_errors(in))
-               .rowwise()
-               .sum() /
-           2;
-  }
-
-  void message(int to, const Blocks& in, Block& out) const override {
-    const auto tau = in[precision].all(stat::x);
-    if (to == precision) {
-      out.all(stat::log_x).colwise() = in[chain](moves) / 2;
-      out.all(stat::x) = -squared_errors(in) / 2;
-      return;
-    }
-    if (to == chain) out(moves) = (in[precision].all(stat::log_x) - log_two_pi).rowwise().sum() / 2;
-    const Index square = size_ * size_;
-    for (Index i = 0; i < size_; ++i) {
-      if (to == chain) {
-        out.all(later_square).col(i * (size_ + 1)) = -tau.col(i) / 2;
-        out.all(later_by_earlier).middleCols(i * size_, size_) =
-            in[dynamics].all(stat::x).middleCols(i * size_, size_).colwise() * tau.col(i);
-        out.all(earlier_square) -=
-            in[dynamics].all(stat::x_squared).middleCols(i * square, square).colwise() * tau.col(i) / 2;
-      } else {
-        out.all(stat::x).middleCols(i * size_, size_) =
-            in[chain].all(later_by_earlier).middleCols(i * size_, size_).colwise() * tau.col(i);
-        out.all(stat::x_squared).middleCols(i * square, square) =
-            in[chain].all(earlier_square).colwise() * tau.col(i) / -2;
-      }
-    }
-  }
-
- private:
-  /// For each dimension, the sum over transitions of E[(later - row . earlier)^2].
-  Table squared_errors(const Blocks& in) const {
-    const Index square = size_ * size_;
-    const Table cross = in[dynamics].all(stat::x) * in[chain].all(later_by_earlier);
-    Table errors(cross.rows(), size_);
-    for (Index i = 0; i < size_; ++i) {
-      errors.col(i) =
-          in[chain].all(later_square).col(i * (size_ + 1)) -
-          2 * cross.middleCols(i * size_, size_).rowwise().sum() +
-          (in[dynamics].all(stat::x_squared).middleCols(i * square, square) * in[chain].all(earlier_square))
-              .rowwise()
-              .sum();
-    }
-    return errors;
-  }
-
-  Index size_;
+  int moves_part_;
 };
 
 }  // namespace
@@ -242,22 +191,26 @@ Var gaussian_chain(Graph& graph, const std::string& name, const Plates& plates, 
                    const Plate& dimensions, const GaussianChainParameters& parameters,
                    const Location& where) {
   using namespace detail;
-  const auto family = std::make_shared<const GaussianChainFamily>(plates, time, dimensions.size());
-  Declaring variable(graph, {name, where, family->steps(), family, dimensions});
-  const std::vector<Index>& starts = time.detail().starts;
+  const Plates steady = GaussianChainFamily(plates, time, 0, false).parameter_plates();
+  const bool is_driven = varies_beyond(parameters.dynamics, steady, dimensions) ||
+                         varies_beyond(parameters.precision, steady, dimensions);
+  const auto family = std::make_shared<const GaussianChainFamily>(plates, time, dimensions.size(), is_driven);
+  detail::Declaring variable(graph, {name, family->steps(), family, dimensions}, where);
+  const std::vector<Index>& starts = time.starts();
   if (dimensions.size() == 0 || time.size() == 0 || std::ranges::adjacent_find(starts) != starts.end()) {
     variable.refuse("it needs at least one dimension, and at least one step in each sequence");
   }
   variable.add_density(
-      multivariate_normal_density(first_x, first_square), family->start_statistics(),
+      multivariate_normal_density(stat::first_x, stat::first_square), family->start_statistics(),
       {{{"start_mean", parameters.start_mean, domain::vector(dimensions)}},
        {{"start_precision", parameters.start_precision, domain::precision_matrix(dimensions)}}},
       family->parameter_plates());
-  variable.add_density(std::make_shared<const DynamicsDensity>(dimensions.size()), family->move_statistics(),
+  variable.add_density(dynamics_density(dimensions.size()), family->move_statistics(),
                        {{{"dynamics", parameters.dynamics, domain::vector(dimensions)}, dimensions},
                         {{"precision", parameters.precision, strictly_positive()}, dimensions}},
-                       family->parameter_plates());
-  return variable.finish();
+                       is_driven ? family->steps() : steady);
+  return variable.finish(
+      {parameters.start_mean, parameters.start_precision, parameters.dynamics, parameters.precision});
 }
 
 }  // namespace vmp

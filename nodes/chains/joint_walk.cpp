@@ -4,7 +4,7 @@
 // and `step` toward the energy's curvature and takes a Newton step in the mean, halving both until the bound
 // rises.
 #include "chains/running_product.hpp"
-#include "vmp/detail/special.hpp"
+#include "vmp/nodes/special.hpp"
 
 namespace vmp::detail {
 namespace {
@@ -28,7 +28,7 @@ class JointWalkFamily final : public RunningProductFamily {
 
   Index extra_columns() const override { return columns; }
 
-  double update_sequence(Belief& belief, const Sequence& sequence) const override {
+  double update_walk(Belief& belief, const Sequence& sequence) const override {
     const Index first = sequence.first, length = sequence.length;
     auto moments = belief.moments[0].middleRows(first, length);
     auto extra = belief.extra[0].middleRows(first, length);
@@ -115,8 +115,8 @@ class JointWalkFamily final : public RunningProductFamily {
     }
   }
 
-  void draw_sequence(const Belief& belief, const Sequence& sequence, Random& random,
-                     double* values) const override {
+  void draw_walk(const Belief& belief, const Sequence& sequence, Random& random,
+                 double* values) const override {
     std::normal_distribution<> normal;
     double deviation = 0;
     for (Index t = sequence.first; t < sequence.first + sequence.length; ++t) {

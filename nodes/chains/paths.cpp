@@ -60,6 +60,18 @@ double expect_quickly(const PathTables& logs, Index length, Columns<const double
 
 }  // namespace
 
+PathTables PathTables::normalised() const {
+  PathTables result = *this;
+  for (auto [weights, choices] : {std::pair(&result.transition, states()), {&result.dwell, max_dwell()}}) {
+    Eigen::Map<Table> logs(weights->data(), choices, states());
+    for (Index state = 0; state < states(); ++state) {
+      logs.col(state) -= logs.col(state).maxCoeff();
+      logs.col(state) -= std::log(logs.col(state).max(-700).exp().sum());
+    }
+  }
+  return result;
+}
+
 double expect_paths(const PathTables& log_weights, Index length, Columns<const double> evidence,
                     Columns<double> probabilities, PathTables& counts) {
   counts = log_weights.zeros();

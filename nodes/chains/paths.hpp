@@ -2,8 +2,8 @@
 // lasts one step.
 #pragma once
 
-#include "vmp/detail/vector_math.hpp"
 #include "vmp/node.hpp"
+#include "vmp/plugin/numerics.hpp"
 
 namespace vmp::detail {
 
@@ -17,6 +17,8 @@ struct PathTables {
 
   Index states() const { return std::ssize(start); }
   Index max_dwell() const { return std::ssize(dwell) / states(); }
+  /// Log weights that add up to 1 over each choice, so that steps without evidence favour no state.
+  PathTables normalised() const;
   PathTables zeros() const {
     return {std::vector<double>(start.size()), std::vector<double>(transition.size()),
             std::vector<double>(dwell.size())};

@@ -2,12 +2,13 @@
 
 #include <algorithm>
 
+#include "vmp/nodes/special.hpp"
+
 namespace vmp {
 namespace detail {
 namespace {
 
 constexpr std::string_view innovation = "innovation", log_innovation = "log innovation";
-constexpr Index walk_steps_per_thread = 2048;
 
 }  // namespace
 
@@ -21,40 +22,45 @@ std::string RunningProductFamily::check(const Values& values, Index& element) co
   return "";
 }
 
-void RunningProductFamily::set_point(const Values& values, Belief& belief) const {
-  each_sequence([&](const Sequence& sequence) {
-    for (Index t = sequence.first; t < sequence.first + sequence.length; ++t) {
-      const double x = *values[t], phi = t == sequence.first ? x : x / *values[t - 1];
-      belief.moments[0].row(t) << x, std::log(x), phi, std::log(phi);
-    }
-  });
+void RunningProductFamily::point_sequence(const Values& values, const Sequence& sequence,
+                                          Belief& belief) const {
+  for (Index t = sequence.first; t < sequence.first + sequence.length; ++t) {
+    const double x = *values[t], phi = t == sequence.first ? x : x / *values[t - 1];
+    belief.moments[0].row(t) << x, std::log(x), phi, std::log(phi);
+  }
 }
 
 double RunningProductFamily::update(Belief& belief, const std::vector<Elements>& slice) const {
   if (belief.extra.empty()) belief.extra = {Table::Zero(belief.natural[0].rows(), extra_columns())};
-  double entropy = 0;
-  each_chain(slice[0], [&](Index chain) {
-    sum_sequences(chain, walk_steps_per_thread, {&entropy, 1}, [&](const Sequence& sequence, double* sum) {
-      if (sequence.length > 0) *sum += update_sequence(belief, sequence);
-    });
-  });
+  return PathFamily::update(belief, slice);
+}
+
+double RunningProductFamily::update_sequence(Belief& belief, const Sequence& sequence, double*) const {
+  Sequence observed = sequence;
+  observed.length = sequence.informed;
+  const double entropy = observed.length > 0 ? update_walk(belief, observed) : 0;
+  Table& moments = belief.moments[0];
+  for (Index t = sequence.first + sequence.informed; t < sequence.first + sequence.length; ++t) {
+    const auto [shape, rate] = prior(belief, t);
+    const bool is_first = t == sequence.first;
+    moments.row(t) << std::clamp((is_first ? 1 : moments(t - 1, x_column)) * shape / rate, 1e-150, 1e150),
+        (is_first ? 0 : moments(t - 1, log_column)) + digamma(shape) - std::log(rate), 0, 0;
+  }
   return entropy;
 }
 
-void RunningProductFamily::sample(const Belief& belief, Random& random, double* values) const {
-  each_sequence([&](const Sequence& sequence) {
-    const Index end = sequence.first + sequence.length;
-    if (belief.extra.empty()) {
-      // Without a posterior, the natural parameters are those of the prior.
-      for (Index t = sequence.first; t < end; ++t) {
-        values[t] = (t == sequence.first ? 1 : values[t - 1]) *
-                    draw_gamma(prior(belief, t).shape, prior(belief, t).rate, random);
-      }
-    } else {
-      draw_sequence(belief, sequence, random, values);
-    }
-    for (Index t = sequence.first; t < end; ++t) values[t] = std::clamp(values[t], 1e-300, 1e300);
-  });
+void RunningProductFamily::draw_sequence(const Belief& belief, const Sequence& sequence, Random& random,
+                                         double* values) const {
+  // Without a posterior, the natural parameters are those of the prior.
+  Sequence observed = sequence;
+  observed.length = belief.extra.empty() ? 0 : sequence.informed;
+  draw_walk(belief, observed, random, values);
+  const Index end = sequence.first + sequence.length;
+  for (Index t = sequence.first + observed.length; t < end; ++t) {
+    values[t] = (t == sequence.first ? 1 : values[t - 1]) *
+                draw_gamma(prior(belief, t).shape, prior(belief, t).rate, random);
+  }
+  for (Index t = sequence.first; t < end; ++t) values[t] = std::clamp(values[t], 1e-300, 1e300);
 }
 
 Field RunningProductFamily::field(const std::string& name, const Belief& belief) const {
@@ -68,9 +74,10 @@ Var running_product(Graph& graph, const std::string& name, const Plates& plates,
                     const RunningProductParameters& parameters, const Location& where) {
   const auto family =
       (parameters.factorised ? detail::factorised_walk_family : detail::joint_walk_family)(plates, time);
-  detail::Declaring variable(graph, {name, where, family->steps(), family});
-  add_gamma_density(variable, parameters.innovation, detail::innovation, detail::log_innovation);
-  return variable.finish();
+  detail::Declaring variable(graph, {name, family->steps(), family}, where);
+  detail::add_gamma_density(variable, parameters.innovation, detail::innovation, detail::log_innovation);
+  const auto& [shape, rate, stirling] = parameters.innovation;
+  return variable.finish({shape, rate, stirling});
 }
 
 }  // namespace vmp

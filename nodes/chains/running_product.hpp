@@ -1,25 +1,23 @@
 // x_t = the product of phi_j for j <= t within a sequence, with independent phi_j ~ Gamma(shape, rate).
 #pragma once
 
-#include "chains/sequences.hpp"
 #include "families/gamma.hpp"
+#include "support/declaring.hpp"
 
 namespace vmp::detail {
 
 /// What the two forms of the posterior share. Each update improves on the last, whose remains are in `extra`.
-class RunningProductFamily : public SequenceFamily {
+class RunningProductFamily : public PathFamily {
  public:
   enum { innovation_column = 2, log_innovation_column };
 
-  using SequenceFamily::SequenceFamily;
+  using PathFamily::PathFamily;
 
   std::string name() const override { return "running product"; }
   bool is_conjugate() const override { return false; }
   std::vector<Part> parts(const Plates& plates) const override;
   std::string check(const Values& values, Index& element) const override;
-  void set_point(const Values& values, Belief& belief) const override;
   double update(Belief& belief, const std::vector<Elements>& slice) const override;
-  void sample(const Belief& belief, Random& random, double* values) const override;
   std::vector<std::string> field_names() const override { return {"mean", "mean_log", "variance_log"}; }
   Field field(const std::string& name, const Belief& belief) const override;
 
@@ -31,10 +29,17 @@ class RunningProductFamily : public SequenceFamily {
   virtual Index extra_columns() const = 0;
   /// Returns the entropy. Before the first update, `extra` is 0; the start must then keep x near 1, so that
   /// a long product is finite whatever the prior's mean.
-  virtual double update_sequence(Belief& belief, const Sequence& sequence) const = 0;
-  virtual void draw_sequence(const Belief& belief, const Sequence& sequence, Random& random,
-                             double* values) const = 0;
+  virtual double update_walk(Belief& belief, const Sequence& sequence) const = 0;
+  virtual void draw_walk(const Belief& belief, const Sequence& sequence, Random& random,
+                         double* values) const = 0;
   virtual Column variance_log(const Belief& belief) const = 0;
+
+ private:
+  void point_sequence(const Values& values, const Sequence& sequence, Belief& belief) const override;
+  double update_sequence(Belief& belief, const Sequence& sequence, double* shared) const override;
+  void draw_sequence(const Belief& belief, const Sequence& sequence, Random& random,
+                     double* values) const override;
+  Index grain() const override { return 2048; }
 };
 
 /// log x is a Gaussian chain.

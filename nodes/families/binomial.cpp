@@ -2,8 +2,8 @@
 #include <fmt/format.h>
 
 #include "families/categorical.hpp"
-#include "vmp/detail/special.hpp"
 #include "vmp/nodes/discrete.hpp"
+#include "vmp/nodes/special.hpp"
 
 namespace vmp {
 namespace detail {
@@ -12,7 +12,7 @@ namespace {
 constexpr std::string_view outcomes = "failures and successes", log_choose = "log choose";
 
 /// Not a Family of single values, since each element has its own number of trials.
-class BinomialFamily final : public BeliefFamily {
+class BinomialFamily final : public VariableFamily {
  public:
   std::string name() const override { return "Binomial"; }
   bool can_be_latent() const override { return false; }
@@ -61,6 +61,11 @@ class BinomialDensity final : public Density {
     if (to == 0) out(log_choose) = 1;
   }
 
+  std::optional<Table> misfit(const Blocks& in) const override {
+    const auto log_p = in[1].all(stat::log_p), seen = in[0].all(outcomes);
+    return seen.col(1) - seen.rowwise().sum() / (1 + (log_p.col(0) - log_p.col(1)).min(700).exp());
+  }
+
  private:
   std::shared_ptr<const Density> counts_ = counts_density(outcomes);
 };
@@ -71,9 +76,9 @@ class BinomialDensity final : public Density {
 Var binomial(Graph& graph, const std::string& name, const Plates& plates,
              const BinomialParameters& parameters, const Location& where) {
   const auto family = std::make_shared<detail::BinomialFamily>();
-  detail::Declaring variable(graph, {name, where, plates, family});
+  detail::Declaring variable(graph, {name, plates, family}, where);
   const detail::VarId given = variable.lower(parameters.trials, {"trials", domain::constant(-1), plates});
-  const detail::VariableDeclaration& trials = variable.graph().variables[given];
+  const detail::Variable& trials = variable[given];
   const detail::IndexMap trials_of(plates, trials.plates);
   for (Index i = 0; i < detail::count(plates); ++i) {
     const double n = (*trials.values)[trials_of[i]];
@@ -83,7 +88,7 @@ Var binomial(Graph& graph, const std::string& name, const Plates& plates,
   }
   variable.add_density(std::make_shared<const detail::BinomialDensity>(), family->parts(plates)[0].statistics,
                        {{{"probability", parameters.probability, domain::probability()}}});
-  return variable.finish();
+  return variable.finish({parameters.trials, parameters.probability});
 }
 
 }  // namespace vmp

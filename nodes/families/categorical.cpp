@@ -5,9 +5,8 @@
 
 #include <algorithm>
 
-#include "vmp/detail/parallel.hpp"
-#include "vmp/detail/vector_math.hpp"
 #include "vmp/nodes/discrete.hpp"
+#include "vmp/plugin/numerics.hpp"
 
 namespace vmp {
 namespace detail {
@@ -21,12 +20,15 @@ class CategoricalFamily : public Family {
 
   std::string name() const override { return "Categorical"; }
   bool is_discrete() const override { return true; }
-  bool is_indicator() const override { return true; }
   std::vector<Statistic> statistics() const override { return {{stat::state, states_}}; }
   std::string objection(In value) const override { return state_objection(value[0], states_); }
   void point(In value, Out moments) const override { moments[static_cast<std::size_t>(value[0])] = 1; }
   void draw(In natural, Random& random, Out value) const override {
     value[0] = static_cast<double>(draw_index(natural, random));
+  }
+
+  double expect(In natural, Out moments) const override {
+    return softmax_rows(1, {natural.data(), states_, 1}, {moments.data(), states_, 1});
   }
 
   double update(Belief& belief, const std::vector<Elements>& slice) const override {
@@ -123,23 +125,25 @@ Var categorical(Graph& graph, const std::string& name, const Plates& plates,
                 const CategoricalParameters& parameters, const Location& where) {
   const auto states = parameters.states ? parameters.states : detail::states_of(parameters.probabilities);
   const auto family = std::make_shared<const detail::CategoricalFamily>(states ? states->size() : 0);
-  detail::Declaring variable(graph, {name, where, plates, family, states});
+  detail::Declaring variable(graph, {name, plates, family, states}, where);
   if (!states)
     variable.refuse("its probabilities have no states. Use a vector of constants or a Dirichlet variable");
   variable.add_density(detail::counts_density(stat::state), family->statistics(),
                        {{{"probabilities", parameters.probabilities, domain::probabilities(*states)}}});
-  return variable.finish();
+  search_states(variable);
+  return variable.finish({parameters.probabilities});
 }
 
 Var bernoulli(Graph& graph, const std::string& name, const Plates& plates,
               const BernoulliParameters& parameters, const Location& where) {
   const Plate states = parameters.states.value_or(detail::make_plate("state of " + name, 2));
   const auto family = std::make_shared<const detail::BernoulliFamily>();
-  detail::Declaring variable(graph, {name, where, plates, family, states});
+  detail::Declaring variable(graph, {name, plates, family, states}, where);
   if (states.size() != 2) variable.refuse("its plate of states must have size 2");
   variable.add_density(detail::counts_density(stat::state), family->statistics(),
                        {{{"probability", parameters.probability, domain::probability()}}});
-  return variable.finish();
+  search_states(variable);
+  return variable.finish({parameters.probability});
 }
 
 }  // namespace vmp

@@ -1,18 +1,22 @@
 // Dirichlet(p | concentration) = Gamma(sum of a) * product of p_s^(a_s - 1) / Gamma(a_s).
 // Beta(x | a, b) is the same for the vector (1 - x, x) with concentration (b, a).
+// A concentration of 0 rules its state out, which a natural parameter of `log_zero` marks.
 #include <algorithm>
 #include <numeric>
 
-#include "support/declaring.hpp"
-#include "vmp/detail/special.hpp"
+#include "families/gamma.hpp"
 #include "vmp/nodes/discrete.hpp"
+#include "vmp/nodes/special.hpp"
 
 namespace vmp {
 namespace detail {
 namespace {
 
+double concentration_of(double natural) { return natural < log_impossible ? 0 : natural + 1; }
+
 double total_concentration(Family::In natural) {
-  return std::accumulate(natural.begin(), natural.end(), static_cast<double>(natural.size()));
+  return std::accumulate(natural.begin(), natural.end(), 0.0,
+                         [](double sum, double each) { return sum + concentration_of(each); });
 }
 
 class DirichletFamily : public Family {
@@ -36,9 +40,10 @@ class DirichletFamily : public Family {
   void draw(In natural, Random& random, Out value) const override {
     // In logarithms, since Gamma draws of small shapes underflow.
     for (Index s = 0; s < states_; ++s) {
-      const double a = natural[s] + 1;
-      value[s] =
-          std::log(std::gamma_distribution<>(a + 1)(random)) - std::exponential_distribution<>(a)(random);
+      const double a = concentration_of(natural[s]);
+      value[s] = a <= 0 ? log_zero
+                        : std::log(std::gamma_distribution<>(a + 1)(random)) -
+                              std::exponential_distribution<>(a)(random);
     }
     const double top = std::ranges::max(value);
     double total = 0;
@@ -50,8 +55,9 @@ class DirichletFamily : public Family {
     const double total = total_concentration(natural), digamma_total = digamma(total);
     double entropy = -log_gamma(total);
     for (Index s = 0; s < states_; ++s) {
-      moments[s] = digamma(natural[s] + 1) - digamma_total;
-      entropy += log_gamma(natural[s] + 1) - natural[s] * moments[s];
+      const bool is_ruled_out = natural[s] < log_impossible;
+      moments[s] = is_ruled_out ? log_zero : digamma(natural[s] + 1) - digamma_total;
+      if (!is_ruled_out) entropy += log_gamma(natural[s] + 1) - natural[s] * moments[s];
     }
     return entropy;
   }
@@ -64,8 +70,8 @@ class DirichletFamily : public Family {
   void describe(In natural, In moments, Out quantities) const override {
     const double total = total_concentration(natural);
     for (Index s = 0; s < states_; ++s) {
-      const double mean = (natural[s] + 1) / total;
-      quantities[s] = natural[s] + 1;
+      quantities[s] = concentration_of(natural[s]);
+      const double mean = quantities[s] / total;
       quantities[states_ + s] = mean;
       quantities[2 * states_ + s] = mean * (1 - mean) / (total + 1);
       quantities[3 * states_ + s] = moments[s];
@@ -74,7 +80,7 @@ class DirichletFamily : public Family {
 
   int parameter_count() const override { return 1; }
   void from_parameters(In parameters, Out natural) const override {
-    std::ranges::transform(parameters, natural.begin(), [](double a) { return a - 1; });
+    std::ranges::transform(parameters, natural.begin(), [](double a) { return a == 0 ? log_zero : a - 1; });
   }
 
  private:
@@ -118,25 +124,62 @@ class BetaFamily final : public DirichletFamily {
   }
 };
 
-/// The concentration is the parameters' blocks side by side.
+/// The concentration is the parameters' blocks side by side. For a learned one, -lgamma(a) is linear in a
+/// shape's statistics, and lgamma is convex, so lgamma(the sum of E[a]) bounds the rest of the normaliser.
 class DirichletDensity final : public Density {
  public:
   Column energy(const Blocks& in) const override {
     const Table a = concentration(in);
-    return a.rowwise().sum().unaryExpr(&log_gamma) +
-           ((a - 1) * in[0].all(stat::log_p) - a.unaryExpr(&log_gamma)).rowwise().sum();
+    Column energy = a.rowwise().sum().unaryExpr(&log_gamma) +
+                    (a > 0).select((a - 1) * in[0].all(stat::log_p), 0.0).rowwise().sum();
+    for (const Block& part : std::span(in).subspan(1)) {
+      const Table x = values_of(part);
+      if (part.has(stat::shape_term)) {
+        energy += (part.all(stat::shape_term) - part.all(stat::x_log_x) + x).rowwise().sum();
+      } else {
+        energy -= x.unaryExpr([](double each) { return each > 0 ? log_gamma(each) : 0; }).rowwise().sum();
+      }
+    }
+    return energy;
   }
 
-  void message(int, const Blocks& in, Block& out) const override {
-    out.all(stat::log_p) = concentration(in) - 1;
+  void message(int to, const Blocks& in, Block& out) const override {
+    const Table a = concentration(in);
+    if (to == 0) {
+      out.all(stat::log_p) = (a > 0).select(a - 1, log_zero);
+      return;
+    }
+    const Index width = out.all(stat::x).cols();
+    out.all(stat::x) = in[0].all(stat::log_p).middleCols(to - 1, width).colwise() +
+                       (a.rowwise().sum().unaryExpr(&digamma) + 1);
+    out.all(stat::shape_term) = 1;
+    out.all(stat::x_log_x) = -1;
   }
 
  private:
   static Table concentration(const Blocks& in) {
-    if (in.size() == 2) return in[1].all(stat::x);
-    return (Table(in[0].rows(), 2) << in[1](stat::x), in[2](stat::x)).finished();
+    if (in.size() == 2) return values_of(in[1]);
+    return (Table(in[0].rows(), 2) << values_of(in[1]), values_of(in[2])).finished();
+  }
+
+  /// A tiny constant would be lost in a - 1. It rules its state out all but for data that force it, and so
+  /// does 2^-27, which is kept exactly.
+  static Table values_of(const Block& part) {
+    const auto a = part.all(stat::x);
+    return (a > 0 && a < (part.has(stat::shape_term) ? 0 : 1e-12)).select(0x1p-27, a);
   }
 };
+
+/// A constant is read as it is. Anything else must be a Gamma variable, which may lie on `states`.
+Input concentration_input(const std::string& name, const Expr& value, const Domain& constant,
+                          const std::optional<Plate>& states = {}) {
+  const Expr* inner = &value;
+  while (*inner && inner->syntax().kind == Syntax::select) inner = &inner->syntax().operands[0];
+  if (!*inner || inner->syntax().kind == Syntax::constant) return {{name, value, constant}};
+  return {{name, value, shape_domain({{stat::x}, {stat::shape_term}, {stat::x_log_x}})},
+          states,
+          Dependence::convex};
+}
 
 Domain domain_of(const std::shared_ptr<const Family>& family, const std::string& advice) {
   return std::make_shared<const DomainRules>(DomainRules{family, family->statistics(), advice});
@@ -147,29 +190,41 @@ Domain domain_of(const std::shared_ptr<const Family>& family, const std::string&
 
 Domain domain::probabilities(const Plate& states) {
   return detail::domain_of(std::make_shared<const detail::DirichletFamily>(states.size()),
-                           "constant probabilities, or a Dirichlet variable over '" + states.name() + "'");
+                           "constant probabilities, a Dirichlet variable over '" + states.name() +
+                               "', softmax() or stick_breaking()");
 }
 
 Domain domain::probability() {
   return detail::domain_of(std::make_shared<const detail::BetaFamily>(),
-                           "a constant from 0 to 1, or a Beta variable");
+                           "a constant from 0 to 1, a Beta variable, logistic() or probit()");
 }
 
 Var dirichlet(Graph& graph, const std::string& name, const Plates& plates, const Plate& states,
               const DirichletParameters& parameters, const Location& where) {
   const auto family = std::make_shared<const detail::DirichletFamily>(states.size());
-  detail::Declaring variable(graph, {name, where, plates, family, states});
+  detail::Declaring variable(graph, {name, plates, family, states}, where);
   if (states.size() == 0) variable.refuse("its plate of states is empty");
-  variable.add_density(std::make_shared<const detail::DirichletDensity>(), family->statistics(),
-                       {{{"concentration", parameters.concentration, domain::constant(0, {states.size()})}}});
-  return variable.finish();
+  const Domain not_negative = domain::constant(-std::numeric_limits<double>::min(), {states.size()});
+  const detail::Input input =
+      detail::concentration_input("concentration", parameters.concentration, not_negative, states);
+  variable.add_density(std::make_shared<const detail::DirichletDensity>(), family->statistics(), {input});
+  if (!input.fold) {
+    const detail::Values given = variable[variable.id() + 1].value_rows();
+    for (Index row = 0; row < given.elements; ++row)
+      if (*std::max_element(given[row], given[row + 1]) == 0)
+        variable.refuse("a concentration of 0 rules a state out, so at least one state needs more than 0");
+  }
+  return variable.finish({parameters.concentration});
 }
 
 Var beta(Graph& graph, const std::string& name, const Plates& plates, const BetaParameters& parameters,
          const Location& where) {
-  return declare(graph, name, plates, std::make_shared<const detail::BetaFamily>(),
-                 std::make_shared<const detail::DirichletDensity>(),
-                 {{"b", parameters.b, domain::constant(0)}, {"a", parameters.a, domain::constant(0)}}, where);
+  const auto family = std::make_shared<const detail::BetaFamily>();
+  detail::Declaring variable(graph, {name, plates, family}, where);
+  variable.add_density(std::make_shared<const detail::DirichletDensity>(), family->statistics(),
+                       {detail::concentration_input("b", parameters.b, domain::constant(0)),
+                        detail::concentration_input("a", parameters.a, domain::constant(0))});
+  return variable.finish({parameters.a, parameters.b});
 }
 
 }  // namespace vmp

@@ -4,7 +4,7 @@
 #include <typeinfo>
 
 #include "functions/functions.hpp"
-#include "vmp/detail/special.hpp"
+#include "vmp/nodes/special.hpp"
 
 namespace vmp {
 namespace detail {
@@ -14,6 +14,23 @@ namespace {
 class NonNegativeFamily final : public GammaFamily {
  public:
   std::string objection(In value) const override { return value[0] >= 0 ? "" : "0 or more"; }
+};
+
+/// Stirling's formula bounds the normaliser only for shapes of 1 and more, so the mean is kept there. The
+/// best Gamma with that mean has the shape that the messages give it.
+class StirlingShapeFamily final : public GammaFamily {
+ public:
+  std::vector<Statistic> statistics() const override {
+    return {{stat::x}, {stat::log_x}, {stat::at_least_one, 0}};
+  }
+
+  double update(Belief& belief, const std::vector<Elements>& slice) const override {
+    slice[0].each([&](Index element) {
+      const auto [shape, rate] = GammaShapeRate::at(belief.natural[0], element);
+      if (rate > shape) belief.natural[0](element, x_column) = -shape;
+    });
+    return GammaFamily::update(belief, slice);
+  }
 };
 
 /// log Gamma(y | c, rate), written around `shape_term` so that it stays accurate for large c.
@@ -63,7 +80,7 @@ class GammaDensity final : public Density {
 };
 
 bool same_variable(const Expr& left, const Expr& right) {
-  const Syntax &a = left.detail(), &b = right.detail();
+  const Syntax &a = left.syntax(), &b = right.syntax();
   if (a.kind != b.kind || a.var != b.var) return false;
   return a.kind == Syntax::variable ||
          (a.kind == Syntax::select && same_variable(a.operands[0], b.operands[0]));
@@ -77,9 +94,7 @@ std::optional<Expr> rate_over_shape(const GammaParameters& parameters) {
       factors, [&](const Expr& factor) { return same_variable(factor, parameters.shape); });
   if (shape == factors.end()) return {};
   factors.erase(shape);
-  Expr rest = factors.empty() ? Expr(1) : factors[0];
-  for (std::size_t i = 1; i < factors.size(); ++i) rest = rest * factors[i];
-  return rest;
+  return joined(factors, Syntax::multiply);
 }
 
 }  // namespace
@@ -95,7 +110,7 @@ double draw_gamma(double shape, double rate, Random& random) {
 }
 
 FamilyPtr GammaFamily::providing(std::string_view statistic) const {
-  if (statistics().size() > 2) return nullptr;
+  if (statistic == stat::at_least_one) return std::make_shared<const StirlingShapeFamily>();
   if (statistic == stat::shape_term || statistic == stat::x_log_x) return gamma_shape_family();
   return statistic == stat::log_x_squared ? log_normal_family() : nullptr;
 }
@@ -138,16 +153,23 @@ double GammaFamily::quantile(In natural, double probability) const {
 }
 
 bool is_plain_gamma(const Variable& variable) {
-  const BeliefFamily* family = variable.family.get();
-  return variable.is_latent() && typeid(*family) == typeid(GammaFamily);
+  const VariableFamily* family = variable.family.get();
+  return variable.is_latent() && typeid(*family) == typeid(GammaFamily) &&
+         variable.dependence != Dependence::general;
 }
 
-std::optional<VarId> tied_shape(const Model& model, FactorId factor) {
-  const FactorDeclaration& declared = model.graph.factors[factor];
-  const auto* density = dynamic_cast<const GammaDensity*>(declared.density.get());
+std::optional<VarId> tied_shape(const Structure& graph, FactorId factor) {
+  const auto* density = dynamic_cast<const GammaDensity*>(graph.density(factor));
   if (!density || !density->is_tied()) return {};
-  const VarId shape = declared.ports[GammaDensity::shape].variable;
-  return model.variables[shape].is_latent() ? std::optional(shape) : std::nullopt;
+  const VarId shape = graph.ports(factor)[GammaDensity::shape].variable;
+  return graph[shape].is_latent() ? std::optional(shape) : std::nullopt;
+}
+
+Domain shape_domain(std::vector<Statistic> needs) {
+  return std::make_shared<const DomainRules>(
+      DomainRules{.family = std::make_shared<const GammaFamily>(),
+                  .needs = std::move(needs),
+                  .advice = "a positive constant or one Gamma variable"});
 }
 
 void add_gamma_density(Declaring& variable, const GammaParameters& parameters, std::string_view x,
@@ -159,19 +181,16 @@ void add_gamma_density(Declaring& variable, const GammaParameters& parameters, s
         "the Stirling form needs a rate that is the shape times something, as in {.shape = c, .rate = c * "
         "d}");
   }
-  DomainRules shape{.family = std::make_shared<const GammaFamily>(),
-                    .needs = {{stat::x}, {stirling ? stat::log_x : stat::shape_term}},
-                    .advice = "a positive constant or one Gamma variable"};
-  if (!rest) shape.needs.push_back({stat::x_log_x});
-  variable.add_density(std::make_shared<const GammaDensity>(rest.has_value(), stirling, x, log_x),
-                       {{x}, {log_x}},
-                       {{{"shape", parameters.shape, std::make_shared<const DomainRules>(shape)}},
-                        {{"rate", rest.value_or(parameters.rate), strictly_positive()}}});
-  auto& bind = variable.graph().factors.back().bind;
-  bind = [plain = bind](Model& model, FactorId id) {
-    bind_shape_update(model, id);
-    return plain(model, id);
-  };
+  std::vector<Statistic> needs{{stat::x}, {stirling ? stat::log_x : stat::shape_term}};
+  if (stirling) needs.push_back({stat::at_least_one, 0});
+  if (!rest) needs.push_back({stat::x_log_x});
+  const FactorId factor = variable.add_density(
+      std::make_shared<const GammaDensity>(rest.has_value(), stirling, x, log_x), {{x}, {log_x}},
+      {{{"shape", parameters.shape, shape_domain(needs)},
+        {},
+        stirling ? Dependence::convex : Dependence::linear},
+       {{"rate", rest.value_or(parameters.rate), strictly_positive()}}});
+  variable.on_binding([factor](Binding& graph) { offer_shape_move(graph, factor); });
 }
 
 }  // namespace detail
@@ -180,15 +199,16 @@ Domain domain::positive() {
   return std::make_shared<const detail::DomainRules>(
       detail::DomainRules{.family = std::make_shared<const detail::NonNegativeFamily>(),
                           .needs = {{stat::x}, {stat::log_x}},
-                          .advice = "a positive constant, a Gamma variable, or a product of those",
-                          .formula = detail::product_formula});
+                          .advice = "a positive constant, a Gamma variable, exp of a Normal one, or sums, "
+                                    "products and switched powers of those",
+                          .formula = detail::positive_formula});
 }
 
 Var gamma(Graph& graph, const std::string& name, const Plates& plates, const GammaParameters& parameters,
           const Location& where) {
-  detail::Declaring variable(graph, {name, where, plates, std::make_shared<const detail::GammaFamily>()});
-  add_gamma_density(variable, parameters);
-  return variable.finish();
+  detail::Declaring variable(graph, {name, plates, std::make_shared<const detail::GammaFamily>()}, where);
+  detail::add_gamma_density(variable, parameters);
+  return variable.finish({parameters.shape, parameters.rate, parameters.stirling});
 }
 
 }  // namespace vmp

@@ -2,13 +2,15 @@
 #pragma once
 
 #include "support/declaring.hpp"
-#include "vmp/detail/model.hpp"
 #include "vmp/nodes/positive.hpp"
+#include "vmp/plugin/search.hpp"
 
 namespace vmp::stat {
 inline constexpr std::string_view shape_term = "x log x - x - lgamma x";
 inline constexpr std::string_view x_log_x = "x log x";
 inline constexpr std::string_view log_x_squared = "(log x)^2";
+/// Has no columns: to need it is to need a mean of 1 or more.
+inline constexpr std::string_view at_least_one = "x >= 1";
 }  // namespace vmp::stat
 
 namespace vmp::detail {
@@ -58,15 +60,22 @@ bool is_plain_gamma(const Variable& variable);
 FamilyPtr gamma_shape_family();
 FamilyPtr log_normal_family();
 
+/// For a shape that is a constant or one Gamma variable, with these of its statistics.
+Domain shape_domain(std::vector<Statistic> needs);
+
 /// Adds the Gamma density on two statistics of `variable`, which stand for x and log x.
 void add_gamma_density(Declaring& variable, const GammaParameters& parameters, std::string_view x = stat::x,
                        std::string_view log_x = stat::log_x);
 
 /// The shape c, if `factor` is an unmixed Gamma(c, c * d) and c is latent.
-std::optional<VarId> tied_shape(const Model& model, FactorId factor);
+std::optional<VarId> tied_shape(const Structure& graph, FactorId factor);
 
 /// Has the shape of `factor` move together with its children, where their posteriors allow it.
-void bind_shape_update(Model& model, FactorId factor);
+void offer_shape_move(Binding& graph, FactorId factor);
+
+/// Whether two variables meet in no factor but `factor`, so that neither's other messages depend on the
+/// other.
+bool meet_only_in(const Structure& graph, FactorId factor, VarId left, VarId right);
 
 /// Of one element of a shape's posterior, whether that is exact or a Gamma.
 double shape_variance(const Belief& shape, Index element);
@@ -78,9 +87,9 @@ double shape_variance(const Belief& shape, Index element);
 /// Returns the logarithm of the factor by which `used` should grow.
 double shape_step(double used, double mean, double variance, double slope);
 
-/// Calls `keeps` with the factors by which the shapes grow, cutting the longest steps shorter until it
-/// returns true. Otherwise one shape that overshoots would hold up all the others. Returns the longest step
-/// taken.
-std::optional<double> try_shape_steps(const Column& steps, const std::function<bool(const Column&)>& keeps);
+/// The factors by which shapes grow, with the longest `steps` cut to `share` of the longest. Cutting all
+/// alike would let one shape that overshoots hold up the others. Nothing if the cut leaves too little to
+/// matter.
+std::optional<Column> shape_growth(const Column& steps, double share);
 
 }  // namespace vmp::detail

@@ -5,8 +5,8 @@
 #include <algorithm>
 
 #include "families/gamma.hpp"
-#include "vmp/detail/parallel.hpp"
-#include "vmp/detail/special.hpp"
+#include "vmp/nodes/special.hpp"
+#include "vmp/plugin/numerics.hpp"
 
 namespace vmp::detail {
 namespace {
@@ -101,10 +101,12 @@ class Quadrature {
 
 class GammaShapeFamily final : public GammaFamily {
  public:
-  /// No factor reads the last: it is kept for the joint update with the children.
+  /// No factor reads the square: it is kept for the joint move with the children.
   std::vector<Statistic> statistics() const override {
-    return {{stat::x}, {stat::log_x}, {stat::shape_term}, {stat::x_log_x}, {"shape^2"}};
+    return {{stat::x},       {stat::log_x}, {stat::shape_term},
+            {stat::x_log_x}, {"shape^2"},   {stat::at_least_one, 0}};
   }
+  FamilyPtr providing(std::string_view) const override { return nullptr; }
 
   void point(In value, Out moments) const override {
     GammaFamily::point(value, moments);

@@ -1,10 +1,10 @@
 // The posterior of a Gamma variable that is raised to real powers: log x ~ Normal(mean, variance), for
-// which E[x^p] = exp(p mean + p^2 variance / 2) is exact. The Poisson product factor optimises it.
+// which E[x^p] = exp(p mean + p^2 variance / 2) is exact.
 #include "families/log_normal.hpp"
 
 #include <algorithm>
 
-#include "vmp/detail/special.hpp"
+#include "vmp/nodes/special.hpp"
 
 namespace vmp::detail {
 namespace {
@@ -14,7 +14,16 @@ class LogNormalFamily final : public GammaFamily {
   std::vector<Statistic> statistics() const override {
     return {{stat::x}, {stat::log_x}, {stat::log_x_squared}};
   }
+  FamilyPtr providing(std::string_view) const override { return nullptr; }
   bool is_conjugate() const override { return false; }
+
+  /// log q has no term in x, so a message to x goes by the chain rule to log x and its square.
+  void project(const Belief& present, std::vector<Table>& messages) const override {
+    const Column pull = messages[0].col(x_column) * present.moments[0].col(x_column);
+    messages[0].col(x_column) = 0;
+    messages[0].col(log_column) += pull * (1 - present.moments[0].col(log_column));
+    messages[0].col(log_squared_column) += pull / 2;
+  }
 
   void point(In value, Out moments) const override {
     GammaFamily::point(value, moments);

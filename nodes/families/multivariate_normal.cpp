@@ -3,8 +3,8 @@
 
 #include "functions/functions.hpp"
 #include "support/matrices.hpp"
-#include "vmp/detail/special.hpp"
 #include "vmp/nodes/gaussian.hpp"
+#include "vmp/nodes/special.hpp"
 
 namespace vmp {
 namespace detail {
@@ -92,6 +92,10 @@ class MultivariateNormalDensity final : public Density {
     out.all(to == child ? x_squared_ : stat::x_squared) = -matrix / 2;
   }
 
+  std::optional<Table> misfit(const Blocks& in) const override {
+    return in[child].all(x_) - in[mean].all(stat::x);
+  }
+
  private:
   /// E[(x - mean) (x - mean)'].
   Table scatter(const Blocks& in) const {
@@ -127,12 +131,12 @@ Domain domain::vector(const Plate& dimensions) {
 Var multivariate_normal(Graph& graph, const std::string& name, const Plates& plates, const Plate& dimensions,
                         const MultivariateNormalParameters& parameters, const Location& where) {
   const auto family = std::make_shared<const detail::MultivariateNormalFamily>(dimensions.size());
-  detail::Declaring variable(graph, {name, where, plates, family, dimensions});
+  detail::Declaring variable(graph, {name, plates, family, dimensions}, where);
   if (dimensions.size() == 0) variable.refuse("its plate of dimensions is empty");
   variable.add_density(detail::multivariate_normal_density(stat::x, stat::x_squared), family->statistics(),
                        {{{"mean", parameters.mean, domain::vector(dimensions)}},
                         {{"precision", parameters.precision, domain::precision_matrix(dimensions)}}});
-  return variable.finish();
+  return variable.finish({parameters.mean, parameters.precision});
 }
 
 }  // namespace vmp

@@ -5,8 +5,9 @@
 #include "families/gamma.hpp"
 #include "families/normal_gamma.hpp"
 #include "functions/functions.hpp"
-#include "vmp/detail/special.hpp"
+#include "fused/additive_features.hpp"
 #include "vmp/nodes/gaussian.hpp"
+#include "vmp/nodes/special.hpp"
 
 namespace vmp {
 namespace detail {
@@ -105,7 +106,7 @@ class JointNormalDensity final : public Density {
 };
 
 std::optional<VarId> real_formula(Declaring& variable, const Expr& expression, const Site& site) {
-  const Syntax& syntax = expression.detail();
+  const Syntax& syntax = expression.syntax();
   if (syntax.kind == Syntax::variable && named_variable(expression)->family->is_discrete()) {
     // A state counts as its index, so that a 0/1 variable can switch a term.
     std::vector<double> indices(named_variable(expression)->states->size());
@@ -132,11 +133,12 @@ Domain domain::real() {
 Var normal(Graph& graph, const std::string& name, const Plates& plates, const NormalParameters& parameters,
            const Location& where) {
   const auto family = std::make_shared<const detail::NormalFamily>();
-  detail::Declaring variable(graph, {name, where, plates, family});
+  detail::Declaring variable(graph, {name, plates, family}, where);
   if (!parameters.mean_and_precision) {
-    variable.add_density(std::make_shared<const detail::NormalDensity>(), family->statistics(),
-                         {{{"mean", parameters.mean, domain::real()}},
-                          {{"precision", parameters.precision, detail::strictly_positive()}}});
+    if (!detail::add_additive_features(variable, parameters.mean, parameters.precision))
+      variable.add_density(std::make_shared<const detail::NormalDensity>(), family->statistics(),
+                           {{{"mean", parameters.mean, domain::real()}},
+                            {{"precision", parameters.precision, detail::strictly_positive()}}});
   } else if (parameters.mean || parameters.precision) {
     variable.refuse("give either mean_and_precision, or mean and precision, but not both");
   } else {
@@ -144,7 +146,7 @@ Var normal(Graph& graph, const std::string& name, const Plates& plates, const No
         std::make_shared<const detail::JointNormalDensity>(), family->statistics(),
         {{{"mean and precision", parameters.mean_and_precision, detail::normal_gamma_domain()}}});
   }
-  return variable.finish();
+  return variable.finish({parameters.mean, parameters.precision, parameters.mean_and_precision});
 }
 
 }  // namespace vmp

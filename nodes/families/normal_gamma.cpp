@@ -4,8 +4,8 @@
 #include <algorithm>
 
 #include "families/gamma.hpp"
-#include "vmp/detail/special.hpp"
 #include "vmp/nodes/gaussian.hpp"
+#include "vmp/nodes/special.hpp"
 
 namespace vmp {
 namespace detail {

@@ -20,7 +20,6 @@ struct NormalGamma {
     const double scale = -2 * natural[1], centre = natural[0] / scale;
     return {centre, scale, natural[3] + 0.5, -natural[2] - scale * centre * centre / 2};
   }
-  bool is_proper() const { return precision_scale > 0 && shape > 0 && rate > 0; }
 };
 
 Domain normal_gamma_domain();

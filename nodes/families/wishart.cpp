@@ -3,8 +3,8 @@
 
 #include "families/gamma.hpp"
 #include "support/matrices.hpp"
-#include "vmp/detail/special.hpp"
 #include "vmp/nodes/gaussian.hpp"
+#include "vmp/nodes/special.hpp"
 
 namespace vmp {
 namespace detail {
@@ -131,10 +131,9 @@ class Diagonal final : public Function {
 
 /// Whether an expression is made of numbers, or is a constant vector, rather than a matrix.
 bool gives_a_diagonal(const Expr& expression) {
-  const Syntax& syntax = expression.detail();
-  if (const VariableDeclaration* variable = named_variable(expression))
-    return variable->family->value_shape().empty();
-  return syntax.kind == Syntax::multiply ||
+  const Syntax& syntax = expression.syntax();
+  if (const Variable* variable = named_variable(expression)) return variable->family->value_shape().empty();
+  return (syntax.kind != Syntax::constant && syntax.kind != Syntax::select) ||
          (syntax.kind == Syntax::constant && syntax.values->shape().size() == 1);
 }
 

@@ -30,6 +30,7 @@ class Add final : public Function {
     const Table mean = total(in);
     const auto quadratic = message.all(stat::x_squared);
     for (Index step = 0; step < steps(out); ++step) {
+      if (!out.is_wanted(step)) continue;
       const Table others = mean - mean_at(in[to], step);
       auto all_linear = out.all(stat::x);
       auto linear = all_linear.middleCols(step * size_, size_);
@@ -62,6 +63,13 @@ class Add final : public Function {
   Index size_;
 };
 
+/// The elements of all the variables that a term is computed from.
+Index random_elements(const Declaring& graph, VarId term) {
+  Index elements = graph[term].is_latent() ? count(graph[term].plates) : 0;
+  for (const Port& input : graph[term].inputs) elements += random_elements(graph, input.variable);
+  return elements;
+}
+
 }  // namespace
 
 std::optional<VarId> sum_formula(Declaring& variable, const Expr& expression, const Site& site) {
@@ -69,12 +77,8 @@ std::optional<VarId> sum_formula(Declaring& variable, const Expr& expression, co
   if (terms.empty()) return {};
   // Terms are updated in this order. One with many elements would soak up what a common one should explain,
   // and give it back only over thousands of sweeps.
-  std::ranges::stable_sort(terms, {}, [&](const Port& term) {
-    Index elements = 0;
-    for (const VarId source : variable.graph().random_sources(term.variable))
-      elements += count(variable.graph().variables[source].plates);
-    return elements;
-  });
+  std::ranges::stable_sort(terms, {},
+                           [&](const Port& term) { return random_elements(variable, term.variable); });
   return variable.add_function(expression, site, std::make_shared<const Add>(site.domain->needs[0].width),
                                std::move(terms));
 }

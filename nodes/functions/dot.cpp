@@ -1,5 +1,6 @@
 // y = a . b, of independent vectors: E[y] = E[a] . E[b] and E[y^2] = the sum of E[a a'] * E[b b'].
 #include "functions/functions.hpp"
+#include "support/matrices.hpp"
 
 namespace vmp::detail {
 namespace {
@@ -18,8 +19,6 @@ class Dot final : public Function {
     out.all(stat::x_squared) = square(in[1 - to]).colwise() * message(stat::x_squared);
   }
 
-  void bind(Model& model, VarId result) const override { start_one_input_at_random(model, result); }
-
  private:
   /// Data come without their outer products, which for a whole design matrix would be large.
   static Table square(const Block& vector) {
@@ -31,17 +30,32 @@ class Dot final : public Function {
   }
 };
 
-std::optional<Plate> dimensions_of(const Expr& expression) {
-  if (const VariableDeclaration* variable = named_variable(expression)) return variable->states;
-  for (const Expr& operand : expression.detail().operands)
-    if (auto dimensions = dimensions_of(operand)) return dimensions;
-  return {};
-}
+/// The same for data and a vector that is the same for all of them, as in a regression: matrix products then
+/// take the place of an outer product for each row. The data are the first input.
+class DotWithShared final : public Function {
+ public:
+  std::vector<Statistic> statistics() const override { return {{stat::x}, {stat::x_squared}}; }
+
+  void forward(const Blocks& in, Block& out) const override {
+    const Matrix data = in[0].all(stat::x);
+    out(stat::x) = data * in[1].all(stat::x).matrix().transpose();
+    out(stat::x_squared) =
+        (data * symmetric(in[1].all(stat::x_squared).data(), data.cols())).cwiseProduct(data).rowwise().sum();
+  }
+
+  void backward(int, const Blocks& in, const Block& message, Block& out) const override {
+    const Matrix data = in[0].all(stat::x);
+    out.all(stat::x) = (in[0].all(stat::x).colwise() * message(stat::x)).colwise().sum();
+    const Matrix square =
+        Matrix((in[0].all(stat::x).colwise() * message(stat::x_squared)).transpose()) * data;
+    std::copy_n(square.data(), square.size(), out.all(stat::x_squared).data());
+  }
+};
 
 }  // namespace
 
 std::optional<VarId> dot_formula(Declaring& variable, const Expr& expression, const Site& site) {
-  if (expression.detail().kind != Syntax::dot) return {};
+  if (expression.syntax().kind != Syntax::dot) return {};
   const std::optional<Plate> dimensions = dimensions_of(expression);
   if (!dimensions) {
     variable.refuse("'" + text(expression) +
@@ -49,13 +63,23 @@ std::optional<VarId> dot_formula(Declaring& variable, const Expr& expression, co
                     "scalar variables on a plate, use sum(plate, a * b)");
   }
   std::vector<Port> vectors;
-  for (const Expr& operand : expression.detail().operands) {
-    const bool is_data = operand.detail().kind == Syntax::constant;
+  for (const Expr& operand : expression.syntax().operands) {
+    const bool is_data = operand.syntax().kind == Syntax::constant;
     vectors.push_back(variable.port(
         operand,
         site.as(is_data ? domain::constant(-HUGE_VAL, {dimensions->size()}) : domain::vector(*dimensions))));
   }
-  return variable.add_function(expression, site, std::make_shared<const Dot>(), std::move(vectors));
+  if (vectors[1].needs.size() == 1) std::swap(vectors[0], vectors[1]);
+  if (vectors[0].needs.size() == 1 && vectors[1].needs.size() == 2 &&
+      count(variable[vectors[1].variable].plates) == 1) {
+    vectors[1].broadcast = true;
+    return variable.add_function(expression, site, std::make_shared<const DotWithShared>(),
+                                 std::move(vectors));
+  }
+  const VarId result =
+      variable.add_function(expression, site, std::make_shared<const Dot>(), std::move(vectors));
+  start_one_input_at_random(variable, result);
+  return result;
 }
 
 }  // namespace vmp::detail

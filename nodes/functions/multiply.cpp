@@ -1,6 +1,5 @@
 // y = the product of independent numbers. Powers of y multiply, and its logarithm adds.
 #include "functions/functions.hpp"
-#include "vmp/detail/model.hpp"
 
 namespace vmp::detail {
 namespace {
@@ -25,14 +24,11 @@ class Multiply final : public Function {
     for (const Statistic& statistic : statistics_) {
       auto result = out.all(statistic.name);
       for (Index step = 0; step < result.cols(); ++step) {
+        if (!out.is_wanted(step)) continue;
         result.col(step) = message(statistic.name);
         if (statistic.name != stat::log_x) result.col(step) *= product_without(in, statistic.name, to, step);
       }
     }
-  }
-
-  void bind(Model& model, VarId result) const override {
-    if (statistics_.back().name == stat::x_squared) start_one_input_at_random(model, result);
   }
 
  private:
@@ -55,8 +51,10 @@ class Multiply final : public Function {
 std::optional<VarId> product_formula(Declaring& variable, const Expr& expression, const Site& site) {
   std::vector<Port> factors = operand_ports(variable, expression, site, Syntax::multiply, Syntax::product);
   if (factors.empty()) return {};
-  return variable.add_function(expression, site, std::make_shared<const Multiply>(site.domain->needs),
-                               std::move(factors));
+  const VarId result = variable.add_function(
+      expression, site, std::make_shared<const Multiply>(site.domain->needs), std::move(factors));
+  if (site.domain->needs.back().name == stat::x_squared) start_one_input_at_random(variable, result);
+  return result;
 }
 
 }  // namespace vmp::detail

@@ -7,7 +7,7 @@
 
 #include <functional>
 
-#include "vmp/detail/belief.hpp"
+#include "vmp/plugin/family.hpp"
 
 namespace vmp::detail {
 

@@ -1,6 +1,8 @@
 #include "poisson/kernels.hpp"
 
-#include "vmp/detail/parallel.hpp"
+#include <optional>
+
+#include "vmp/plugin/numerics.hpp"
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "poisson/kernels.cpp"
@@ -143,16 +145,19 @@ class RateWriter {
 };
 
 void rebuild_lines(const Cells& cells, Index begin, Index end, const Rate& rate, const double* weights,
-                   double* expected) {
+                   double* expected, double* sums) {
   const std::int32_t* repeats = cells.repeats.data();
   RateWriter writer(rate);
   each_stretch(cells, begin, end, [&](Index first_line, Index end_line) HWY_ATTR {
     writer.write(cells, first_line, end_line, expected);
-    const Index first = cells.first_of(first_line);
-    each_vector(cells.first_of(end_line) - first, [=](auto d, Index i) HWY_ATTR {
-      const auto weight = weights ? hn::LoadU(d, weights + first + i) : load(d, repeats + first + i);
-      hn::StoreU(hn::Mul(hn::LoadU(d, expected + first + i), weight), d, expected + first + i);
-    });
+    for (Index line = first_line; line < end_line; ++line) {
+      along(cells, line, [=](auto d, Index cell, Index column) HWY_ATTR {
+        if (weights) fetch_ahead(d, cell, expected, weights);
+        const auto weight = weights ? hn::LoadU(d, weights + cell) : load(d, repeats + cell);
+        accumulate(d, hn::LoadU(d, expected + cell), weight, sums + column);
+        hn::StoreU(hn::Mul(hn::LoadU(d, expected + cell), weight), d, expected + cell);
+      });
+    }
   });
 }
 
@@ -219,17 +224,27 @@ void weighted_sums_lines(const Cells& cells, Index begin, Index end, Gate in, co
   }
 }
 
-void refit_noise_lines(const Cells& cells, Index begin, Index end, const Rate& factors,
-                       const double* column_scale, const double* shape, const double* rate, double* weights,
-                       double* expected, double* sums) {
+void refit_noise_lines(const Cells& cells, Index begin, Index end, const Rate* factors,
+                       const double* column_scale, const double* shape, const double* rate,
+                       kernels::Weights both, double* expected, double* sums) {
+  const double* old = both.old;
+  double* weights = both.refitted;
   using enum kernels::NoiseSum;
   const std::int32_t *spikes = cells.spikes.data(), *repeats = cells.repeats.data();
   const Index padded = cells.padded;
-  RateWriter writer(factors);
+  std::optional<RateWriter> writer;
+  if (factors) writer.emplace(*factors);
   std::vector<double> buffer;
   each_stretch(cells, begin, end, [&](Index first_line, Index end_line) HWY_ATTR {
-    writer.write(cells, first_line, end_line, expected);
     const Index first = cells.first_of(first_line), size = cells.first_of(end_line) - first;
+    if (writer) {
+      writer->write(cells, first_line, end_line, expected);
+    } else {
+      each_vector(size, [=](auto d, Index i) HWY_ATTR {
+        const auto weight = hn::Max(hn::LoadU(d, old + first + i), hn::Set(d, 1e-300));  // It is 0 in a hole.
+        hn::StoreU(hn::Div(hn::LoadU(d, expected + first + i), weight), d, expected + first + i);
+      });
+    }
     buffer.resize(std::max(std::ssize(buffer), 2 * size + cache_line_doubles));
     double *const logs = on_cache_line(buffer.data()), *const pulls = logs + size;
     for (Index line = first_line; line < end_line; ++line) {
@@ -241,7 +256,7 @@ void refit_noise_lines(const Cells& cells, Index begin, Index end, const Rate& f
     }
     each_vector(size, [=](auto d, Index i) HWY_ATTR {
       // The processor would not fetch ahead by itself while it is busy with logarithms.
-      fetch_ahead(d, first + i, expected, weights, spikes, repeats);
+      fetch_ahead(d, first + i, expected, old, weights, spikes, repeats);
       const auto posterior_rate = hn::LoadU(d, logs + i);
       hn::StoreU(hn::Div(hn::Set(d, 1), posterior_rate), d, pulls + i);
       hn::StoreU(hn::Log(d, posterior_rate), d, logs + i);
@@ -255,7 +270,7 @@ void refit_noise_lines(const Cells& cells, Index begin, Index end, const Rate& f
         const auto weight = hn::Mul(hn::MulAdd(n, hn::LoadU(d, shape + column), count), pull);
         accumulate(d, n, logarithm, sums + repeats_log_sum * padded + column);
         accumulate(d, count, logarithm, sums + spikes_log_sum * padded + column);
-        accumulate(d, unscaled, hn::LoadU(d, weights + cell), sums + old_expected_sum * padded + column);
+        accumulate(d, unscaled, hn::LoadU(d, old + cell), sums + old_expected_sum * padded + column);
         accumulate(d, unscaled, weight, sums + expected_sum * padded + column);
         accumulate(d, hn::Set(d, 1), weight, sums + weight_sum * padded + column);
         accumulate(d, n, pull, sums + repeats_pull_sum * padded + column);
@@ -265,6 +280,26 @@ void refit_noise_lines(const Cells& cells, Index begin, Index end, const Rate& f
       });
     }
   });
+}
+
+void noisy_evidence_lines(const Cells& cells, Index begin, Index end, const double* expected,
+                          const double* weights, const double* column_scale, const double* gain,
+                          const double* log_gain, const Table& noise, double* sums) {
+  const std::int32_t *spikes = cells.spikes.data(), *repeats = cells.repeats.data();
+  const double *shape = &noise(0, 0), *rate = &noise(0, 1);
+  for (Index line = begin; line < end; ++line) {
+    Total total;
+    along(cells, line, [=, &total](auto d, Index cell, Index column) HWY_ATTR {
+      const auto off = hn::Div(hn::Mul(hn::LoadU(d, expected + cell), hn::LoadU(d, column_scale + column)),
+                               hn::Max(hn::LoadU(d, weights + cell), hn::Set(d, 1e-300)));
+      const auto prior_rate = hn::LoadU(d, rate + column), count = load(d, spikes + cell);
+      const auto ratio =
+          hn::Div(hn::MulAdd(off, hn::LoadU(d, gain + column), prior_rate), hn::Add(off, prior_rate));
+      const auto power = hn::MulAdd(load(d, repeats + cell), hn::LoadU(d, shape + column), count);
+      total.add(d, hn::NegMulAdd(power, hn::Log(d, ratio), hn::Mul(count, hn::LoadU(d, log_gain + column))));
+    });
+    sums[line] = total.value();
+  }
 }
 
 }  // namespace vmp::detail::HWY_NAMESPACE
@@ -279,6 +314,7 @@ HWY_EXPORT(spikes_while_lines);
 HWY_EXPORT(line_sums_lines);
 HWY_EXPORT(weighted_sums_lines);
 HWY_EXPORT(refit_noise_lines);
+HWY_EXPORT(noisy_evidence_lines);
 
 namespace {
 
@@ -288,11 +324,17 @@ Table column_sums(const Cells& cells, Index count, const std::function<void(Inde
   return sums;
 }
 
+Column sums_by_line(const Cells& cells, const std::function<void(Index, Index, double*)>& body) {
+  Column sums(cells.lines);
+  sum_each({sums.data(), static_cast<std::size_t>(sums.size())}, cells.grain(), body);
+  return sums;
+}
+
 }  // namespace
 
-void kernels::rebuild(const Cells& cells, const Rate& rate, const double* weights, double* expected) {
-  for_blocks(cells.lines, cells.grain(), [&](Index begin, Index end) {
-    HWY_DYNAMIC_DISPATCH(rebuild_lines)(cells, begin, end, rate, weights, expected);
+Column kernels::rebuild(const Cells& cells, const Rate& rate, const double* weights, double* expected) {
+  return column_sums(cells, 1, [&](Index begin, Index end, double* sums) {
+    HWY_DYNAMIC_DISPATCH(rebuild_lines)(cells, begin, end, rate, weights, expected, sums);
   });
 }
 
@@ -310,11 +352,18 @@ Column kernels::spikes_while(const Cells& cells, const double* on) {
 
 Column kernels::line_sums(const Cells& cells, const double* expected, const double* per_spike,
                           const double* per_expected) {
-  Column sums(cells.lines);
-  for_blocks(cells.lines, cells.grain(), [&](Index begin, Index end) {
-    HWY_DYNAMIC_DISPATCH(line_sums_lines)(cells, begin, end, expected, per_spike, per_expected, sums.data());
+  return sums_by_line(cells, [&](Index begin, Index end, double* sums) {
+    HWY_DYNAMIC_DISPATCH(line_sums_lines)(cells, begin, end, expected, per_spike, per_expected, sums);
   });
-  return sums;
+}
+
+Column kernels::noisy_evidence(const Cells& cells, const double* expected, const double* weights,
+                               const double* column_scale, const double* gain, const double* log_gain,
+                               const Table& noise) {
+  return sums_by_line(cells, [&](Index begin, Index end, double* sums) {
+    HWY_DYNAMIC_DISPATCH(noisy_evidence_lines)
+    (cells, begin, end, expected, weights, column_scale, gain, log_gain, noise, sums);
+  });
 }
 
 Table kernels::weighted_sums(const Cells& cells, Gate in, const Table& weights, double* expected) {
@@ -323,8 +372,8 @@ Table kernels::weighted_sums(const Cells& cells, Gate in, const Table& weights, 
   });
 }
 
-Table kernels::refit_noise(const Cells& cells, const Rate& factors, const double* column_scale,
-                           const double* shape, const double* rate, double* weights, double* expected) {
+Table kernels::refit_noise(const Cells& cells, const Rate* factors, const double* column_scale,
+                           const double* shape, const double* rate, Weights weights, double* expected) {
   return column_sums(cells, noise_sums, [&](Index begin, Index end, double* sums) {
     HWY_DYNAMIC_DISPATCH(refit_noise_lines)
     (cells, begin, end, factors, column_scale, shape, rate, weights, expected, sums);

@@ -25,8 +25,8 @@ struct Rate {
   std::vector<Power> powers;
 };
 
-/// expected = weights * rate. Without `weights`, they are the numbers of repeats.
-void rebuild(const Cells& cells, const Rate& rate, const double* weights, double* expected);
+/// expected = weights * rate. Without `weights`, they are the numbers of repeats. Returns its sums by column.
+Column rebuild(const Cells& cells, const Rate& rate, const double* weights, double* expected);
 
 /// Multiplies `expected` by one gate and divides it by another; either may be empty. Returns, by column,
 /// the sums of expected * (1 - split) and of expected * split, where a null `split` is 0.
@@ -55,8 +55,21 @@ enum NoiseSum {
   noise_sums
 };
 
-/// weights = (repeats * shape + spikes) / (rate + R), and then as `rebuild`.
-Table refit_noise(const Cells& cells, const Rate& factors, const double* column_scale, const double* shape,
-                  const double* rate, double* weights, double* expected);
+/// The cells' weights before and after a refit of the noise.
+struct Weights {
+  const double* old;
+  double* refitted;
+};
+
+/// weights = (repeats * shape + spikes) / (rate + R), and then as `rebuild`. Without `factors`, `expected`
+/// must hold the old weights times the rate.
+Table refit_noise(const Cells& cells, const Rate* factors, const double* column_scale, const double* shape,
+                  const double* rate, Weights weights, double* expected);
+
+/// By line, the log ratio of the negative binomial likelihoods with a gain and without it. `expected` is
+/// without the gain, and `noise` holds the noise's prior shape and rate by column.
+Column noisy_evidence(const Cells& cells, const double* expected, const double* weights,
+                      const double* column_scale, const double* gain, const double* log_gain,
+                      const Table& noise);
 
 }  // namespace vmp::detail::kernels

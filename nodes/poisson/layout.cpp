@@ -7,40 +7,39 @@
 
 #include "families/gamma.hpp"
 #include "poisson/kernels.hpp"
-#include "vmp/detail/special.hpp"
+#include "vmp/nodes/special.hpp"
 
 namespace vmp::detail {
 namespace {
 
-Source make_source(const Model& model, FactorId factor, int index) {
-  const FactorDeclaration& declared = model.graph.factors[factor];
-  const Port& port = declared.ports[index];
-  const Plates& plates = model.variables[port.variable].plates;
+Source make_source(const Structure& graph, FactorId factor, int index) {
+  const Port& port = graph.ports(factor)[index];
+  const Plates& plates = graph[port.variable].plates;
   const Plates others = without(plates, port.fold);
   return {.port = index,
           .variable = port.variable,
           .plate = port.fold && contains(plates, *port.fold) ? port.fold : std::nullopt,
           .fold = Fold(plates, port.fold),
-          .of_row = IndexMap(model.variables[declared.child()].plates, others),
+          .of_row = IndexMap(graph[graph.child(factor)].plates, others),
           .elements = count(others)};
 }
 
 /// What rows must share to be pooled: a latent variable's element, or a known one's value.
-Partition::Key key_of(const Model& model, const Source& source, Index step) {
-  const auto& values = model.variables[source.variable].values;
+Partition::Key key_of(const Structure& graph, const Source& source, Index step) {
+  const auto& values = graph[source.variable].values;
   if (!values) return [&source](Index row) { return source.of_row[row]; };
   return [&source, data = values->data(), step](Index row) {
     return std::bit_cast<std::uint64_t>(data[source.at_row(row, step)]);
   };
 }
 
-void split_by(const Model& model, const Source& source, Index rows, Partition& partition) {
+void split_by(const Structure& graph, const Source& source, Index rows, Partition& partition) {
   // Data on a plate of their own are split by element, which is quicker and keeps lines in order.
-  if (!model.variables[source.variable].values || (partition.size() == 1 && source.elements < rows)) {
+  if (!graph[source.variable].values || (partition.size() == 1 && source.elements < rows)) {
     return partition.split(source.of_row, source.elements);
   }
   if (partition.determines([&](Index row) { return source.of_row[row]; })) return;
-  for (Index step = 0; step < source.fold.size; ++step) partition.split(key_of(model, source, step));
+  for (Index step = 0; step < source.fold.size; ++step) partition.split(key_of(graph, source, step));
 }
 
 void locate(Source& source, const Partition& partition) {
@@ -49,45 +48,44 @@ void locate(Source& source, const Partition& partition) {
   }
 }
 
-void refuse_spikes_at_zero(const Model& model, VarId child, const Source& term, const Values& counts) {
-  const auto& values = model.variables[term.variable].values;
+void refuse_spikes_at_zero(const Structure& graph, VarId child, const Source& term, const Values& counts) {
+  const auto& values = graph[term.variable].values;
   for (Index row = 0; values && row < counts.elements; ++row) {
     if (!(*counts[row] > 0) || (*values)[term.at_row(row)] > 0) continue;
     throw InputError(
         fmt::format("{} is {} at {}, where its exposure is 0. Mark it as missing, or correct the exposure",
-                    model.graph.cite(child), *counts[row], element_text(model.variables[child].plates, row)));
+                    graph.cite(child), *counts[row], element_text(graph[child].plates, row)));
   }
 }
 
 }  // namespace
 
-Layout::Layout(const Model& model, FactorId factor, const ProductTerms& terms) {
-  const auto source = [&](int port) { return make_source(model, factor, port); };
+Layout::Layout(const Binding& graph, FactorId factor, const ProductTerms& terms) {
+  const auto source = [&](int port) { return make_source(graph, factor, port); };
   for (const int port : terms.plain) by_row.push_back(source(port));
   for (const auto& term : terms.gated) gated.push_back({source(term.gain), source(term.exponent)});
   for (const auto& term : terms.powers) powers.push_back({source(term.gain), source(term.exponent)});
-  if (model.purpose == Model::Purpose::sampling) return;
+  if (graph.is_sampling()) return;
 
-  const VarId child = model.graph.factors[factor].child();
-  counts = model.variables[child].value_rows();
-  for (const Source& term : by_row) refuse_spikes_at_zero(model, child, term, counts);
-  find_noise(model, factor);
-  classify(model);
-  pool_counts(model);
+  const VarId child = graph.child(factor);
+  counts = graph[child].value_rows();
+  for (const Source& term : by_row) refuse_spikes_at_zero(graph, child, term, counts);
+  find_noise(graph, factor);
+  classify(graph);
+  pool_counts(graph);
 }
 
-void Layout::find_noise(const Model& model, FactorId factor) {
-  const Plates& rows = model.variables[model.graph.factors[factor].child()].plates;
+void Layout::find_noise(const Structure& graph, FactorId factor) {
+  const Plates& rows = graph[graph.child(factor)].plates;
   for (auto term = by_row.begin(); term != by_row.end(); ++term) {
-    const Variable& variable = model.variables[term->variable];
-    if (!is_plain_gamma(variable) || variable.plates != rows || variable.edges.size() != 2 || variable.loop)
+    const Variable& variable = graph[term->variable];
+    if (!is_plain_gamma(variable) || variable.plates != rows || variable.factors.size() != 2 || variable.loop)
       continue;
-    const FactorDeclaration& prior = model.graph.factors[model.priors(term->variable).front()];
+    const FactorId prior = graph.priors(term->variable).front();
     Plates varying;
-    for (std::size_t p = 1; p < prior.ports.size(); ++p)
-      for (const Plate& plate : model.variables[prior.ports[p].variable].plates)
-        varying = with(varying, plate);
-    if (!prior.density || cover(varying, rows) == rows) continue;
+    for (const Port& port : std::span(graph.ports(prior)).subspan(1))
+      for (const Plate& plate : graph[port.variable].plates) varying = with(varying, plate);
+    if (!graph.density(prior) || cover(varying, rows) == rows) continue;
 
     noise_plates = cover(varying, rows);
     noise = Source{.port = term->port,
@@ -99,22 +97,22 @@ void Layout::find_noise(const Model& model, FactorId factor) {
   }
 }
 
-void Layout::classify(const Model& model) {
+void Layout::classify(const Structure& graph) {
   columns.emplace(counts);
   lines.emplace(counts);
   for (const auto* terms : {&gated, &powers}) {
     for (const PowerTerm& term : *terms) {
-      split_by(model, term.gain, counts.elements, *columns);
-      split_by(model, term.exponent, counts.elements, *lines);
+      split_by(graph, term.gain, counts.elements, *columns);
+      split_by(graph, term.exponent, counts.elements, *lines);
     }
   }
   if (noise) columns->split(noise->of_row, noise->elements);
   if (columns->size() == 1 && !by_row.empty() && by_row[0].elements < counts.elements) {
-    split_by(model, by_row[0], counts.elements, *columns);
+    split_by(graph, by_row[0], counts.elements, *columns);
   }
 
   for (Source& term : std::exchange(by_row, {})) {
-    const Partition::Key key = key_of(model, term, 0);
+    const Partition::Key key = key_of(graph, term, 0);
     if (columns->determines(key)) {
       by_column.push_back(term);
     } else if (noise || lines->determines(key)) {
@@ -136,7 +134,7 @@ void Layout::classify(const Model& model) {
   }
 }
 
-void Layout::pool_counts(const Model& model) {
+void Layout::pool_counts(const Structure& graph) {
   cells.emplace(counts, *lines, *columns);
   if (!by_row.empty()) cell_of_row.resize(counts.elements, -1);
   std::array<double, 256> frequency{};  // Of small counts, which most are.
@@ -161,7 +159,7 @@ void Layout::pool_counts(const Model& model) {
     cells->each_in(line, [&](Index cell, Index) { line_spikes[line] += cells->spikes[cell]; });
   }
   for (const PowerTerm& term : powers) {
-    const Array& values = *model.variables[term.exponent.variable].values;
+    const Array& values = *graph[term.exponent.variable].values;
     const Table& x =
         exponents.emplace_back(Table::NullaryExpr(cells->lines, term.steps(), [&](Index line, Index step) {
           return values[term.exponent.at(line, step)];

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "poisson/cells.hpp"
-#include "vmp/detail/model.hpp"
+#include "vmp/plugin/search.hpp"
 
 namespace vmp::detail {
 
@@ -41,7 +41,7 @@ struct PowerTerm {
 
 struct Layout {
   /// In inference, a Gamma variable with an element per row becomes the pooled `noise` if it can.
-  Layout(const Model& model, FactorId factor, const ProductTerms& terms);
+  Layout(const Binding& graph, FactorId factor, const ProductTerms& terms);
 
   /// The plain terms. For sampling, all are by row and there are no cells.
   std::vector<Source> by_column, by_line, by_row;
@@ -64,9 +64,9 @@ struct Layout {
   Index cell_at(Index row) const { return cells->find((*lines)[row], (*columns)[row]); }
 
  private:
-  void find_noise(const Model& model, FactorId factor);
-  void classify(const Model& model);
-  void pool_counts(const Model& model);
+  void find_noise(const Structure& graph, FactorId factor);
+  void classify(const Structure& graph);
+  void pool_counts(const Structure& graph);
 };
 
 }  // namespace vmp::detail

@@ -2,9 +2,12 @@
 // A rate that is one variable, or a mixture, takes the plain density here. A product takes ProductFactor.
 #include <algorithm>
 
+#include "functions/functions.hpp"
+#include "links/exp.hpp"
 #include "poisson/product_factor.hpp"
-#include "vmp/detail/special.hpp"
 #include "vmp/nodes/discrete.hpp"
+#include "vmp/nodes/links.hpp"
+#include "vmp/nodes/special.hpp"
 
 namespace vmp {
 namespace detail {
@@ -49,7 +52,33 @@ class PoissonDensity final : public Density {
       out(stat::x) = -1;
     }
   }
+
+  std::optional<Table> misfit(const Blocks& in) const override {
+    return in[count](stat::x) - in[rate](stat::x);
+  }
 };
+
+/// The factors of a rate. Exponentials of sums become products, so that each term is pooled on its own
+/// plates, and exp(weight * covariate) becomes a real power if they lie on different plates.
+std::vector<Expr> factors_of(const Expr& rate) {
+  std::vector<Expr> factors;
+  for (const Expr& factor : flatten(rate, Syntax::multiply)) {
+    const std::optional<Expr> simpler =
+        is_exp(factor) ? exp_as_product(factor.syntax().operands[0]) : std::nullopt;
+    for (const Expr& each : simpler ? factors_of(*simpler) : std::vector{factor}) factors.push_back(each);
+    if (simpler || !is_exp(factor)) continue;
+    std::vector<Expr> pair = flatten(factor.syntax().operands[0], Syntax::multiply);
+    if (pair.size() == 2 && !is_random(pair[0])) std::swap(pair[0], pair[1]);
+    if (pair.size() != 2 || pair[0].syntax().kind != Syntax::variable || !is_gaussian(pair[0]) ||
+        pair[1].syntax().kind != Syntax::constant || !pair[1].syntax().plates) {
+      continue;
+    }
+    const auto varies_by_unit = [&](const Plate& plate) { return !reaches(*pair[1].syntax().plates, plate); };
+    if (std::ranges::any_of(pair[0].syntax().var->plates(), varies_by_unit))
+      factors.back() = pow(exp(pair[0]), pair[1]);
+  }
+  return factors;
+}
 
 /// Sorts the factors of a rate into ProductTerms, with a port for each variable.
 class TermParser {
@@ -57,19 +86,25 @@ class TermParser {
   TermParser(Declaring& variable, const Plates& plates)
       : variable_(variable), site_{"rate", domain::positive(), plates}, ports_{{variable.id(), "value"}} {}
 
-  FactorDeclaration parse(const Expr& rate) {
-    for (const Expr& factor : flatten(rate, Syntax::multiply)) {
-      const Syntax& syntax = factor.detail();
+  void add_factor(std::vector<Expr> factors) {
+    // Powers that may share switches are not independent, so they make one term.
+    if (std::ranges::any_of(factors, has_several_switches)) {
+      const auto powers = std::ranges::stable_partition(factors, std::not_fn(is_switched_power));
+      terms_.plain.push_back(
+          add(variable_.port(joined({powers.begin(), powers.end()}, Syntax::multiply), site_)));
+      factors.erase(powers.begin(), powers.end());
+    }
+    for (const Expr& factor : factors) {
+      const Syntax& syntax = factor.syntax();
       if (syntax.kind != Syntax::product) {
         add_term(factor, {});
       } else if (syntax.plates->front().size() > 0) {
-        for (const Expr& inner : flatten(syntax.operands[0], Syntax::multiply))
-          add_term(inner, syntax.plates->front());
+        for (const Expr& inner : factors_of(syntax.operands[0])) add_term(inner, syntax.plates->front());
       }
     }
-    return {ports_, [terms = terms_](Model& model, FactorId id) {
-              return std::make_unique<ProductFactor>(model, id, terms);
-            }};
+    variable_.add_factor(ports_, [terms = terms_](Binding& graph, FactorId id) {
+      return std::make_unique<ProductFactor>(graph, id, terms);
+    });
   }
 
  private:
@@ -79,7 +114,7 @@ class TermParser {
   }
 
   void add_term(const Expr& factor, const std::optional<Plate>& over) {
-    if (factor.detail().kind != Syntax::power) {
+    if (factor.syntax().kind != Syntax::power || has_several_switches(factor)) {
       terms_.plain.push_back(add(variable_.port(over ? product(*over, factor) : factor, site_)));
       return;
     }
@@ -87,33 +122,33 @@ class TermParser {
       variable_.refuse("it lies on plate '" + over->name() +
                        "', so its rate cannot be a product over that plate too");
     }
-    const Expr &base = factor.detail().operands[0], &exponent = factor.detail().operands[1];
+    const Expr &base = factor.syntax().operands[0], &exponent = factor.syntax().operands[1];
     Port gain = variable_.port(base, {"gain", strictly_positive(), site_.plates}, over, over.has_value());
     Port power = exponent_port(exponent, over);
-    const std::shared_ptr<const Array> known = variable_.graph().variables[power.variable].values;
+    const std::shared_ptr<const Array> known = variable_[power.variable].values;
     if (!power.needs.empty() || std::ranges::all_of(*known, [](double x) { return x == 0 || x == 1; })) {
       terms_.gated.push_back({add(gain), add(power)});
       return;
     }
-    if (base.detail().kind != Syntax::variable && base.detail().kind != Syntax::constant) {
-      variable_.refuse("only one Gamma variable can be raised to a real power, not '" + text(base) + "'");
+    if (base.syntax().kind != Syntax::variable && base.syntax().kind != Syntax::constant && !is_exp(base)) {
+      variable_.refuse(
+          "only one Gamma variable, or exp of a Normal one, can be raised to a real power, not '" +
+          text(base) + "'");
     }
-    if (over && !contains(variable_.graph().variables[gain.variable].plates, *over)) {
+    if (over && !contains(variable_[gain.variable].plates, *over)) {
       variable_.refuse("the gain in '" + text(factor) + "' must lie on plate '" + over->name() + "'");
     }
     gain.needs = {{stat::log_x}, {stat::log_x_squared}};
     gain.advice = "a Gamma variable";
-    gain.coupled = false;  // Newton's method moves them together.
+    gain.dependence = Dependence::general;
+    if (!is_exp(base)) gain.coupled = false;  // Newton's method moves them together.
     terms_.powers.push_back({add(gain), add(power)});
   }
 
   /// The factor reads data as they are, and a switch by its moments.
   Port exponent_port(const Expr& exponent, const std::optional<Plate>& over) {
-    DomainRules rules = *domain::constant();
-    rules.constant_only = false;
-    rules.advice = "data, a Bernoulli variable or a chain with two states";
-    rules.needs = {{stat::state, 2}};
-    if (exponent && exponent.detail().kind == Syntax::constant) rules.needs.clear();
+    DomainRules rules = *switch_domain();
+    if (exponent && exponent.syntax().kind == Syntax::constant) rules.needs.clear();
     return variable_.port(exponent, {"exponent", std::make_shared<const DomainRules>(rules), site_.plates},
                           over, over.has_value());
   }
@@ -124,8 +159,10 @@ class TermParser {
   ProductTerms terms_;
 };
 
-bool has_power(const Expr& rate) {
-  return rate.detail().kind == Syntax::power || std::ranges::any_of(rate.detail().operands, has_power);
+bool has_power(const Expr& factor) {
+  const Syntax& syntax = factor.syntax();
+  if (syntax.kind != Syntax::product && syntax.kind != Syntax::select) return syntax.kind == Syntax::power;
+  return std::ranges::any_of(factors_of(syntax.operands[0]), has_power);
 }
 
 }  // namespace
@@ -142,13 +179,22 @@ Var poisson(Graph& graph, const std::string& name, const Plates& plates, const E
             const Location& where) {
   using namespace detail;
   const auto family = std::make_shared<const PoissonFamily>();
-  if (!rate || !(has_power(rate) || (rate.detail().kind == Syntax::multiply && !find_gate(rate)))) {
+  const std::vector<Expr> factors = rate ? factors_of(rate) : std::vector<Expr>{};
+  // A selector that all the steps of a product share ties them together, so the whole rate is a mixture.
+  const auto is_tied = [](const Expr& factor) {
+    return factor.syntax().kind == Syntax::product && find_gate(factor);
+  };
+  const auto has_selected_powers = [&](const Expr& factor) {
+    return factor.syntax().kind == Syntax::select && has_power(factor);
+  };
+  if (std::ranges::any_of(factors, is_tied) || std::ranges::any_of(factors, has_selected_powers) ||
+      (std::ranges::none_of(factors, has_power) && (factors.size() < 2 || find_gate(rate)))) {
     return declare(graph, name, plates, family, std::make_shared<const PoissonDensity>(),
                    {{"rate", rate, domain::positive()}}, where);
   }
-  Declaring variable(graph, {name, where, plates, family});
-  variable.graph().add(TermParser(variable, plates).parse(rate));
-  return variable.finish();
+  detail::Declaring variable(graph, {name, plates, family}, where);
+  TermParser(variable, plates).add_factor(factors);
+  return variable.finish({rate});
 }
 
 }  // namespace vmp

@@ -6,7 +6,7 @@
 #include <algorithm>
 
 #include "poisson/product_factor.hpp"
-#include "vmp/detail/special.hpp"
+#include "vmp/nodes/special.hpp"
 
 namespace vmp::detail {
 namespace {
@@ -53,9 +53,10 @@ class PooledNoiseFamily final : public GammaFamily {
   const Layout& layout_;
 };
 
-class NoiseUpdate final : public Update {
+/// Makes beliefs of the noise.
+class PooledNoise {
  public:
-  NoiseUpdate(const Model& model, FactorId factor, const Layout& layout)
+  PooledNoise(FactorId factor, const Layout& layout)
       : factor_(factor),
         layout_(layout),
         noise_(layout.noise->variable),
@@ -69,10 +70,6 @@ class NoiseUpdate final : public Update {
     }
     for (Index i = 0; i < frequent.size(); ++i)
       if (frequent(i) > 0) histograms_[i / small][static_cast<double>(i % small)] = frequent(i);
-
-    shape_ = tied_shape(model, model.priors(noise_).front());
-    if (shape_ && model.variables[*shape_].loop) shape_.reset();
-    if (shape_) shape_of_group_ = IndexMap(layout.noise_plates, model.variables[*shape_].plates);
   }
 
   Column rows_by_group() const {
@@ -82,18 +79,19 @@ class NoiseUpdate final : public Update {
     return rows;
   }
 
-  std::vector<VarId> partners() const override {
-    return shape_ ? std::vector{*shape_} : std::vector<VarId>{};
+  VarId id() const { return noise_; }
+  const Plates& groups() const { return layout_.noise_plates; }
+  Table prior_of(Beliefs& beliefs) const {
+    return std::move(beliefs.messages(noise_, {}, all_but(factor_))[0]);
   }
 
   /// With the prior's mean in every cell, so that the noise does not absorb what the other terms should
   /// explain.
-  bool start(Session& session) const override {
+  void start(Trial& trial) const {
     using enum kernels::NoiseSum;
     const Cells& cells = *layout_.cells;
-    const Table prior = prior_of(session);
-    Belief& belief = session.edit(noise_);
-    belief.extra = {Table::Zero(cells.size(), 1), Table::Zero(prior.rows(), group_columns)};
+    const Table prior = prior_of(trial);
+    Table weights = Table::Zero(cells.size(), 1);
     Table sums = Table::Zero(cells.padded, noise_sums);
     for (Index line = 0; line < cells.lines; ++line) {
       cells.each_in(line, [&](Index cell, Index column) {
@@ -101,89 +99,36 @@ class NoiseUpdate final : public Update {
         if (repeats == 0) return;
         const auto [shape, rate] = GammaShapeRate::at(prior, layout_.noise->at(column));
         const double log_rate = std::log(rate + rate * spikes / (repeats * shape));
-        sums(column, weight_sum) += belief.extra[weights_table](cell) = repeats * shape / rate;
+        sums(column, weight_sum) += weights(cell) = repeats * shape / rate;
         sums(column, repeats_log_sum) += repeats * log_rate;
         sums(column, spikes_log_sum) += spikes * log_rate;
       });
     }
-    record(prior, sums, belief);
-    belief.extra[group_table].col(slope_column) = missing;
-    return true;
+    record(trial, prior, sums, std::move(weights), false);
   }
 
-  /// Refits at the shapes that Newton's method suggests, and if that lowered the ELBO, at the present ones.
-  void run(Session& session, const Slice&) const override {
-    const Table prior = prior_of(session);
-    if (shape_ && step_with_shapes(session, prior)) return;
-    refit(session, prior);
+  /// Sets the noise to its optimum under `prior`.
+  void refit(Trial& trial, const Table& prior) const {
+    const Table by_column = noise_prior_by_column(layout_, prior);
+    Rates& rates = Rates::of(trial, layout_);
+    Table weights(layout_.cells->size(), 1);
+    const Table sums = rates.refit_noise(by_column.col(0), by_column.col(1), weights);
+    record(trial, prior, sums, std::move(weights), true);
+    rates.note_new_noise(sums);
   }
 
  private:
-  Table prior_of(Session& session) const {
-    return std::move(session.collect(noise_, {}, all_but(factor_))[0]);
-  }
-
-  /// If it fails, the shapes are as they were.
-  bool step_with_shapes(Session& session, const Table& prior) const {
-    const Belief& noise = session.belief(noise_);
-    const Belief shape = session.belief(*shape_);  // A copy, to go back to.
-    Column used = shape.moments[0].col(x_column), slope = Column::Zero(used.size()), steps = slope;
-    for (Index group = 0; group < prior.rows(); ++group) {
-      used[shape_of_group_[group]] = GammaShapeRate::at(noise.natural[0], group).shape;
-      slope[shape_of_group_[group]] += noise.extra[group_table](group, slope_column);
-    }
-    for (Index s = 0; s < steps.size(); ++s) {
-      const double mean = shape.moments[0](s, x_column);
-      if (std::isnan(slope[s])) used[s] = mean;
-      steps[s] = std::isnan(slope[s]) ? 0 : shape_step(used[s], mean, shape_variance(shape, s), slope[s]);
-    }
-
-    const auto rest = [&] { return session.local_elbo({noise_, *shape_}, {}, all_but(factor_)); };
-    const double before = rest();
-    double gain = 0;
-    const auto keeps = [&](const Column& growth) {
-      Table proposal = prior;
-      for (Index group = 0; group < prior.rows(); ++group) {
-        const double target = used[shape_of_group_[group]] * growth[shape_of_group_[group]];
-        const auto [present, rate] = GammaShapeRate::at(prior, group);
-        GammaShapeRate{target, rate * target / present}.put(proposal, group);
-      }
-      gain += refit(session, proposal);
-      session.update(*shape_);
-      return rest() + gain >= before - 1e-13 * std::abs(before);
-    };
-    if (try_shape_steps(steps, keeps)) return true;
-    session.set(*shape_, {}, shape.natural);
-    return false;
-  }
-
-  /// Returns the change in the Poisson factor's energy.
-  double refit(Session& session, const Table& prior) const {
-    const Cells& cells = *layout_.cells;
-    Column shape = Column::Ones(cells.padded), rate = shape;
-    for (Index column = 0; column < cells.columns; ++column) {
-      const auto q = GammaShapeRate::at(prior, layout_.noise->at(column));
-      shape[column] = q.shape;
-      rate[column] = q.rate;
-    }
-    Rates& rates = Rates::of(session, layout_);
-    Belief& belief = session.edit(noise_);
-    const double old_spike_energy = noise_spike_energy(belief);
-    const Table sums = rates.refit_noise(shape, rate, belief.extra[weights_table]);
-    record(prior, sums, belief);
-    return noise_spike_energy(belief) - old_spike_energy -
-           ((sums.col(kernels::expected_sum) - sums.col(kernels::old_expected_sum)) * rates.column_scale())
-               .sum();
-  }
-
-  /// Sets the moments and the entropy, from sums over cells by column and the histograms.
-  void record(const Table& prior, const Table& column_sums, Belief& belief) const {
+  /// Makes the moments and the entropy from sums over cells by column, and from the histograms.
+  void record(Trial& trial, const Table& prior, const Table& column_sums, Table weights,
+              bool has_slope) const {
     using enum kernels::NoiseSum;
     Table sums = Table::Zero(prior.rows(), noise_sums);
     for (Index column = 0; column < layout_.cells->columns; ++column)
       sums.row(layout_.noise->at(column)) += column_sums.row(column);
-    belief.natural[0] = prior;
-    belief.entropy[0] = -sums.col(repeats_log_sum).sum();
+    Belief belief{{prior}, {prior}, std::vector<Table>(2)};
+    belief.extra[weights_table] = std::move(weights);
+    belief.extra[group_table].resize(prior.rows(), group_columns);
+    double entropy = -sums.col(repeats_log_sum).sum();
     for (Index group = 0; group < prior.rows(); ++group) {
       const auto [shape, rate] = GammaShapeRate::at(prior, group);
       const double d = rate / shape;
@@ -194,18 +139,71 @@ class NoiseUpdate final : public Update {
         log_sum += frequency * psi;
         spike_energy += frequency * count * psi;
         slope += frequency * trigamma(shape + count);
-        belief.entropy[0] += frequency * gamma_entropy(shape + count);
+        entropy += frequency * gamma_entropy(shape + count);
       }
       belief.moments[0].row(group) << sums(group, weight_sum), log_sum;
-      belief.extra[group_table].row(group) << spike_energy, slope;
+      belief.extra[group_table].row(group) << spike_energy, has_slope ? slope : missing;
     }
+    trial.replace(noise_, std::move(belief), entropy);
   }
 
   FactorId factor_;
   const Layout& layout_;
   VarId noise_;
   std::vector<std::map<double, double>> histograms_;
-  std::optional<VarId> shape_;
+};
+
+class NoiseMove final : public Move {
+ public:
+  explicit NoiseMove(std::shared_ptr<const PooledNoise> noise) : noise_(std::move(noise)) {}
+
+  std::vector<VarId> variables() const override { return {noise_->id()}; }
+  bool propose(Trial& trial, const Slice&, double share) const override {
+    if (share == 1) noise_->refit(trial, noise_->prior_of(trial));
+    return share == 1;
+  }
+
+ private:
+  std::shared_ptr<const PooledNoise> noise_;
+};
+
+/// Refits the noise at the shapes that Newton's method suggests, and then the shapes to that noise.
+class NoiseAndShapeMove final : public Move {
+ public:
+  NoiseAndShapeMove(const Structure& graph, std::shared_ptr<const PooledNoise> noise, VarId shape)
+      : noise_(std::move(noise)), shape_(shape), shape_of_group_(noise_->groups(), graph[shape].plates) {}
+
+  std::vector<VarId> variables() const override { return {noise_->id(), shape_}; }
+
+  bool propose(Trial& trial, const Slice&, double share) const override {
+    Table prior = noise_->prior_of(trial);
+    const Belief &noise = trial[noise_->id()], &shape = trial[shape_];
+    Column used = shape.moments[0].col(x_column), slope = Column::Zero(used.size()), steps = slope;
+    for (Index group = 0; group < prior.rows(); ++group) {
+      used[shape_of_group_[group]] = GammaShapeRate::at(noise.natural[0], group).shape;
+      slope[shape_of_group_[group]] += noise.extra[group_table](group, slope_column);
+    }
+    for (Index s = 0; s < steps.size(); ++s) {
+      const double mean = shape.moments[0](s, x_column);
+      if (std::isnan(slope[s])) used[s] = mean;
+      steps[s] = std::isnan(slope[s]) ? 0 : shape_step(used[s], mean, shape_variance(shape, s), slope[s]);
+    }
+    const std::optional<Column> growth = shape_growth(steps, share);
+    if (!growth) return false;
+    const double least = has_statistic(trial.graph()[shape_], stat::shape_term) ? 0 : 1;  // Stirling's limit.
+    for (Index group = 0; group < prior.rows(); ++group) {
+      const double target = std::max(used[shape_of_group_[group]] * (*growth)[shape_of_group_[group]], least);
+      const auto [present, rate] = GammaShapeRate::at(prior, group);
+      GammaShapeRate{target, rate * target / present}.put(prior, group);
+    }
+    noise_->refit(trial, prior);
+    trial.update(shape_);
+    return true;
+  }
+
+ private:
+  std::shared_ptr<const PooledNoise> noise_;
+  VarId shape_;
   IndexMap shape_of_group_;
 };
 
@@ -217,14 +215,24 @@ double noise_spike_energy(const Belief& noise) {
   return noise.extra[group_table].col(spike_energy_column).sum();
 }
 
-void bind_pooled_noise(Model& model, FactorId factor, const Layout& layout) {
-  const auto update = std::make_shared<const NoiseUpdate>(model, factor, layout);
-  Variable& noise = model.variables[layout.noise->variable];
-  noise.family = std::make_shared<const PooledNoiseFamily>(layout);
-  noise.parts = noise.family->parts(layout.noise_plates);
-  noise.weights = update->rows_by_group();
-  noise.linear = false;
-  noise.update = update;
+Table noise_prior_by_column(const Layout& layout, const Table& prior) {
+  Table result = Table::Ones(layout.cells->padded, 2);
+  for (Index column = 0; column < layout.cells->columns; ++column) {
+    const auto [shape, rate] = GammaShapeRate::at(prior, layout.noise->at(column));
+    result.row(column) << shape, rate;
+  }
+  return result;
+}
+
+void pool_noise(Binding& graph, FactorId factor, const Layout& layout) {
+  const auto noise = std::make_shared<const PooledNoise>(factor, layout);
+  graph.pool(noise->id(), std::make_shared<const PooledNoiseFamily>(layout), noise->groups(),
+             noise->rows_by_group());
+  graph.set_start(noise->id(), [noise](Trial& trial) { noise->start(trial); });
+  const std::optional<VarId> shape = tied_shape(graph, graph.priors(noise->id()).front());
+  if (shape && !graph[*shape].loop)
+    graph.add_move(std::make_shared<const NoiseAndShapeMove>(graph, noise, *shape));
+  graph.add_move(std::make_shared<const NoiseMove>(noise));
 }
 
 }  // namespace vmp::detail

@@ -9,26 +9,36 @@ namespace vmp::detail {
 
 class ProductFactor final : public Factor {
  public:
-  ProductFactor(Model& model, FactorId id, const ProductTerms& terms);
+  ProductFactor(Binding& graph, FactorId id, const ProductTerms& terms);
 
-  double energy(Session& session, const Slice& slice) const override;
-  void send(Session& session, int port, const Slice& slice, std::vector<Table>& message) const override;
-  double magnitude(Session& session) const override;
-  bool draw(Session& session, Random& random, double* values) const override;
+  double energy(Beliefs& beliefs, const Slice& slice) const override;
+  void send(Beliefs& beliefs, int port, const Slice& slice, std::vector<Table>& message) const override;
+  double magnitude(Beliefs& beliefs) const override;
+  bool draw(Beliefs& beliefs, Random& random, double* values) const override;
 
-  const Layout& layout() const { return layout_; }
+  // These are in emission.cpp.
+  Table misfit(Beliefs& beliefs) const override;
+  std::optional<Residuals> residuals(Beliefs& beliefs, VarId states) const override;
+  bool integrated_evidence(Beliefs& beliefs, VarId states, Index step, Table& message) const override;
+  std::optional<double> strength(Beliefs& beliefs, VarId states, Index step) const override;
 
  private:
-  void send_to_layers(Session& session, const PowerTerm& term, int port, const Slice& slice,
+  void send_to_layers(Beliefs& beliefs, const PowerTerm& term, int port, const Slice& slice,
                       Table& message) const;
-  void send_to_powers(Session& session, std::size_t term, Table& message) const;
-  void send_by_column(Session& session, const Source& term, Table& message) const;
-  void send_by_line(Session& session, const Source& term, Table& message) const;
-  void send_by_row(Session& session, const Source& term, Table& message) const;
+  void send_to_powers(Beliefs& beliefs, std::size_t term, Table& message) const;
+  void send_by_column(Beliefs& beliefs, const Source& term, Table& message) const;
+  void send_by_line(Beliefs& beliefs, const Source& term, Table& message) const;
+  void send_by_row(Beliefs& beliefs, const Source& term, Table& message) const;
 
   /// Of each row, when every term is a point mass.
-  void log_rates(Session& session, double* values) const;
+  void log_rates(Beliefs& beliefs, double* values) const;
 
+  /// The term whose exponent is `states` itself; null if there is none.
+  const PowerTerm* term_of(VarId states) const;
+  /// The sum over rows of count * E[log term], for one of the terms by row.
+  double row_term_energy(Beliefs& beliefs, std::size_t term) const;
+
+  FactorId id_;
   Layout layout_;
   VarId child_;
   Index rows_;
@@ -40,13 +50,16 @@ double draw_poisson(double rate, Random& random);
 
 /// A Gamma term by column whose elements pair off with the gains of one step, and which nothing but this
 /// factor ties to them: a baseline, which can then be updated jointly with them. Null if there is none.
-const Source* find_baseline(const Model& model, const Layout& layout, const Source& gain);
+const Source* find_baseline(const Structure& graph, FactorId factor, const Layout& layout,
+                            const Source& gain);
 
-/// Each gives a variable of the factor an update of its own.
-void bind_gain_update(Model& model, FactorId factor, const Layout& layout, const PowerTerm& term);
-void bind_power_update(Model& model, FactorId factor, const Layout& layout, std::size_t term);
-void bind_pooled_noise(Model& model, FactorId factor, const Layout& layout);
+/// Each gives a variable of the factor moves of its own.
+void offer_gain_move(Binding& graph, FactorId factor, const Layout& layout, const PowerTerm& term);
+void offer_power_move(Binding& graph, FactorId factor, const Layout& layout, std::size_t term);
+void pool_noise(Binding& graph, FactorId factor, const Layout& layout);
 
+/// By column, padded with ones: the shape and the rate in `prior`, the natural parameters by group.
+Table noise_prior_by_column(const Layout& layout, const Table& prior);
 /// By cell, the sum over its rows of E[noise].
 const Table& noise_weights(const Belief& noise);
 /// The sum over rows of count * E[log noise].

@@ -4,7 +4,7 @@
 
 #include "families/log_normal.hpp"
 #include "poisson/product_factor.hpp"
-#include "vmp/detail/parallel.hpp"
+#include "vmp/plugin/numerics.hpp"
 
 namespace vmp::detail {
 namespace {
@@ -16,15 +16,14 @@ constexpr double surely_off = 1e-22;
 
 }  // namespace
 
-const double* switch_values(Session& session, const Source& exponent) {
-  const Variable& variable = session.model().variables[exponent.variable];
-  return variable.values ? variable.values->data()
-                         : session.belief(exponent.variable).moments[0].col(1).data();
+const double* switch_values(Beliefs& beliefs, const Source& exponent) {
+  const Variable& variable = beliefs.graph()[exponent.variable];
+  return variable.values ? variable.values->data() : beliefs[exponent.variable].moments[0].col(1).data();
 }
 
-Rates& Rates::of(Session& session, const Layout& layout) {
-  auto& rates = session.cache<Rates>(&layout);
-  rates.session_ = &session;
+Rates& Rates::of(Beliefs& beliefs, const Layout& layout) {
+  auto& rates = beliefs.cache<Rates>(&layout);
+  rates.beliefs_ = &beliefs;
   if (rates.layout_) return rates;
   rates.layout_ = &layout;
   for (const PowerTerm& term : layout.gated)
@@ -40,15 +39,15 @@ Index Rates::first_layer(const PowerTerm& term) const {
 
 bool Rates::is_stale(const Layer& layer) {
   const auto& [gain, on] = *layer.term;
-  return layer.on_stamp != session_->stamp(on.variable, on.plate, layer.step) ||
-         (!layer.silent && layer.gain_stamp != session_->stamp(gain.variable, gain.plate, layer.step));
+  return layer.on_stamp != beliefs_->stamp(on.variable, on.slice(layer.step)) ||
+         (!layer.silent && layer.gain_stamp != beliefs_->stamp(gain.variable, gain.slice(layer.step)));
 }
 
 void Rates::reload(Layer& layer) {
   const Cells& cells = *layout_->cells;
   const auto& [gain, on] = *layer.term;
-  if (const Stamp stamp = session_->stamp(gain.variable, gain.plate, layer.step); stamp != layer.gain_stamp) {
-    const PositiveMoments moments(*session_, gain);
+  if (const Stamp stamp = beliefs_->stamp(gain.variable, gain.slice(layer.step)); stamp != layer.gain_stamp) {
+    const PositiveMoments moments(*beliefs_, gain);
     layer.gain.setOnes(cells.padded);
     layer.log_gain.setZero(cells.padded);
     for (Index column = 0; column < cells.columns; ++column) {
@@ -57,8 +56,8 @@ void Rates::reload(Layer& layer) {
     }
     layer.gain_stamp = stamp;
   }
-  if (const Stamp stamp = session_->stamp(on.variable, on.plate, layer.step); stamp != layer.on_stamp) {
-    const double* values = switch_values(*session_, on) + layer.step * on.fold.stride;
+  if (const Stamp stamp = beliefs_->stamp(on.variable, on.slice(layer.step)); stamp != layer.on_stamp) {
+    const double* values = switch_values(*beliefs_, on) + layer.step * on.fold.stride;
     layer.on.resize(cells.lines);
     for (Index line = 0; line < cells.lines; ++line) {
       const double value = values[on.of_class[line]];
@@ -79,9 +78,16 @@ kernels::Gate Rates::gate(Index layer) const {
 std::vector<Stamp> Rates::base_stamps() {
   std::vector<Stamp> stamps{1};
   for (const auto* terms : {&layout_->by_line, &layout_->by_row})
-    for (const Source& term : *terms) stamps.push_back(session_->stamp(term.variable));
-  for (const PowerTerm& term : layout_->powers) stamps.push_back(session_->stamp(term.gain.variable));
-  if (layout_->noise) stamps.push_back(session_->stamp(layout_->noise->variable));
+    for (const Source& term : *terms) stamps.push_back(beliefs_->stamp(term.variable));
+  for (const PowerTerm& term : layout_->powers) stamps.push_back(beliefs_->stamp(term.gain.variable));
+  if (layout_->noise) stamps.push_back(beliefs_->stamp(layout_->noise->variable));
+  return stamps;
+}
+
+std::vector<Stamp> Rates::all_stamps() {
+  std::vector<Stamp> stamps = base_stamps();
+  for (const auto& [gain, on] : layout_->gated)
+    stamps.insert(stamps.end(), {beliefs_->stamp(gain.variable), beliefs_->stamp(on.variable)});
   return stamps;
 }
 
@@ -96,7 +102,7 @@ kernels::Rate Rates::reload_all(Index left_out) {
   const Cells& cells = *layout_->cells;
   line_scale_.setOnes(cells.lines);
   for (const Source& term : layout_->by_line) {
-    const PositiveMoments moments(*session_, term);
+    const PositiveMoments moments(*beliefs_, term);
     for (Index line = 0; line < cells.lines; ++line) line_scale_[line] *= moments.mean(term.at(line));
   }
   kernels::Rate rate{line_scale_.data(), {}, {}};
@@ -108,7 +114,7 @@ kernels::Rate Rates::reload_all(Index left_out) {
   power_variances_.resize(layout_->powers.size());
   for (std::size_t p = 0; p < layout_->powers.size(); ++p) {
     const PowerTerm& term = layout_->powers[p];
-    const Table& moments = session_->belief(term.gain.variable).moments[0];
+    const Table& moments = (*beliefs_)[term.gain.variable].moments[0];
     Table &means = power_means_[p].setZero(cells.padded, term.steps()),
           &variances = power_variances_[p] = means;
     for (Index step = 0; step < term.steps(); ++step) {
@@ -132,8 +138,8 @@ void Rates::weigh_rows() {
   std::vector<Stamp> stamps;
   std::vector<PositiveMoments> terms;
   for (const Source& term : layout_->by_row) {
-    stamps.push_back(session_->stamp(term.variable));
-    terms.emplace_back(*session_, term);
+    stamps.push_back(beliefs_->stamp(term.variable));
+    terms.emplace_back(*beliefs_, term);
   }
   if (stamps == row_stamps_) return;
   row_stamps_ = stamps;
@@ -147,14 +153,22 @@ void Rates::weigh_rows() {
 }
 
 const double* Rates::weights() {
-  if (layout_->noise) return noise_weights(session_->belief(layout_->noise->variable)).data();
+  if (layout_->noise) return noise_weights((*beliefs_)[layout_->noise->variable]).data();
   if (layout_->by_row.empty()) return nullptr;
   weigh_rows();
   return row_weights_.data();
 }
 
 void Rates::rebuild(Index left_out) {
-  kernels::rebuild(*layout_->cells, reload_all(left_out), weights(), expected_);
+  const Column totals = kernels::rebuild(*layout_->cells, reload_all(left_out), weights(), expected_);
+  if (left_out == none) note_totals(totals);
+  // What has overflowed cannot be divided out again.
+  if (!totals.allFinite()) divisions_ = most_divisions + 1;
+}
+
+void Rates::note_totals(const Column& totals) {
+  split_ = Table::Zero(totals.size(), 2);
+  split_->col(0) = totals;
 }
 
 void Rates::open(Index layer) {
@@ -179,7 +193,7 @@ const Rates::Layer& Rates::layer(Index index) {
 Column Rates::column_scale() {
   Column scale = Column::Ones(layout_->cells->padded);
   for (const Source& term : layout_->by_column) {
-    const PositiveMoments moments(*session_, term);
+    const PositiveMoments moments(*beliefs_, term);
     for (Index column = 0; column < layout_->cells->columns; ++column)
       scale[column] *= moments.mean(term.at(column));
   }
@@ -193,6 +207,7 @@ const Table& Rates::split_totals(Index layer) {
 }
 
 Column Rates::totals() {
+  if (all_stamps() == earlier_totals_.first) return earlier_totals_.second;
   if (open_ != none) reload(layers_[open_]);
   const Index layer = split_ && is_current(none) ? open_ : none;
   const Table& split = split_totals(layer);
@@ -217,19 +232,50 @@ const double* Rates::expected() {
   return expected_;
 }
 
+Column Rates::rates_per_row() {
+  const Cells& cells = *layout_->cells;
+  const double *totals = expected(), *weight_of = weights();
+  const Column scale = column_scale();
+  Column rate = Column::Zero(cells.size());
+  for (Index line = 0; line < cells.lines; ++line) {
+    cells.each_in(line, [&](Index cell, Index column) {
+      const double weight = weight_of ? weight_of[cell] : cells.repeats[cell];
+      if (weight > 0) rate[cell] = scale[column] * totals[cell] / weight;
+    });
+  }
+  return rate;
+}
+
 Table Rates::weighted_sums(const Table& line_weights) {
   if (!is_current(none)) rebuild(none);
   if (open_ != none) reload(layers_[open_]);
   split_.reset();
-  return kernels::weighted_sums(*layout_->cells, gate(std::exchange(open_, none)), line_weights, expected_);
+  Table sums =
+      kernels::weighted_sums(*layout_->cells, gate(std::exchange(open_, none)), line_weights, expected_);
+  if ((line_weights.col(0) == 1).all()) note_totals(sums.col(0));
+  return sums;
+}
+
+Column Rates::noisy_evidence(Index layer, const Table& noise) {
+  open(layer);
+  return kernels::noisy_evidence(*layout_->cells, expected_, weights(), column_scale().data(),
+                                 layers_[layer].gain.data(), layers_[layer].log_gain.data(), noise);
 }
 
 Table Rates::refit_noise(const Column& shape, const Column& rate, Table& weights) {
-  Table sums = kernels::refit_noise(*layout_->cells, reload_all(none), column_scale().data(), shape.data(),
-                                    rate.data(), weights.data(), expected_);
-  split_ = Table::Zero(sums.rows(), 2);
-  split_->col(0) = sums.col(kernels::expected_sum);
+  // Powers cost an exponential for each cell, so a rate that has them and is up to date is not made again.
+  std::optional<kernels::Rate> factors;
+  if (layout_->powers.empty() || open_ != none || !is_current(none)) factors = reload_all(none);
+  Table sums = kernels::refit_noise(*layout_->cells, factors ? &*factors : nullptr, column_scale().data(),
+                                    shape.data(), rate.data(), {this->weights(), weights.data()}, expected_);
+  earlier_totals_ = {all_stamps(), sums.col(kernels::old_expected_sum)};
+  base_stamps_.clear();
   return sums;
+}
+
+void Rates::note_new_noise(const Table& sums) {
+  base_stamps_ = base_stamps();
+  note_totals(sums.col(kernels::expected_sum));
 }
 
 }  // namespace vmp::detail

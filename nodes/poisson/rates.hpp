@@ -1,4 +1,4 @@
-// The expected count of each cell, kept in step with a session.
+// The expected count of each cell, kept in step with the beliefs.
 //
 // A *layer* is one step of a gated term: one feature. To update a layer it is *opened*: divided out of the
 // expected counts, while the last open one is multiplied back in the same pass. Terms by column stay outside,
@@ -7,7 +7,7 @@
 
 #include "poisson/kernels.hpp"
 #include "poisson/layout.hpp"
-#include "vmp/detail/session.hpp"
+#include "vmp/plugin/search.hpp"
 
 namespace vmp::detail {
 
@@ -23,8 +23,8 @@ class Rates {
     std::optional<Column> spikes_on{};
   };
 
-  /// The session's rates for this layout.
-  static Rates& of(Session& session, const Layout& layout);
+  /// This run's rates for this layout.
+  static Rates& of(Beliefs& beliefs, const Layout& layout);
 
   /// The index of a term's first layer; the others follow.
   Index first_layer(const PowerTerm& term) const;
@@ -44,13 +44,19 @@ class Rates {
 
   /// By cell, without its column's scale, with every layer in.
   const double* expected();
+  /// By cell: the rate of one of its rows, without the noise and the terms by row.
+  Column rates_per_row();
   /// By cell: the sum over its rows of the noise, or of the terms by row.
   const double* weights();
   /// By column, without its scale: the sum of expected * weight for each column of `line_weights`.
   Table weighted_sums(const Table& line_weights);
 
-  /// Runs `kernels::refit_noise` on `weights`, which the session has just handed out for editing.
+  /// By line: `evidence` with the pooled noise integrated out, given its prior shape and rate by column.
+  Column noisy_evidence(Index layer, const Table& noise);
+
+  /// Runs `kernels::refit_noise` into `weights`. Call `note_new_noise` once the noise has them.
   Table refit_noise(const Column& shape, const Column& rate, Table& weights);
+  void note_new_noise(const Table& sums);
 
  private:
   static constexpr Index none = -1;
@@ -62,11 +68,13 @@ class Rates {
   /// Whether all but the open layer and `exempt` are as they were multiplied in.
   bool is_current(Index exempt);
   kernels::Rate reload_all(Index left_out);
+  std::vector<Stamp> all_stamps();
   void weigh_rows();
+  void note_totals(const Column& totals);
   void rebuild(Index left_out);
   void open(Index layer);
 
-  Session* session_ = nullptr;
+  Beliefs* beliefs_ = nullptr;
   const Layout* layout_ = nullptr;
   std::vector<Layer> layers_;
   Column storage_;
@@ -77,11 +85,13 @@ class Rates {
   Index open_ = none;
   Index divisions_ = 0;
   std::optional<Table> split_;  ///< For the open layer's present `on`; all off if none is open.
+  /// `totals()` as it was before the last refit of the noise, so that checking that costs no pass.
+  std::pair<std::vector<Stamp>, Column> earlier_totals_;
 };
 
 /// The moments of a plain term.
 struct PositiveMoments {
-  PositiveMoments(Session& session, const Source& term) : moments(session.belief(term.variable).moments[0]) {}
+  PositiveMoments(Beliefs& beliefs, const Source& term) : moments(beliefs[term.variable].moments[0]) {}
 
   double mean(Index element) const { return moments(element, 0); }
   double mean_log(Index element) const { return moments(element, 1); }
@@ -90,6 +100,6 @@ struct PositiveMoments {
 };
 
 /// P(on) by element: the moments of a switch, or data.
-const double* switch_values(Session& session, const Source& exponent);
+const double* switch_values(Beliefs& beliefs, const Source& exponent);
 
 }  // namespace vmp::detail

@@ -1,4 +1,4 @@
-#include "vmp/detail/special.hpp"
+#include "vmp/nodes/special.hpp"
 
 #include <boost/math/special_functions/beta.hpp>
 #include <boost/math/special_functions/digamma.hpp>
@@ -7,7 +7,7 @@
 #include <boost/math/special_functions/trigamma.hpp>
 #include <numbers>
 
-namespace vmp::detail {
+namespace vmp::plugin {
 namespace {
 
 namespace policies = boost::math::policies;
@@ -55,6 +55,17 @@ double gamma_entropy(double shape) {
          (shape - 1) * log_minus_digamma(shape);
 }
 
+double shape_with_gap(double gap) {
+  constexpr double largest_shape = 1e8;  // Stands for a point mass.
+  if (!(gap > 0.5 / largest_shape)) return largest_shape;
+  double shape = gap < 1 ? 0.5 / gap : 0.8 / gap;
+  // Newton's method in 1 / shape, in which the gap is nearly linear.
+  for (int iteration = 0; iteration < 6; ++iteration) {
+    shape = 1 / (1 / shape + (log_minus_digamma(shape) - gap) / (shape * (1 - shape * trigamma(shape))));
+  }
+  return shape;
+}
+
 double normal_quantile(double probability) {
   return -std::numbers::sqrt2 * boost::math::erfc_inv(2 * probability, Quiet());
 }
@@ -69,4 +80,4 @@ double beta_quantile(double a, double b, double probability) {
   return boost::math::ibeta_inv(a, b, probability, Quiet());
 }
 
-}  // namespace vmp::detail
+}  // namespace vmp::plugin

@@ -1,5 +1,5 @@
 #include "casters.hpp"
-#include "vmp/detail/syntax.hpp"
+#include "vmp/plugin/formula.hpp"
 #include "vmp/vmp.hpp"
 
 namespace {
@@ -48,6 +48,7 @@ class Declaration {
           g_, name_, plates_, plate("time"),
           {expr("start"), expr("transition"), expr("dwell"), get<Index>("max_dwell"), states()}, where_);
     }
+    if (node == "likelihood") return likelihood(g_, name_, plates_, functions(), where_);
     if (node == "gaussian_chain") {
       return gaussian_chain(
           g_, name_, plates_, plate("time"), plate("dimensions"),
@@ -65,6 +66,32 @@ class Declaration {
   Plate plate(const char* key) const { return get<Plate>(key); }
   std::optional<Plate> states() const { return get<std::optional<Plate>>("states"); }
   GammaParameters innovation() const { return {expr("shape"), expr("rate"), get<bool>("stirling")}; }
+
+  LikelihoodParameters functions() const {
+    LikelihoodParameters result{.log_density = {}, .first = expr("first"), .second = expr("second")};
+    result.log_densities = [function = shared(arguments_["log_density"])](Index size, const double* value,
+                                                                          const double* first,
+                                                                          const double* second, double* out) {
+      const nb::gil_scoped_acquire gil;
+      const auto column = [&](const double* numbers) { return Array(std::vector(numbers, numbers + size)); };
+      std::ranges::copy(nb::cast<Array>((*function)(column(value), column(first), column(second))), out);
+    };
+    if (arguments_["draw"].is_none()) return result;
+    result.draw = [function = shared(arguments_["draw"])](double first, double second,
+                                                          std::mt19937_64& random) {
+      const nb::gil_scoped_acquire gil;
+      return nb::cast<double>((*function)(first, second, random()));
+    };
+    return result;
+  }
+
+  /// A Python object that the engine can copy and release without the GIL.
+  static std::shared_ptr<nb::object> shared(const nb::object& object) {
+    return {new nb::object(object), [](nb::object* held) {
+              const nb::gil_scoped_acquire gil;
+              delete held;
+            }};
+  }
 
   Graph& g_;
   const std::string& name_;
@@ -91,6 +118,12 @@ void bind_declarations(nb::module_& module) {
       .def_static("multiply", [](const Expr& left, const Expr& right) { return left * right; })
       .def_static("pow", vmp::pow)
       .def_static("dot", vmp::dot)
+      .def_static("exp", [](const Expr& x) { return vmp::exp(x); })
+      .def_static("logistic", vmp::logistic)
+      .def_static("probit", vmp::probit)
+      .def_static("softmax", [](const Expr& x) { return softmax(x); })
+      .def_static("softmax_over", [](const Plate& states, const Expr& x) { return softmax(states, x); })
+      .def_static("stick_breaking", vmp::stick_breaking)
       .def_static("sum", vmp::sum)
       .def_static("product", vmp::product);
   nb::class_<Graph>(module, "Graph")
@@ -135,6 +168,7 @@ Fit run_inference(const Graph& graph, const nb::dict& given, const nb::callable&
   take("search", options.search);
   take("order", options.order);
   take("resume", options.resume);
+  take("hold", options.hold);
   take("check_every_update", options.check_every_update);
   for (const auto& [name, parameters] : nb::cast<std::map<std::string, Snapshot>>(given["start"])) {
     options.start.push_back({graph[name], parameters});

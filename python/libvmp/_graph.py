@@ -64,8 +64,8 @@ class Plate:
 class Expr:
     """A parameter of a node: a constant such as `Expr([1, 4])`, a variable, or a formula of those.
 
-    Formulas use `+`, `-`, `*`, `**`, `/` by a constant, `dot`, `sum` and `product`. `choices[z]` selects by
-    the state of `z`.
+    Formulas use `+`, `-`, `*`, `**`, `/` by a constant, `dot`, `sum`, `product`, and links such as `exp`.
+    `choices[z]` selects by the state of `z`.
     """
 
     __array_ufunc__ = None  # So that `array * expr` is one formula, not an array of them.
@@ -164,7 +164,7 @@ def data(plates: Sequence[Plate], values: ArrayLike) -> Expr:
 
 
 def pow(base: Parameter, exponent: Parameter) -> Expr:
-    """In a Poisson rate: a gain raised to a 0/1 variable or to data. The same as `base ** exponent`."""
+    """A gain raised to switches or, in a Poisson rate, to data. The same as `base ** exponent`."""
     return _formula("pow", as_expr(base), as_expr(exponent))
 
 

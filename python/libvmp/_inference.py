@@ -105,6 +105,7 @@ def infer(
     resume: Fit | None = None,
     check_every_update: bool = False,
     progress: ProgressOption = None,
+    hold: Sequence[Posterior] = (),
 ) -> Fit:
     """Fits the graph, without holding the GIL.
 
@@ -112,14 +113,18 @@ def infer(
         restarts: Runs from different starts; the one with the highest ELBO is kept.
         tolerance: On the relative gain of the ELBO in a sweep; 0 runs every sweep.
         threads: 0 means every core. Results do not depend on it.
-        search: Let nodes that have a search, such as the feature search, run it.
+        search: Search for features, components and states, rather than only sweep.
         order: Replaces the derived schedule.
         start: Starting posteriors, such as `{rate: {"shape": 2, "rate": 1}}`.
         resume: A fit of the same graph and data to continue from.
         check_every_update: Compute the ELBO after every update, which is slow.
         progress: Whether to show a bar (by default, in a terminal or notebook); or a function that gets a
             `Progress` after every sweep, and stops the fit by returning False.
+        hold: Posteriors from other fits, such as `[fit["gain"]]`. The variables of their names take them,
+            and stay as they are.
     """
+    if isinstance(hold, Posterior) or not all(isinstance(each, Posterior) for each in hold):
+        raise TypeError('hold takes a list of posteriors, such as [fit["gain"]]')
     options = {
         "seed": seed,
         "restarts": restarts,
@@ -133,6 +138,7 @@ def infer(
             for variable, parameters in (start or {}).items()
         },
         "resume": resume and resume._engine,
+        "hold": [each._engine for each in hold],
         "check_every_update": bool(check_every_update),
     }
     with reporting(progress) as (callback, interval):
@@ -185,5 +191,5 @@ def log_predictive(fit: Fit, variable: Var | str, values: ArrayLike) -> float:
 
 
 def feature_strengths(fit: Fit, switches: Var | str) -> Floats:
-    """For `product(feature, gain ** switches)`: the nats that each feature explains; 0 if under 5."""
+    """By feature, the nats of likelihood that it explains; 0 if it is not in use, or explains under 5."""
     return _core.feature_strengths(fit._engine, fit._graph._engine_variable(switches))

@@ -160,6 +160,28 @@ def semi_markov_chain(
     )
 
 
+def factorial_hmm(
+    graph: Graph,
+    name: str,
+    feature: Plate,
+    time: Plate,
+    *,
+    start: Parameter,
+    transition: Parameter,
+    dwell: Parameter | None = None,
+    max_dwell: int = 0,
+    states: Plate | None = None,
+) -> Var:
+    """A chain for each `feature`, for use inside `sum(feature, ...)` or `product(feature, ...)`.
+
+    The feature search finds how many the data call for, through any likelihoods, and leaves the others in
+    state 0. With a `dwell` they are semi-Markov.
+    """
+    parameters = _expressions(start=start, transition=transition, dwell=dwell)
+    node = "markov_chain" if dwell is None and max_dwell == 0 else "semi_markov_chain"
+    return graph._declare(node, name, [feature], time=time, max_dwell=max_dwell, states=states, **parameters)
+
+
 def gaussian_chain(
     graph: Graph,
     name: str,

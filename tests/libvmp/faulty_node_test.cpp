@@ -17,7 +17,8 @@ enum class Fault {
   normaliser,
   sampler,
   entropy,
-  constant
+  constant,
+  energy_constant
 };
 
 class ExponentialFamily final : public Family {
@@ -47,7 +48,8 @@ class ExponentialDensity final : public Density {
 
   Column energy(const Blocks& in) const override {
     if (fault_ == Fault::nan_energy) return Column::Constant(in[0].rows(), missing);
-    return log_weight() * in[1](stat::log_x) - in[1](stat::x) * in[0](stat::x);
+    return log_weight() * in[1](stat::log_x) - in[1](stat::x) * in[0](stat::x) -
+           (fault_ == Fault::energy_constant ? 0.2 : 0);
   }
 
   void message(int to, const Blocks& in, Block& out) const override {
@@ -81,6 +83,12 @@ std::string first_problem(Fault fault, bool observed = true) {
   return check.passed() ? "" : check.problems.front();
 }
 
+std::string all_problems(Fault fault) {
+  std::string text;
+  for (const std::string& problem : check_node(faulty_graph(fault)["wait"]).problems) text += problem + '\n';
+  return text;
+}
+
 }  // namespace
 
 TEST_CASE("a wrong message is an error that names the update") {
@@ -108,9 +116,12 @@ TEST_CASE("check_node finds each kind of fault") {
   CHECK(first_problem(Fault::none).empty());
   CHECK(first_problem(Fault::none, false).empty());
   CHECK(first_problem(Fault::doubled_message).find("energy's gradient") != std::string::npos);
-  CHECK(first_problem(Fault::normaliser).find("disagrees with its density") != std::string::npos);
-  CHECK(first_problem(Fault::sampler).find("disagrees with its density") != std::string::npos);
+  CHECK(first_problem(Fault::normaliser).find("normalising constant") != std::string::npos);
+  CHECK(all_problems(Fault::normaliser).find("disagrees with its density") != std::string::npos);
+  CHECK(all_problems(Fault::sampler).find("disagrees with its density") != std::string::npos);
   CHECK(first_problem(Fault::sampler, false).find("mean of its draws") != std::string::npos);
   CHECK(first_problem(Fault::entropy, false).find("entropy is wrong") != std::string::npos);
-  CHECK(first_problem(Fault::constant, false).find("a constant") != std::string::npos);
+  CHECK(first_problem(Fault::constant, false).find("normalising constant") != std::string::npos);
+  // The integral finds it without the entropy, as it must for a node that is only ever observed.
+  CHECK(all_problems(Fault::energy_constant).find("density's integral") != std::string::npos);
 }

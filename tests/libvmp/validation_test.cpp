@@ -54,10 +54,10 @@ TEST_CASE_FIXTURE(Model,
   check_refused<ModelError>([&] { poisson(g, "y", {unit}, rate * level); }, {"'level'", "Gamma"});
   check_refused<ModelError>([&] { normal(g, "y", {unit}, {.mean = rate, .precision = 1}); },
                             {"mean", "'rate'", "Normal"});
-  check_refused<ModelError>([&] { poisson(g, "y", {unit}, rate + 1); }, {"'rate + 1'", "product"});
+  check_refused<ModelError>([&] { poisson(g, "y", {unit}, exp(rate)); }, {"'exp(rate)'", "Normal"});
   check_refused<ModelError>([&] { poisson(g, "y", {unit}, rate[level]); }, {"selector", "Categorical"});
-  check_refused<ModelError>([&] { dirichlet(g, "y", {}, time, {.concentration = rate}); },
-                            {"concentration", "a constant"});
+  check_refused<ModelError>([&] { dirichlet(g, "y", {}, time, {.concentration = 2 * rate}); },
+                            {"concentration", "one Gamma"});
   check_refused<ModelError>([&] { normal(g, "y", {}, {.mean = 0}); }, {"precision is not given"});
 
   // A refused declaration leaves nothing behind.

@@ -1,4 +1,5 @@
 // Runs check_node on every stock node, with latent parents wherever it allows them, and with missing data.
+#include <numbers>
 #include <vmp/vmp.hpp>
 
 #include "support/files.hpp"
@@ -174,5 +175,98 @@ TEST_CASE_FIXTURE(Model, "check_node: a Poisson product over chains with three s
   observe(poisson(g, "y", {unit, time},
                   positive("baseline", {unit}) *
                       product(feature, positive("gain", {unit, feature, state})[chain({feature}, state)])));
+  check_all();
+}
+
+TEST_CASE_FIXTURE(Model, "check_node: additive features, fused") {
+  const Expr mean = real("b", {unit}) + sum(feature, real("w", {unit, feature}) * chain({feature}, binary));
+  const Var y = normal(g, "y", {unit, time}, {.mean = mean, .precision = positive("tau", {unit})});
+  SUBCASE("observed") { observe(y); }
+  SUBCASE("latent") { observe(normal(g, "seen", {unit, time}, {.mean = y, .precision = 2.5})); }
+  check_all();
+}
+
+TEST_CASE_FIXTURE(Model, "check_node: exp in a rate, a gain and a precision") {
+  const auto small = [&](const std::string& name, const Plates& plates) {
+    return normal(g, name, plates, {.mean = 0.2, .precision = 14});
+  };
+  SUBCASE("in the pooled product") {
+    const Expr linear = small("a", {unit}) + small("slope", {unit}) * data({time}, {0.5, -1, 2, 0.3, -0.6}) +
+                        sum(feature, small("w", {unit, feature}) * chain({feature}, binary));
+    observe(poisson(g, "y", {unit, time}, 3 * exp(linear)));
+  }
+  SUBCASE("of products of Normal variables") {
+    const Expr bilinear =
+        dot(vector("C", {unit}), vector("x", {time})) + small("a", {unit}) * small("b", {time});
+    observe(poisson(g, "y", {unit, time}, 3 * exp(bilinear)));
+  }
+  SUBCASE("as a precision") {
+    observe(normal(g, "y", {unit, time},
+                   {.mean = real("m", {unit}), .precision = exp(small("h", {state})[chain({}, state)])}));
+  }
+  check_all();
+}
+
+TEST_CASE_FIXTURE(Model, "check_node: logistic and probit") {
+  Expr (*link)(const Expr&) = nullptr;
+  SUBCASE("logistic") { link = logistic; }
+  SUBCASE("probit") { link = probit; }
+  observe(binomial(g, "normal", {time},
+                   {.trials = 4, .probability = link(dot(vector("w", {}), numbers.normal({5, 2})))}));
+  const Expr switched =
+      real("b", {unit}) + sum(feature, real("v", {unit, feature}) * chain({feature}, binary));
+  observe(bernoulli(g, "bounded", {unit, time}, {.probability = link(switched)}));
+  check_all();
+}
+
+TEST_CASE_FIXTURE(Model, "check_node: softmax, stick breaking and learned concentrations") {
+  observe(categorical(g, "soft", {time},
+                      {softmax(state, real("w", {state}) * data({time}, {0.5, -1, 0.7, 0.3, -0.6}))}));
+  observe(
+      categorical(g, "broken", {time},
+                  {stick_breaking(state, beta(g, "v", {state}, {positive("a", {}), positive("b", {})}))}));
+  observe(categorical(g, "drawn", {unit, time},
+                      {dirichlet(g, "p", {unit}, state, {positive("alpha", {state})})}));
+  check_all();
+}
+
+TEST_CASE_FIXTURE(Model, "check_node: sums and switched powers of positive numbers") {
+  const Var z = chain({feature}, binary), first = bernoulli(g, "first", {time}, {0.4}),
+            second = bernoulli(g, "second", {time}, {0.7});
+  observe(poisson(g, "added", {unit, time},
+                  positive("b", {unit}) + sum(feature, positive("w", {unit, feature}) * z) + 0.3));
+  observe(poisson(g, "factorised", {unit, time},
+                  sum(feature, positive("u", {unit, feature}) * positive("h", {feature, time}))));
+  observe(poisson(g, "interacting", {unit, time},
+                  positive("c", {unit}) * pow(positive("g1", {unit}), first) *
+                      pow(positive("g12", {unit}), first * second)));
+  observe(gamma(g, "power", {unit, time},
+                {.shape = 4.5, .rate = product(feature, pow(positive("g", {unit, feature}), z))}));
+  check_all();
+}
+
+TEST_CASE_FIXTURE(Model, "check_node: chains that are driven, labelled or have forbidden transitions") {
+  const Var cue = categorical(g, "cue", {time}, {simplex("share", {}, binary)});
+  const Var z =
+      markov_chain(g, "z", {}, time, {simplex("pi", {}, state), simplex("A", {binary, state}, state)[cue]});
+  const Var x = gaussian_chain(g, "x", {}, time, dimension,
+                               {0, 2, vector("F", {state, dimension})[z], positive("q", {state})[z]});
+  observe(normal(g, "y", {time}, {.mean = dot(vector("C", {}), x), .precision = 2.5}));
+  const Var labelled = markov_chain(
+      g, "labelled", {}, time, {{0.4, 0.6}, dirichlet(g, "B", {binary}, binary, {{{2.5, 1.5}, {0, 3.5}}})});
+  labelled.observe({0, missing, missing, missing, 1});
+  poisson(g, "n", {time}, positive("rate", {binary})[labelled]).observe({1, 0, 3, 2, 4});
+  check_all();
+}
+
+TEST_CASE_FIXTURE(Model, "check_node: a likelihood given as a function") {
+  const auto log_density = [](double y, double mean, double precision) {
+    return (std::log(precision / (2 * std::numbers::pi)) - precision * (y - mean) * (y - mean)) / 2;
+  };
+  const auto draw = [](double mean, double precision, std::mt19937_64& random) {
+    return std::normal_distribution<>(mean, 1 / std::sqrt(precision))(random);
+  };
+  observe(likelihood(g, "y", {time},
+                     {log_density, real("m", {binary})[chain({}, binary)], positive("tau", {}), draw}));
   check_all();
 }

@@ -63,7 +63,12 @@ class Builder {
 
   void poisson_hmm() {
     const Plate time = along("y", 0), state = states("pi");
-    poisson(g, "y", {time}, positive("lambda", {state})[chain(time, state)]).observe(values("y"));
+    const Var z = chain(time, state);
+    poisson(g, "y", {time}, positive("lambda", {state})[z]).observe(values("y"));
+    // The oracle's bound counts steps after the last observation, which libvmp would sum out. An observation
+    // that is certain in every state keeps them in, and adds nothing else.
+    bernoulli(g, "certain", {time}, {Expr(Array::filled({state.size()}, 1))[z]})
+        .observe(Array::filled({time.size()}, 1));
   }
 
   void categorical_hmm() {

@@ -80,8 +80,13 @@ class Array {
 /// Named arrays: the saved form of a fit.
 using Snapshot = std::map<std::string, Array>;
 
-namespace detail {
+/// What the authors of nodes need: see <vmp/plugin/...>.
+namespace plugin {
 Index shape_size(const Shape& shape);
+}  // namespace plugin
+
+namespace detail {
+using namespace plugin;
 /// "3 x 5", or "a scalar".
 std::string shape_text(const Shape& shape);
 }  // namespace detail

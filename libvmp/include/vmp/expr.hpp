@@ -7,7 +7,7 @@
 
 namespace vmp {
 
-namespace detail {
+namespace plugin {
 struct Syntax;
 }
 
@@ -27,16 +27,17 @@ class Expr {
   template <class Number>
   Expr(const std::vector<Number>& values) : Expr(Array(values)) {}
 
-  explicit Expr(detail::Syntax syntax);
+  explicit Expr(plugin::Syntax syntax);
 
   /// This expression at the state that `selector` picks.
   Expr operator[](const Var& selector) const;
 
   explicit operator bool() const { return syntax_ != nullptr; }
-  const detail::Syntax& detail() const;
+  /// Its tree, for the authors of nodes: see <vmp/plugin/formula.hpp>.
+  const plugin::Syntax& syntax() const;
 
  private:
-  std::shared_ptr<const detail::Syntax> syntax_;
+  std::shared_ptr<const plugin::Syntax> syntax_;
 };
 
 /// A constant on the named plates, such as an exposure or a covariate.

@@ -13,7 +13,6 @@ namespace vmp {
 
 namespace detail {
 struct Declarations;
-using VarId = int;
 }  // namespace detail
 
 class Expr;
@@ -30,13 +29,16 @@ struct Location {
 /// A whole plated random variable. Made by a node, such as `gamma`.
 class Var {
  public:
-  Var(std::shared_ptr<detail::Declarations> graph, detail::VarId id) : graph_(std::move(graph)), id_(id) {}
+  Var(std::shared_ptr<detail::Declarations> graph, int id) : graph_(std::move(graph)), id_(id) {}
 
   const std::string& name() const;
   const Plates& plates() const;
+  /// What it is observed to be; null if it is not observed.
+  std::shared_ptr<const Array> values() const;
 
   /// Fixes the variable to `values`: one axis per plate, then the axes of one value. An entry that is
-  /// `vmp::missing` is summed out. Fits that exist already keep the values they were made with.
+  /// `vmp::missing` is summed out, or inferred if it is a state that has children. Fits that exist already
+  /// keep the values they were made with.
   Var observe(Array values) const;
 
   /// This variable at the state that `selector` picks, which makes its user a mixture.
@@ -44,12 +46,12 @@ class Var {
 
   bool operator==(const Var&) const = default;
 
-  detail::VarId detail_id() const { return id_; }
+  int detail_id() const { return id_; }
   const std::shared_ptr<detail::Declarations>& detail_graph() const { return graph_; }
 
  private:
   std::shared_ptr<detail::Declarations> graph_;
-  detail::VarId id_;
+  int id_;
 };
 
 /// A model under construction. Copies refer to the same model.

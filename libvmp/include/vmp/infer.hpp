@@ -22,7 +22,7 @@ std::string to_string(Status status);
 /// The posterior of one variable. Arrays have an axis per plate, then the axes of the quantity.
 class Posterior {
  public:
-  Posterior(std::shared_ptr<const detail::FitData> fit, detail::VarId variable)
+  Posterior(std::shared_ptr<const detail::FitData> fit, int variable)
       : fit_(std::move(fit)), variable_(variable) {}
 
   /// For a variable with states, the probability of each.
@@ -34,9 +34,12 @@ class Posterior {
   Array get(const std::string& quantity) const;
   std::vector<std::string> quantities() const;
 
+  const detail::FitData& detail_fit() const { return *fit_; }
+  int detail_id() const { return variable_; }
+
  private:
   std::shared_ptr<const detail::FitData> fit_;
-  detail::VarId variable_;
+  int variable_;
 };
 
 /// The result of inference. It does not change, and outlives its graph.
@@ -89,7 +92,7 @@ struct Options {
   double tolerance = 1e-9;  ///< On the relative gain of the ELBO in a sweep; 0 runs every sweep.
   Index max_sweeps = 1000;  ///< For each run.
   int threads = 0;          ///< 0 means every core. Results do not depend on it.
-  bool search = true;       ///< Let nodes that have a search, such as the feature search, run it.
+  bool search = true;       ///< Search for features, components and states, rather than only sweep.
 
   std::vector<Var> order{};  ///< Replaces the derived schedule. Variables left out keep their start.
   std::vector<Start> start{};
@@ -103,6 +106,9 @@ struct Options {
   std::function<bool(const Progress&)> progress{};
   /// Called with the result of each finished run.
   std::function<void(const Fit&)> on_run{};
+
+  /// Posteriors from other fits. The variables of their names take them, and stay as they are.
+  std::vector<Posterior> hold{};
 };
 
 Fit infer(const Graph& graph, const Options& options = {});

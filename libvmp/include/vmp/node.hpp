@@ -1,5 +1,6 @@
-// The plug-in interface. A Family says what values and posteriors a variable has; a Density says how
-// a variable depends on its parents. The runtime supplies plates, missing data, mixtures and sampling.
+// The simplest kind of plug-in; <vmp/plugin/...> has the others. A Family says what values and posteriors a
+// variable has; a Density says how a variable depends on its parents. The runtime supplies plates, missing
+// data, mixtures and sampling.
 #pragma once
 
 #include <span>
@@ -7,14 +8,14 @@
 #include <string_view>
 #include <vector>
 
-#include "vmp/detail/belief.hpp"
 #include "vmp/moments.hpp"
+#include "vmp/plugin/family.hpp"
 
 namespace vmp {
 
 /// An exponential family of single values, with density exp(natural . statistics(x)) / Z.
 /// Moments and natural parameters are laid out as the statistics, one after another.
-class Family : public detail::BeliefFamily {
+class Family : public plugin::VariableFamily {
  public:
   using In = std::span<const double>;
   using Out = std::span<double>;
@@ -57,15 +58,15 @@ class Family : public detail::BeliefFamily {
   virtual double quantile(In natural, double probability) const;
 
  protected:
-  // The same over whole variables. These belong to the runtime, and may change in any release.
-  std::vector<detail::Part> parts(const Plates& plates) const override;
-  std::string check(const detail::Values& values, Index& element) const override;
-  void set_point(const detail::Values& values, detail::Belief& belief) const override;
-  double update(detail::Belief& belief, const std::vector<detail::Elements>& slice) const override;
-  void sample(const detail::Belief& belief, Random& random, double* values) const override;
+  // The same over whole variables. Override one only to do it faster.
+  std::vector<plugin::Part> parts(const Plates& plates) const override;
+  std::string check(const plugin::Values& values, Index& element) const override;
+  void set_point(const plugin::Values& values, plugin::Belief& belief) const override;
+  double update(plugin::Belief& belief, const std::vector<plugin::Elements>& slice) const override;
+  void sample(const plugin::Belief& belief, Random& random, double* values) const override;
   std::vector<std::string> field_names() const override;
-  detail::Field field(const std::string& name, const detail::Belief& belief) const override;
-  Table quantiles(const detail::Belief& belief, double probability) const override;
+  plugin::Field field(const std::string& name, const plugin::Belief& belief) const override;
+  Table quantiles(const plugin::Belief& belief, double probability) const override;
   Table natural_from(const std::map<std::string, Array>& parameters, const Plates& plates) const override;
 };
 
@@ -87,9 +88,13 @@ class Block {
   }
   Eigen::Map<Table> all(std::string_view statistic) { return {start(statistic), rows_, width(statistic)}; }
 
+  /// For a message to an input that is folded over a plate: false if this step of it will not be read.
+  bool is_wanted(Index step) const { return wanted_ < 0 || step == wanted_; }
+
   /// For the runtime: every statistic side by side, and the number of rows in use.
   Eigen::Map<Table> detail_table() { return {storage_.data(), rows_, width_}; }
   void detail_resize(Index rows) { rows_ = rows; }
+  void detail_want(Index step) { wanted_ = step; }
 
  private:
   const double* start(std::string_view statistic) const;
@@ -99,14 +104,15 @@ class Block {
   Index width(std::string_view statistic) const;
 
   const std::vector<Statistic>* statistics_;
-  Index width_, rows_;
+  Index width_, rows_, wanted_ = -1;
   Column storage_;
 };
 
 /// A block for the child, then one for each parameter.
 using Blocks = std::vector<Block>;
 
-/// A conditional density whose logarithm is linear in the statistics of each of its variables.
+/// A conditional density whose logarithm is linear in the statistics of its child, and of each parameter
+/// unless that is declared with another `Dependence`.
 class Density {
  public:
   virtual ~Density() = default;
@@ -116,6 +122,14 @@ class Density {
 
   /// The gradient of the energy with respect to the moments in `in[to]`. `out` arrives as zeros.
   virtual void message(int to, const Blocks& in, Block& out) const = 0;
+
+  /// False if the energy is not linear in the child, which must then be observed. It gets a row for each
+  /// value, and the message to it serves only as the `natural` of `Family::draw`.
+  virtual bool is_linear_in_child() const { return true; }
+
+  /// For searches: by how much each child exceeds what its parameters expect. By default the runtime compares
+  /// the child's first statistic with its mean.
+  virtual std::optional<Table> misfit(const Blocks& /*in*/) const { return {}; }
 };
 
 }  // namespace vmp

@@ -14,6 +14,8 @@ namespace detail {
 struct PlateData;
 }
 
+struct Link;
+
 /// A named axis along which variables repeat. Made by a Graph.
 class Plate {
  public:
@@ -21,6 +23,10 @@ class Plate {
 
   const std::string& name() const;
   Index size() const;
+  /// For rows, the plates that they link to. For sequences, the plate that has an element for each.
+  const std::vector<Link>& links() const;
+  /// For sequences, the step at which each starts, and then the end. Otherwise empty.
+  const std::vector<Index>& starts() const;
 
   bool operator==(const Plate&) const = default;
 

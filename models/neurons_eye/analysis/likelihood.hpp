@@ -3,7 +3,7 @@
 
 #include <span>
 
-#include "vmp/detail/special.hpp"
+#include "vmp/nodes/special.hpp"
 #include "vmp/neurons_eye/settings.hpp"
 
 namespace vmp::neurons_eye::detail {

@@ -9,7 +9,7 @@
 #include <vector>
 
 #include "neurons_eye/analysis/bisect.hpp"
-#include "vmp/detail/special.hpp"
+#include "vmp/nodes/special.hpp"
 
 namespace vmp::neurons_eye::detail {
 namespace {

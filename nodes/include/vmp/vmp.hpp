@@ -9,6 +9,7 @@
 #include "vmp/nodes/discrete.hpp"
 #include "vmp/nodes/features.hpp"
 #include "vmp/nodes/gaussian.hpp"
+#include "vmp/nodes/links.hpp"
 #include "vmp/nodes/positive.hpp"
 #include "vmp/sample.hpp"
 #include "vmp/version.hpp"

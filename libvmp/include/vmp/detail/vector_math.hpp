@@ -1,37 +1,12 @@
-// Vector kernels on columns of numbers, for the widest instructions that the processor has.
+// The vector kernels that only the runtime needs, and the choice of instructions.
 #pragma once
 
 #include <cstdint>
 #include <vector>
 
-#include "vmp/array.hpp"
+#include "vmp/plugin/numerics.hpp"
 
 namespace vmp::detail {
-
-/// Some rows of a table whose columns lie `stride` apart.
-template <class Number>
-struct Columns {
-  Number* data;
-  Index count;
-  Index stride;
-
-  Number* operator[](Index column) const { return data + column * stride; }
-};
-
-template <class Table>
-auto columns_from(Table& table, Index first_row) {
-  return Columns<std::remove_pointer_t<decltype(table.data())>>{table.data() + first_row, table.cols(),
-                                                                table.rows()};
-}
-
-/// Normalises exp(logits) along each row, and returns the sum of the rows' entropies.
-double softmax_rows(Index rows, Columns<const double> logits, Columns<double> probabilities);
-
-/// out = max(exp(logits - row maximum), floor). Returns the sum of the maxima.
-double exp_rows(Index rows, Columns<const double> logits, double floor, Columns<double> out);
-
-double sum_of_logs(Index size, const double* values);
-double dot_product(Index size, const double* left, const double* right);
 
 /// out[i] += offset + sum over j of weights[j] * terms[j][i].
 void add_combination(Index size, const std::vector<const double*>& terms, const double* weights,

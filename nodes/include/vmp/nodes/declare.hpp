@@ -3,8 +3,7 @@
 
 #include <memory>
 
-#include "vmp/expr.hpp"
-#include "vmp/node.hpp"
+#include "vmp/plugin/declaring.hpp"
 
 namespace vmp {
 
@@ -17,14 +16,6 @@ inline constexpr std::string_view log_det = "log det x";
 inline constexpr std::string_view log_p = "log p";  ///< Of each state; for a Beta, of 0 and of 1.
 }  // namespace stat
 
-namespace detail {
-struct DomainRules;
-}
-
-/// The kind of value that a parameter takes. It decides which variables, constants and formulas are
-/// accepted, and which statistics the density finds in the parameter's Block.
-using Domain = std::shared_ptr<const detail::DomainRules>;
-
 namespace domain {
 Domain positive();                                 ///< x and log_x.
 Domain real();                                     ///< x and x_squared.
@@ -36,16 +27,15 @@ Domain precision_matrix(const Plate& dimensions);  ///< x and log_det.
 Domain constant(double above = -HUGE_VAL, const Shape& shape = {});
 }  // namespace domain
 
-struct Parameter {
-  std::string name;
-  Expr value;
-  Domain domain;
-};
-
 /// Declares a variable of `family` with the given density, whose blocks are the variable and then the
 /// parameters in order. A parameter such as `rate[z]` makes it a mixture, with no more code.
 Var declare(Graph& graph, const std::string& name, const Plates& plates,
             const std::shared_ptr<const Family>& family, const std::shared_ptr<const Density>& density,
             const std::vector<Parameter>& parameters, const Location& where);
+
+/// Gives a discrete variable the stock starts and searches: the feature search if it is inside a sum or
+/// product over one of its plates, and otherwise that for the components of a mixture and the states of a
+/// chain.
+void search_states(plugin::Declaring& variable);
 
 }  // namespace vmp

@@ -1,0 +1,117 @@
+// Formulas. An Expr is only syntax: the domain of the parameter that receives it turns it into Functions,
+// which compute its moments, or refuses it.
+#pragma once
+
+#include "vmp/expr.hpp"
+#include "vmp/node.hpp"
+
+namespace vmp {
+namespace plugin {
+
+class Declaring;
+struct DomainRules;
+struct Site;
+using VarId = int;  ///< A variable, constant or function of a graph.
+
+}  // namespace plugin
+
+/// The kind of value that a parameter takes. It decides which variables, constants and formulas are
+/// accepted, and which statistics the density finds in the parameter's Block.
+using Domain = std::shared_ptr<const plugin::DomainRules>;
+
+struct Parameter {
+  std::string name;
+  Expr value;
+  Domain domain;
+};
+
+namespace plugin {
+
+/// How an energy, or a function's moments, depend on the moments of one input.
+enum class Dependence {
+  linear,   ///< The sum of the messages is the best posterior.
+  convex,   ///< The energy is a lower bound, and convex. The sum of the messages still raises it.
+  general,  ///< The runtime steps toward the sum of the messages, as far as raises the ELBO.
+};
+
+/// An input of a factor or function, typed by the moments that it needs.
+struct Port {
+  VarId variable;
+  std::string role;  ///< As in "the rate of 'count'".
+  /// With no needs, the factor reads the variable's values itself.
+  std::vector<Statistic> needs{};
+  std::string advice{};  ///< What would work here, for when the variable does not.
+  /// A plate of the variable that the port takes whole, side by side in each statistic's columns.
+  std::optional<Plate> fold{};
+  /// Whether elements along `fold` interact, so that they must be updated one after another.
+  bool coupled = false;
+  Dependence dependence = Dependence::linear;
+  /// Whether a function takes an input that is the same for all its rows as a block of one row.
+  bool broadcast = false;
+};
+
+/// A deterministic variable's moments, from those of its independent inputs. `out` arrives as zeros.
+class Function {
+ public:
+  virtual ~Function() = default;
+
+  virtual std::vector<Statistic> statistics() const = 0;
+  virtual void forward(const Blocks& in, Block& out) const = 0;
+  /// The chain rule: turns `message`, the gradient in the result's moments, into that in input `to`.
+  virtual void backward(int to, const Blocks& in, const Block& message, Block& out) const = 0;
+};
+
+/// Gives the variable that an expression stands for, or nothing if it has no rule for it.
+using Lowering = std::function<std::optional<VarId>(Declaring&, const Expr&, const Site&)>;
+
+struct DomainRules {
+  FamilyPtr family;  ///< Checks its constants, and gives their moments.
+  std::vector<Statistic> needs;
+  std::string advice;  ///< What it accepts, for error messages.
+  bool constant_only = false;
+  /// Whether one number stands for a multiple of the identity, rather than for every entry.
+  bool is_matrix = false;
+  Lowering formula{};  ///< Its rules for operators such as `+`.
+};
+
+/// The place of an expression in a declaration.
+struct Site {
+  std::string role;
+  Domain domain;
+  Plates plates;              ///< The plates that it may vary over.
+  std::optional<Var> gate{};  ///< The selector over whose states the density is a mixture.
+
+  Site along(const std::optional<Plate>& plate) const { return {role, domain, with(plates, plate), gate}; }
+  Site as(Domain other) const { return {role, std::move(other), plates, gate}; }
+};
+
+/// One node of an expression's tree.
+struct Syntax {
+  enum Kind { constant, variable, add, multiply, power, dot, sum, product, select, call };
+
+  Kind kind;
+  std::vector<Expr> operands{};
+  std::optional<Var> var{};        ///< The variable, or the selector.
+  std::optional<Plates> plates{};  ///< A constant's plates, if named; or the one plate that it runs over.
+  std::shared_ptr<const Array> values{};
+  std::string name{};  ///< Of a call, such as "exp".
+  Lowering lower{};    ///< Of a call. It takes precedence over the domain's rules.
+  /// Of a call on single numbers: its value, with which draws of a formula are computed.
+  std::function<double(std::span<const double>)> value{};
+};
+
+/// A call of `function`, whose inputs are the `arguments` in order. It suits any parameter that needs only
+/// statistics that the function has.
+Expr call(const std::string& name, const std::shared_ptr<const Function>& function,
+          const std::vector<Parameter>& arguments, Dependence dependence = Dependence::general);
+
+/// The operands of nested additions or multiplications, in order; `expression` alone if it is neither.
+std::vector<Expr> flatten(const Expr& expression, Syntax::Kind kind);
+/// As the user would write it.
+std::string text(const Expr& expression);
+/// The selector that makes a density a mixture: the first that is the same for every step of the sums and
+/// products around it.
+std::optional<Var> find_gate(const Expr& expression);
+
+}  // namespace plugin
+}  // namespace vmp

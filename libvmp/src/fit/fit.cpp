@@ -1,0 +1,90 @@
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <numeric>
+
+#include "src/fit/fit_data.hpp"
+
+namespace vmp {
+namespace {
+
+Array to_array(const detail::Field& field, const Plates& default_plates) {
+  Array array = Array::filled(detail::sizes(field.plates.value_or(default_plates), field.item));
+  Eigen::Map<Table>(array.data(), field.values.cols(), field.values.rows()) = field.values.transpose();
+  return array;
+}
+
+Posterior posterior_of(const std::shared_ptr<const detail::FitData>& fit, detail::VarId id) {
+  if (!fit->model->variables[id].is_latent()) {
+    fit->model->graph.refuse(id,
+                             "it is observed, so it has no posterior. Use predict() for its missing values");
+  }
+  return {fit, id};
+}
+
+}  // namespace
+
+std::string to_string(Status status) {
+  return status == Status::converged     ? "converged"
+         : status == Status::sweep_limit ? "sweep limit"
+                                         : "interrupted";
+}
+
+detail::VarId detail::FitData::id_of(const Var& variable) const {
+  if (variable.detail_graph() != origin || variable.detail_id() >= std::ssize(model->variables)) {
+    throw ModelError(fmt::format("'{}' is not a variable of the graph that was fitted", variable.name()));
+  }
+  return variable.detail_id();
+}
+
+std::vector<std::string> Posterior::quantities() const {
+  return fit_->model->variables[variable_].family->field_names();
+}
+
+Array Posterior::get(const std::string& quantity) const {
+  const detail::Vertex& variable = fit_->model->variables[variable_];
+  const std::vector<std::string> known = quantities();
+  if (std::ranges::count(known, quantity) == 0) {
+    throw InputError(fmt::format("the posterior of '{}' has no '{}'; it has: {}", variable.name, quantity,
+                                 known.empty() ? "nothing, since its family lists no quantities()"
+                                               : fmt::format("{}", fmt::join(known, ", "))));
+  }
+  return to_array(variable.family->field(quantity, *fit_->state.beliefs[variable_]), variable.plates);
+}
+
+Array Posterior::quantile(double probability) const {
+  if (!(probability > 0 && probability < 1)) {
+    throw InputError(fmt::format("a quantile needs a probability between 0 and 1, not {}", probability));
+  }
+  const detail::Vertex& variable = fit_->model->variables[variable_];
+  return to_array({variable.family->quantiles(*fit_->state.beliefs[variable_], probability)},
+                  variable.plates);
+}
+
+Posterior Fit::operator[](const Var& variable) const { return posterior_of(data_, data_->id_of(variable)); }
+
+Posterior Fit::operator[](const std::string& name) const {
+  return posterior_of(data_, data_->model->graph.id_of(name));
+}
+
+double detail::FitData::elbo() const { return std::accumulate(terms.begin(), terms.end(), 0.0); }
+double Fit::elbo() const { return data_->elbo(); }
+
+std::map<std::string, double> Fit::elbo_terms() const {
+  std::map<std::string, double> terms;
+  for (const auto& [name, id] : data_->model->graph.named)
+    if (detail::count(data_->model->variables[id].plates) > 0) terms[name] = data_->terms[id];
+  return terms;
+}
+
+const std::vector<double>& Fit::elbo_trace() const { return data_->trace; }
+Index Fit::sweeps() const { return data_->sweeps; }
+Status Fit::status() const { return data_->status; }
+std::string Fit::schedule() const { return schedule_text(*data_->model, data_->schedule); }
+
+void plugin::inspect(const Fit& fit, const Var& variable, const std::function<void(Beliefs&, VarId)>& read) {
+  detail::Session session(*fit.detail().model, fit.detail().state);
+  read(session, fit.detail().id_of(variable));
+}
+
+}  // namespace vmp

@@ -1,0 +1,34 @@
+#pragma once
+
+#include "src/engine/session.hpp"
+#include "vmp/infer.hpp"
+
+namespace vmp::detail {
+
+/// Of snapshots, and of the files that hold them.
+inline constexpr int format_version = 2;
+
+struct FitData {
+  std::shared_ptr<const Declarations> origin;  ///< Tells this graph's variables from another's.
+  std::shared_ptr<const Model> model;
+  Schedule schedule;
+  std::vector<bool> held;  ///< By variable: whether its posterior came from another fit.
+  State state{};
+  std::vector<double> terms{};  ///< By variable.
+  std::vector<double> trace{};
+  Index sweeps = 0;
+  Status status = Status::interrupted;
+  int runs_done = 0;  ///< The restarts that need not be repeated on resuming; the kept run is one.
+
+  double elbo() const;
+  /// Refuses a variable that was not in the graph when it was fitted.
+  VarId id_of(const Var& variable) const;
+};
+
+/// The derived schedule without the held variables.
+Schedule schedule_without(const Model& model, const std::vector<bool>& held);
+
+/// Gives a variable of `session` the posterior of one from another model, which must have the same layout.
+void adopt(Session& session, VarId variable, const Tracked& belief);
+
+}  // namespace vmp::detail

@@ -1,0 +1,214 @@
+// Restarts, resuming and interruption around single runs.
+#include "vmp/infer.hpp"
+
+#include <fmt/format.h>
+
+#include "src/engine/audit.hpp"
+#include "src/engine/start.hpp"
+#include "src/fit/fit_data.hpp"
+#include "src/fit/hold.hpp"
+#include "src/graph/fingerprint.hpp"
+#include "vmp/detail/parallel.hpp"
+
+namespace vmp {
+namespace {
+
+using namespace detail;
+
+void check_options(const Options& options) {
+  if (options.restarts < 1)
+    throw InputError(fmt::format("restarts is {}; it must be 1 or more", options.restarts));
+  if (options.max_sweeps < 0)
+    throw InputError(fmt::format("max_sweeps is {}; it must be 0 or more", options.max_sweeps));
+  if (!(options.tolerance >= 0))
+    throw InputError(fmt::format("tolerance is {}; it must be 0 or more", options.tolerance));
+}
+
+class Inference {
+ public:
+  Inference(const Graph& graph, const Options& options) : options_(options), base_(prepare(graph, options)) {
+    for (const Posterior& each : options.hold) held_.emplace(find_held(*base_.model, each), each);
+    for (const Start& start : options.start) {
+      const VarId id = base_.id_of(start.variable);
+      const Vertex& variable = base_.model->variables[id];
+      if (!variable.is_latent()) base_.model->graph.refuse(id, "it is observed, so it takes no start");
+      if (base_.held[id]) base_.model->graph.refuse(id, "it is held, so it takes no start");
+      try {
+        given_[id] = variable.family->natural_from(start.parameters, variable.plates);
+      } catch (const Error& error) {
+        throw InputError(fmt::format("the start of {}: {}", base_.model->graph.cite(id), error.what()));
+      }
+    }
+  }
+
+  Fit run_all() {
+    int restart = 0;
+    bool going = true;
+    if (options_.resume) {
+      const FitData& earlier = options_.resume->detail();
+      sweeps_ = earlier.sweeps;
+      restart = std::max(earlier.runs_done, 1) - 1;
+      going = run_one(restart++, &earlier);
+    }
+    for (; going && restart < options_.restarts; ++restart) going = run_one(restart, nullptr);
+    return finished(*best_, going ? best_->status : Status::interrupted);
+  }
+
+ private:
+  static std::shared_ptr<const Model> compile(const Graph& graph, const Options& options) {
+    Compilation compilation;
+    if (options.resume) {
+      const FitData& earlier = options.resume->detail();
+      if (fingerprint(earlier.model->graph) != fingerprint(*graph.detail()))
+        throw InputError("the fit to resume is of another graph, or of other data");
+      // Large data would not fit twice.
+      if (earlier.origin == graph.detail() &&
+          (earlier.model->compilation.forecasts || !earlier.model->has_unobserved_ends))
+        return earlier.model;
+      compilation.statistics = earlier.model->compilation.statistics;
+    }
+    request_statistics(options.hold, compilation);
+    return std::make_shared<const Model>(*graph.detail(), compilation);
+  }
+
+  static FitData prepare(const Graph& graph, const Options& options) {
+    const std::shared_ptr<const Model> model = compile(graph, options);
+    FitData base{
+        .origin = graph.detail(), .model = model, .schedule = {}, .held = std::vector<bool>(model->size())};
+    for (const Posterior& each : options.hold) base.held[find_held(*model, each)] = true;
+    std::vector<VarId> order;
+    for (const Var& variable : options.order) {
+      if (base.held[order.emplace_back(base.id_of(variable))])
+        model->graph.refuse(order.back(), "it is held, so it cannot be in the order of updates");
+    }
+    base.schedule = order.empty() ? schedule_without(*model, base.held) : schedule_in_order(*model, order);
+    return base;
+  }
+
+  void start_afresh(Run& run) const {
+    Session& session = run.session();
+    std::vector<bool> placed = base_.held;
+    start_all(session, [&](VarId id) {
+      if (base_.held[id]) place_held(session, id, held_.at(id));
+      if (!given_.contains(id)) return;
+      std::vector<Table> natural = session[id].natural;
+      natural[0].leftCols(given_.at(id).cols()) = given_.at(id);
+      session.set(id, {}, natural);
+      placed[id] = true;
+    });
+    start_searches(run, placed);
+  }
+
+  void start_from(const FitData& earlier, Run& run) const {
+    Session& session = run.session();
+    for (VarId id = 0; id < session.model().size(); ++id) {
+      if (base_.held[id]) {
+        place_held(session, id, held_.at(id));
+      } else if (earlier.model != base_.model && session.model().variables[id].informed) {
+        adopt(session, id, *earlier.state.beliefs[id]);
+      }
+    }
+    // The trace is of another objective if other posteriors are held.
+    if (held_.empty() || earlier.held == base_.held) run.trace = earlier.trace;
+    run.is_foreign = true;
+  }
+
+  Fit finished(FitData fit, Status status) const {
+    fit.sweeps = sweeps_;
+    fit.status = status;
+    return Fit(std::make_shared<const FitData>(std::move(fit)));
+  }
+
+  /// The run as it stands, or the best earlier one if that is better.
+  FitData better_of_best_and(Run& run, int restart, Status status) const {
+    if (best_ && best_->elbo() >= run.kept_elbo()) {
+      FitData fit = *best_;
+      fit.runs_done = status == Status::interrupted ? restart : restart + 1;
+      return fit;
+    }
+    return kept(run, restart, status);
+  }
+
+  FitData kept(Run& run, int restart, Status status) const {
+    Session& session = run.session();
+    FitData fit = base_;
+    fit.state = run.kept_state();
+    const State current = session.state();
+    session.restore(fit.state);
+    fit.terms = session.elbo_terms();
+    session.restore(current);
+    fit.trace = run.trace;
+    fit.status = status;
+    fit.runs_done = restart + 1;
+    return fit;
+  }
+
+  /// Returns false if it was interrupted. The callback may destroy `earlier`.
+  bool run_one(int restart, const FitData* earlier) {
+    const Model& model = *base_.model;
+    Session session = earlier ? Session(model, earlier->state) : Session(model);
+    std::seed_seq seeds{options_.seed, options_.seed >> 32, static_cast<std::uint64_t>(restart)};
+    // A search makes its own start, and has nothing to add to one that the user chose.
+    const bool may_search = options_.search && options_.order.empty();
+    const bool searching = may_search && given_.empty();
+    Run run(session, base_.schedule, {searching, options_.tolerance, options_.max_sweeps}, Random(seeds)(),
+            [&] {
+              ++sweeps_;
+              const auto so_far = [&] {
+                return finished(better_of_best_and(run, restart, Status::interrupted), Status::interrupted);
+              };
+              if (options_.progress && !options_.progress({restart, std::max(options_.restarts, restart + 1),
+                                                           sweeps_, run.kept_elbo(), so_far})) {
+                throw Interruption{};
+              }
+            });
+    run.check_every_update = options_.check_every_update;
+    earlier ? start_from(*earlier, run) : start_afresh(run);
+    if (!earlier && restart == 0) audit_messages(session);
+    const bool is_finished = earlier && earlier->status != Status::interrupted;
+
+    Status status = Status::interrupted;
+    try {
+      if (searching && !is_finished) run.search();
+      bool converged = run.converge();
+      // A start that the user chose can still leave states alike, which only a search will part.
+      if (converged && may_search && !searching && run.search()) converged = run.converge();
+      status = converged ? Status::converged : Status::sweep_limit;
+    } catch (const Interruption&) {
+      status = Status::interrupted;
+    }
+    if (status != Status::interrupted) {
+      refuse_impossible_data(run);
+      if (options_.on_run) options_.on_run(finished(kept(run, restart, status), status));
+    }
+    best_ = better_of_best_and(run, restart, status);
+    return status != Status::interrupted;
+  }
+
+  static void refuse_impossible_data(Run& run) {
+    if (run.elbo() > log_impossible) return;
+    const std::vector<double> terms = run.session().elbo_terms();
+    const auto worst = static_cast<VarId>(std::ranges::min_element(terms) - terms.begin());
+    throw InputError(
+        fmt::format("the data have probability 0 under {}: look for a rate or probability that is 0",
+                    run.session().model().graph.cite(worst)));
+  }
+
+  const Options& options_;
+  FitData base_;
+  std::map<VarId, Table> given_;
+  std::map<VarId, Posterior> held_;
+  std::optional<FitData> best_;
+  Index sweeps_ = 0;
+};
+
+}  // namespace
+
+Fit infer(const Graph& graph, const Options& options) {
+  check_options(options);
+  std::optional<Fit> fit;
+  with_threads(options.threads, [&] { fit = Inference(graph, options).run_all(); });
+  return *fit;
+}
+
+}  // namespace vmp

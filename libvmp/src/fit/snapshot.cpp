@@ -1,0 +1,154 @@
+// A fit as named arrays. Saved files fix these names and layouts for good: docs/architecture.md lists them.
+#include <fmt/format.h>
+
+#include <algorithm>
+
+#include "src/engine/start.hpp"
+#include "src/fit/fit_data.hpp"
+#include "src/graph/fingerprint.hpp"
+
+namespace vmp {
+namespace {
+
+using namespace detail;
+
+Array fingerprint_array(const Declarations& graph) {
+  const std::uint64_t value = fingerprint(graph);
+  return {static_cast<double>(value >> 32), static_cast<double>(value & UINT32_MAX)};
+}
+
+/// Column by column, as tables lie in memory.
+Array to_array(const Table& table) {
+  return Array(std::vector<double>(table.data(), table.data() + table.size()))
+      .reshaped({table.cols(), table.rows()});
+}
+
+template <class AnyBelief, class Visit>
+void each_table(const std::string& name, AnyBelief& belief, const Visit& visit) {
+  const auto each = [&](const char* kind, auto& tables) {
+    for (std::size_t i = 0; i < tables.size(); ++i)
+      visit(fmt::format("variables/{}/{}/{}", name, kind, i), tables[i]);
+  };
+  each("natural", belief.natural);
+  each("moments", belief.moments);
+  each("extra", belief.extra);
+}
+
+/// The named array, which must have `size` values unless that is negative.
+const Array& entry(const Snapshot& snapshot, const std::string& name, Index size) {
+  const auto found = snapshot.find(name);
+  if (found == snapshot.end() || (size >= 0 && found->second.size() != size)) {
+    throw InputError(fmt::format(
+        "the saved fit is damaged or of another graph: '{}' is missing or has the wrong size", name));
+  }
+  return found->second;
+}
+
+Index whole_number(const Snapshot& snapshot, const std::string& name, double limit) {
+  const double value = entry(snapshot, name, 1)[0];
+  if (!(value >= 0 && value <= limit))
+    throw InputError(fmt::format("the saved fit is damaged: '{}' is {}", name, value));
+  return static_cast<Index>(value);
+}
+
+[[noreturn]] void refuse_stranger() {
+  throw InputError("the saved fit is of another graph, or of other data");
+}
+
+std::string statistic_key(const std::string& variable) { return "variables/" + variable + "/has/"; }
+
+Compilation compilation_of(const Snapshot& snapshot, const Declarations& graph, int format) {
+  Compilation compilation{.forecasts = format > 1 && whole_number(snapshot, "forecasts", 1) == 1};
+  for (const auto& [name, id] : graph.named) {
+    const std::string prefix = statistic_key(name);
+    for (auto key = snapshot.lower_bound(prefix); key != snapshot.end() && key->first.starts_with(prefix);
+         ++key)
+      compilation.statistics[name].push_back(key->first.substr(prefix.size()));
+  }
+  return compilation;
+}
+
+void read_belief(const Snapshot& snapshot, Session& session, VarId id) {
+  const Vertex& variable = session.model().variables[id];
+  Tracked& belief = session.edit(id);
+  each_table(variable.name, belief, [&](const std::string& key, Table& table) {
+    std::ranges::copy(entry(snapshot, key, table.size()), table.data());
+  });
+  std::ranges::copy(entry(snapshot, "variables/" + variable.name + "/entropy", std::ssize(belief.entropy)),
+                    belief.entropy.begin());
+}
+
+/// The fingerprint of format 1 was of the graph as its nodes lowered it, which nothing can compute now. The
+/// saved posterior gives the saved ELBO only with its own graph and data, so that serves instead.
+void check_by_elbo(const FitData& fit) {
+  if (fit.trace.empty()) return;
+  if (!(std::abs(fit.elbo() - fit.trace.back()) <= 1e-6 + 1e-9 * std::abs(fit.elbo()))) refuse_stranger();
+}
+
+}  // namespace
+
+Snapshot Fit::snapshot() const {
+  const Model& model = *data_->model;
+  Snapshot snapshot{{"fingerprint", fingerprint_array(model.graph)},
+                    {"format", static_cast<double>(format_version)},
+                    {"forecasts", model.compilation.forecasts || !model.has_unobserved_ends ? 1.0 : 0.0},
+                    {"trace", data_->trace},
+                    {"sweeps", static_cast<double>(data_->sweeps)},
+                    {"status", static_cast<double>(data_->status)},
+                    {"runs", static_cast<double>(data_->runs_done)}};
+  for (std::size_t id = 0; id < model.variables.size(); ++id) {
+    if (!model.variables[id].is_latent()) continue;
+    const std::string& name = model.variables[id].name;
+    const Tracked& belief = *data_->state.beliefs[id];
+    each_table(name, belief,
+               [&](const std::string& key, const Table& table) { snapshot[key] = to_array(table); });
+    snapshot["variables/" + name + "/entropy"] = belief.entropy;
+    if (data_->held[id]) snapshot["variables/" + name + "/held"] = 1.0;
+    if (const auto wanted = model.compilation.statistics.find(name);
+        wanted != model.compilation.statistics.end())
+      for (const std::string& statistic : wanted->second) snapshot[statistic_key(name) + statistic] = 1.0;
+  }
+  for (std::size_t loop = 0; loop < model.loops.size(); ++loop) {
+    snapshot["resting/" + model.loops[loop].name()] = data_->state.skipped[loop];
+  }
+  return snapshot;
+}
+
+Fit restore(const Graph& graph, const Snapshot& snapshot) {
+  const int format =
+      snapshot.contains("format") ? static_cast<int>(whole_number(snapshot, "format", 1e9)) : 1;
+  if (format > format_version) {
+    throw InputError(fmt::format("the saved fit has format version {}; this release reads versions 1 to {}",
+                                 format, format_version));
+  }
+  if (entry(snapshot, "fingerprint", 2) != fingerprint_array(*graph.detail()) && format > 1)
+    refuse_stranger();
+  const auto model =
+      std::make_shared<const Model>(*graph.detail(), compilation_of(snapshot, *graph.detail(), format));
+  Session session(*model);
+  std::vector<bool> held(model->size());
+  // A start gives every table its size.
+  start_all(session, [&](VarId id) {
+    read_belief(snapshot, session, id);
+    held[id] = snapshot.contains("variables/" + model->variables[id].name + "/held");
+  });
+  for (const Plate& loop : model->loops) {
+    const Array& resting = entry(snapshot, "resting/" + loop.name(), loop.size());
+    for (Index step = 0; step < loop.size(); ++step) session.skip({loop, step}, resting[step] != 0);
+  }
+  const Array& trace = entry(snapshot, "trace", -1);
+  FitData fit{.origin = graph.detail(),
+              .model = model,
+              .schedule = schedule_without(*model, held),
+              .held = held,
+              .state = session.state(),
+              .terms = session.elbo_terms(),
+              .trace = {trace.begin(), trace.end()},
+              .sweeps = whole_number(snapshot, "sweeps", 1e18),
+              .status = static_cast<Status>(whole_number(snapshot, "status", 2)),
+              .runs_done = static_cast<int>(whole_number(snapshot, "runs", INT32_MAX))};
+  if (format == 1) check_by_elbo(fit);
+  return Fit(std::make_shared<const FitData>(std::move(fit)));
+}
+
+}  // namespace vmp

@@ -1,0 +1,168 @@
+// Validation of each variable and factor as it is declared, in the user's terms.
+#include "src/graph/declarations.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <filesystem>
+
+namespace vmp::detail {
+namespace {
+
+std::string line_text(const Location& where) {
+  return fmt::format("{}:{}", std::filesystem::path(where.file).filename().string(), where.line);
+}
+
+void check_moments(const Declarations& graph, VarId child, const Port& port) {
+  const VariableDeclaration& variable = graph.variables[port.variable];
+  for (const Port& input : variable.inputs) check_moments(graph, child, input);
+  if (variable.function ? find_place(graph.parts(port.variable), port.needs).has_value()
+                        : family_with(variable.family, variable.plates, port.needs) != nullptr) {
+    return;
+  }
+  std::vector<std::string> needs;
+  for (const Statistic& need : port.needs) {
+    needs.push_back(need.width == 1 ? fmt::format("E[{}]", need.name)
+                                    : fmt::format("E[{}] with {} entries", need.name, need.width));
+  }
+  graph.refuse(
+      child,
+      fmt::format("its {} needs {}, which {}{} does not offer. Use {}", port.role, fmt::join(needs, " and "),
+                  variable.function ? "" : fmt::format("the {} variable ", variable.family->name()),
+                  graph.cite(port.variable), port.advice));
+}
+
+/// Expectations of products factorise only over distinct variables.
+void check_independence(const Declarations& graph, const FactorDeclaration& factor) {
+  std::vector<VarId> seen;
+  for (const Port& port : factor.ports) {
+    for (const VarId source : graph.random_sources(port.variable)) {
+      if (std::ranges::count(seen, source) > 0) {
+        graph.refuse(factor.child(),
+                     fmt::format("{} appears twice among its parameters, and the updates need "
+                                 "them independent. Use it once, or declare a second variable",
+                                 graph.cite(source)));
+      }
+      seen.push_back(source);
+    }
+  }
+}
+
+}  // namespace
+
+Index total_width(const std::vector<Statistic>& statistics) {
+  Index width = 0;
+  for (const Statistic& statistic : statistics) width += statistic.width;
+  return width;
+}
+
+std::optional<Place> find_place(const std::vector<Part>& parts, const std::vector<Statistic>& needs) {
+  for (int part = 0; part < std::ssize(parts); ++part) {
+    Place place{part, {}};
+    for (const Statistic& need : needs) {
+      Index column = 0;
+      for (const Statistic& statistic : parts[part].statistics) {
+        if (statistic.name == need.name && statistic.width == need.width) place.columns.push_back(column);
+        column += statistic.width;
+      }
+    }
+    if (place.columns.size() == needs.size()) return place;
+  }
+  return {};
+}
+
+FamilyPtr family_with(FamilyPtr family, const Plates& plates, const std::vector<Statistic>& needs) {
+  for (const Statistic& need : needs)
+    if (family && !find_place(family->parts(plates), {need})) family = family->providing(need.name);
+  return family && find_place(family->parts(plates), needs) ? family : nullptr;
+}
+
+VarId Declarations::add(VariableDeclaration variable) {
+  const auto id = static_cast<VarId>(variables.size());
+  const VariableDeclaration& added = variables.emplace_back(std::move(variable));
+  if (!added.is_random()) return id;
+  for (const Plate& plate : added.plates) {
+    if (std::ranges::count(added.plates, plate) > 1) {
+      refuse(id,
+             fmt::format("it lies on plate '{}' twice. Declare a second plate of that size", plate.name()));
+    }
+  }
+  const auto [earlier, is_new] = named.emplace(added.name, id);
+  if (!is_new) refuse(id, fmt::format("the name is taken by {}", cite(earlier->second)));
+  return id;
+}
+
+void Declarations::add(FactorDeclaration factor) {
+  for (const Port& port : factor.ports) check_moments(*this, factor.child(), port);
+  check_independence(*this, factor);
+  factors.push_back(std::move(factor));
+}
+
+void Declarations::forget(VarId first) {
+  std::erase_if(named, [&](const auto& entry) { return entry.second >= first; });
+  std::erase_if(factors, [&](const FactorDeclaration& factor) { return factor.child() >= first; });
+  variables.erase(variables.begin() + first, variables.end());
+}
+
+VarId Declarations::id_of(const std::string& name) const {
+  const auto found = named.find(name);
+  if (found == named.end()) throw ModelError(fmt::format("no variable is named '{}'", name));
+  return found->second;
+}
+
+std::string Declarations::cite(VarId variable) const {
+  return fmt::format("'{}' ({})", variables[variable].name, line_text(variables[variable].where));
+}
+
+void Declarations::refuse(VarId variable, const std::string& cause) const {
+  throw ModelError(
+      fmt::format("{}: '{}': {}", line_text(variables[variable].where), variables[variable].name, cause));
+}
+
+std::vector<VarId> Declarations::random_sources(VarId variable) const {
+  if (variables[variable].is_random()) return {variable};
+  std::vector<VarId> sources;
+  for (const Port& input : variables[variable].inputs)
+    for (const VarId source : random_sources(input.variable)) sources.push_back(source);
+  return sources;
+}
+
+std::vector<Part> Declarations::parts(VarId variable) const {
+  const VariableDeclaration& declared = variables[variable];
+  if (declared.function) return {{declared.plates, declared.function->statistics()}};
+  return declared.family->parts(declared.plates);
+}
+
+void check_values(const VariableDeclaration& variable, const Array& values) {
+  const auto refuse = [&](const std::string& cause) {
+    throw InputError(fmt::format("{}: {}: {}", line_text(variable.where),
+                                 variable.constant ? variable.name : "'" + variable.name + "'", cause));
+  };
+  const Shape item = variable.family->value_shape();
+  const Shape expected = sizes(variable.plates, item);
+  if (values.shape() != expected) {
+    refuse(fmt::format("its plates {} need values of shape ({}), but those given have shape ({})",
+                       plates_text(variable.plates), fmt::join(expected, " x "),
+                       fmt::join(values.shape(), " x ")));
+  }
+
+  const Values rows{values.data(), count(variable.plates), shape_size(item)};
+  const auto refuse_at = [&](Index element, const std::string& rule) {
+    refuse(fmt::format("the value at {} is {}, but must be {}", element_text(variable.plates, element),
+                       fmt::join(rows[element], rows[element] + std::min<Index>(rows.width, 9), " "), rule));
+  };
+  for (Index i = 0; i < values.size(); ++i) {
+    if (std::isfinite(values[i]) && (rows.width == 1 || !rows.is_missing(i / rows.width))) continue;
+    if (std::isinf(values[i]) || variable.constant) refuse_at(i / rows.width, "finite");
+    if (std::isnan(values[i]) != rows.is_missing(i / rows.width)) {
+      refuse_at(i / rows.width,
+                "missing as a whole or not at all; to leave out single entries, use a scalar "
+                "node on one more plate");
+    }
+  }
+  Index element = 0;
+  const std::string rule = variable.family->check(rows, element);
+  if (!rule.empty()) refuse_at(element, rule);
+}
+
+}  // namespace vmp::detail

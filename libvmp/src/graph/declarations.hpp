@@ -1,0 +1,82 @@
+// What a Graph holds: variables, and factors that are yet to be bound to data.
+#pragma once
+
+#include <deque>
+#include <unordered_map>
+
+#include "vmp/plugin/search.hpp"
+
+namespace vmp::detail {
+
+struct PlateData {
+  std::string name;
+  Index size = 0;
+  std::vector<Link> links{};
+  std::vector<Index> starts{};
+};
+
+struct VariableDeclaration : Variable {
+  Location where;
+  bool constant = false;
+  std::uint64_t arguments = 0;  ///< A hash of what the user gave its node.
+  std::vector<std::function<void(Binding&)>> offers{};
+
+  bool is_random() const { return !constant && !function; }
+};
+
+/// Either a density, which the runtime runs over the plates, or a fused factor.
+struct FactorDeclaration {
+  std::vector<Port> ports;  ///< The child first.
+  std::function<std::unique_ptr<Factor>(Binding&, FactorId)> make{};
+  std::shared_ptr<const Density> density{};
+  /// Set if the density is a mixture along these states. The selector is then the last port.
+  std::optional<Plate> components{};
+
+  VarId child() const { return ports.front().variable; }
+};
+
+struct Declarations {
+  /// Random parents come before their children. A deque, since a Var hands out references into it.
+  std::deque<VariableDeclaration> variables;
+  std::vector<FactorDeclaration> factors;
+  std::unordered_map<std::string, VarId> named;
+  std::vector<std::string> plate_names;
+
+  VarId add(VariableDeclaration variable);
+  /// Checks that each port's variable has the moments it needs, and that the ports are independent.
+  void add(FactorDeclaration factor);
+  /// Removes the variables from `first` on, and their factors.
+  void forget(VarId first);
+
+  /// Throws a ModelError if there is none.
+  VarId id_of(const std::string& name) const;
+  /// "'rate' (model.cpp:12)".
+  std::string cite(VarId variable) const;
+  /// Throws a ModelError that opens with the variable's line and name.
+  [[noreturn]] void refuse(VarId variable, const std::string& cause) const;
+
+  /// The random variables that `variable` is computed from; itself if it is random.
+  std::vector<VarId> random_sources(VarId variable) const;
+  /// The family's parts, or a function's one.
+  std::vector<Part> parts(VarId variable) const;
+};
+
+Index total_width(const std::vector<Statistic>& statistics);
+
+/// `family` or a richer one that has every statistic of `needs`; null if there is none.
+FamilyPtr family_with(FamilyPtr family, const Plates& plates, const std::vector<Statistic>& needs);
+
+/// Where some statistics lie in a variable's tables.
+struct Place {
+  int part = 0;
+  std::vector<Index> columns;  ///< The first of each statistic.
+};
+std::optional<Place> find_place(const std::vector<Part>& parts, const std::vector<Statistic>& needs);
+
+/// `choices[selector]`. Its inputs are the choices, folded over the states, and the selector.
+std::shared_ptr<const Function> select_function(std::vector<Statistic> statistics);
+
+/// Throws an InputError that cites the variable unless `values` fit its plates and family.
+void check_values(const VariableDeclaration& variable, const Array& values);
+
+}  // namespace vmp::detail

@@ -1,0 +1,74 @@
+#include "vmp/detail/parallel.hpp"
+
+#include <tbb/info.h>
+#include <tbb/parallel_for.h>
+#include <tbb/task_arena.h>
+
+#include <algorithm>
+#include <memory>
+
+#include "vmp/error.hpp"
+
+namespace vmp {
+namespace {
+
+constexpr Index most_blocks = 32;
+
+/// A power of two, so that the blocks divide evenly among the usual numbers of threads.
+Index count_blocks(Index size, Index grain) {
+  Index blocks = 1;
+  while (blocks < most_blocks && size / (2 * blocks) >= std::max<Index>(grain, 1)) blocks *= 2;
+  return blocks;
+}
+
+template <class Body>
+void run_blocks(Index blocks, const Body& body) {
+  if (tbb::this_task_arena::max_concurrency() == 1) {
+    for (Index block = 0; block < blocks; ++block) body(block);
+  } else {
+    // Blocks are stolen singly, since cores that are shared with other work differ in speed.
+    tbb::parallel_for(Index{0}, blocks, body, tbb::simple_partitioner());
+  }
+}
+
+}  // namespace
+
+void detail::with_threads(int threads, const std::function<void()>& work) {
+  if (threads < 0) throw InputError("threads is " + std::to_string(threads) + "; it must be 0 or more");
+  if (threads == 0) return work();
+  tbb::task_arena(std::min(threads, tbb::info::default_concurrency())).execute(work);
+}
+
+void plugin::for_blocks(Index size, Index grain, const std::function<void(Index, Index)>& body) {
+  const Index blocks = count_blocks(size, grain);
+  if (blocks == 1) return body(0, size);
+  run_blocks(blocks, [&](Index block) { body(size * block / blocks, size * (block + 1) / blocks); });
+}
+
+void plugin::sum_blocks(Index size, Index grain, std::span<double> total,
+                        const std::function<void(Index, Index, double*)>& body) {
+  const Index blocks = count_blocks(size, grain);
+  const Index width = std::ssize(total);
+  // Copies start on cache lines, so that threads never share one.
+  const Index stride = (width / cache_line_doubles + 1) * cache_line_doubles;
+  const std::unique_ptr<double[]> storage(new double[blocks * stride + cache_line_doubles]);
+  double* partial = on_cache_line(storage.get());
+  const auto run = [&](Index block) {
+    std::fill_n(partial + block * stride, width, 0.0);
+    body(size * block / blocks, size * (block + 1) / blocks, partial + block * stride);
+  };
+  if (blocks == 1) {
+    run(0);
+  } else {
+    run_blocks(blocks, run);
+  }
+  for (Index block = 0; block < blocks; ++block)
+    for (Index i = 0; i < width; ++i) total[i] += partial[block * stride + i];
+}
+
+void plugin::sum_each(std::span<double> sums, Index grain,
+                      const std::function<void(Index, Index, double*)>& body) {
+  for_blocks(std::ssize(sums), grain, [&](Index begin, Index end) { body(begin, end, sums.data()); });
+}
+
+}  // namespace vmp

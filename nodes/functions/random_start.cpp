@@ -1,0 +1,83 @@
+// Random starts for products of latent variables, which would otherwise stay where they are symmetric.
+#include <algorithm>
+
+#include "families/gamma.hpp"
+#include "functions/functions.hpp"
+
+namespace vmp::detail {
+namespace {
+
+/// As if the variable had been observed at random values. A wide start would shrink the other factor to 0.
+class RandomStart final : public Search {
+ public:
+  explicit RandomStart(VarId variable) : variable_(variable) {}
+
+  void start(Explorer& explorer) const override {
+    const Index width = explorer.graph()[variable_].parts[0].statistics[0].width;
+    const Table& moments = explorer[variable_].moments[0];
+    std::vector<Table> natural = explorer[variable_].natural;
+    std::normal_distribution<> normal;
+    for (Index element = 0; element < moments.rows(); ++element) {
+      for (Index w = 0; w < width; ++w) {
+        const Index diagonal = width + w * (width + 1);
+        const double mean = moments(element, w),
+                     variance = std::clamp(moments(element, diagonal) - mean * mean, 1e-300, 1.0);
+        natural[0](element, w) += 10 * (mean + std::sqrt(variance) * normal(explorer.random())) / variance;
+        natural[0](element, diagonal) -= 5 / variance;
+      }
+    }
+    explorer.set(variable_, {}, natural);
+  }
+
+ private:
+  VarId variable_;
+};
+
+/// As if each element had been observed at a random multiple of 1, or of its prior's mean if that is firm.
+class RandomPositiveStart final : public Search {
+ public:
+  explicit RandomPositiveStart(VarId variable) : variable_(variable) {}
+
+  void start(Explorer& explorer) const override {
+    constexpr double weight = 10;
+    std::vector<Table> natural = explorer[variable_].natural;
+    for (Index element = 0; element < natural[0].rows(); ++element) {
+      const auto [shape, rate] = GammaShapeRate::at(natural[0], element);
+      const double mean = (shape < 0.1 ? 1 : shape / rate) * draw_gamma(4, 4, explorer.random());
+      GammaShapeRate{shape + weight, (shape + weight) / mean}.put(natural[0], element);
+    }
+    explorer.set(variable_, {}, natural);
+  }
+
+ private:
+  VarId variable_;
+};
+
+}  // namespace
+
+void start_summed_products(Declaring& variable, VarId sum) {
+  variable.on_binding([sum](Binding& graph) {
+    for (const Port& term : graph[sum].inputs) {
+      const std::vector<VarId> sources = graph.latent_sources(term.variable);
+      for (const VarId id : sources)
+        if (term.fold && sources.size() > 1 && is_plain_gamma(graph[id]))
+          graph.add_search(id, std::make_shared<const RandomPositiveStart>(id));
+    }
+  });
+}
+
+void start_one_input_at_random(Declaring& variable, VarId product) {
+  variable.on_binding([product](Binding& graph) {
+    std::vector<VarId> latent;
+    for (const Port& input : graph[product].inputs) {
+      const std::vector<VarId> sources = graph.latent_sources(input.variable);
+      if (!sources.empty() && !graph[sources.back()].family->is_discrete()) latent.push_back(sources.back());
+    }
+    if (latent.size() < 2) return;
+    // The larger: the scores rather than the loadings.
+    const VarId chosen = std::ranges::max(latent, {}, [&](VarId id) { return count(graph[id].plates); });
+    graph.add_search(chosen, std::make_shared<const RandomStart>(chosen));
+  });
+}
+
+}  // namespace vmp::detail

@@ -1,0 +1,203 @@
+// y = exp(x). The exponential of a sum of independent terms is a product, so each term is taken on its own: a
+// Normal one, a switched or selected one, or a product of two Normal ones.
+#include "links/exp.hpp"
+
+#include <Eigen/Cholesky>
+#include <algorithm>
+
+#include "families/gamma.hpp"
+#include "functions/functions.hpp"
+#include "support/matrices.hpp"
+#include "vmp/nodes/links.hpp"
+
+namespace vmp {
+namespace detail {
+namespace {
+
+/// Beyond any rate or precision, and yet a product of several is finite.
+constexpr double largest_exponent = 150;
+
+class ExpOfNormal final : public Function {
+ public:
+  /// The square of the logarithm lets a Poisson product raise it to real powers.
+  std::vector<Statistic> statistics() const override {
+    return {{stat::x}, {stat::log_x}, {stat::log_x_squared}};
+  }
+
+  void forward(const Blocks& in, Block& out) const override {
+    out(stat::x) = mean(in[0]);
+    out(stat::log_x) = in[0](stat::x);
+    out(stat::log_x_squared) = in[0](stat::x_squared);
+  }
+
+  void backward(int, const Blocks& in, const Block& message, Block& out) const override {
+    const Column pull = message(stat::x) * mean(in[0]);
+    out(stat::x) = message(stat::log_x) + pull * (1 - in[0](stat::x));
+    out(stat::x_squared) = message(stat::log_x_squared) + pull / 2;
+  }
+
+ private:
+  /// Past the largest exponent it still grows, so that a narrower posterior counts as better.
+  static Column mean(const Block& x) {
+    const Column exponent = x(stat::x) + (x(stat::x_squared) - x(stat::x).square()).max(0) / 2;
+    return exponent.min(largest_exponent).max(-600).exp() * (1 + (exponent - largest_exponent).max(0));
+  }
+};
+
+/// exp(a . b) for independent Normal vectors. Given a it is exp(a . E[b] + a' Cov(b) a / 2), whose mean is a
+/// Gaussian integral, finite while the eigenvalues of Cov(a) Cov(b) are below 1.
+class ExpOfDot final : public Function {
+ public:
+  std::vector<Statistic> statistics() const override { return {{stat::x}, {stat::log_x}}; }
+
+  void forward(const Blocks& in, Block& out) const override {
+    out(stat::log_x) = (in[0].all(stat::x) * in[1].all(stat::x)).rowwise().sum();
+    auto mean = out(stat::x);
+    each_row(in[0], in[1], [&](Index row, double value, const auto&, const auto&) { mean[row] = value; });
+  }
+
+  void backward(int to, const Blocks& in, const Block& message, Block& out) const override {
+    auto linear = out.all(stat::x), quadratic = out.all(stat::x_squared);
+    linear = in[1 - to].all(stat::x).colwise() * message(stat::log_x);
+    const auto own = in[to].all(stat::x), weights = message.all(stat::x);
+    each_row(in[to], in[1 - to], [&](Index row, double value, const auto& first, const auto& second) {
+      const double pull = weights(row, 0) * value;
+      for (Index i = 0; i < own.cols(); ++i) {
+        linear(row, i) += pull * first[i];
+        for (Index j = 0; j < own.cols(); ++j) {
+          linear(row, i) -= pull * second(i, j) * own(row, j);
+          quadratic(row, i * own.cols() + j) = pull * second(i, j) / 2;
+        }
+      }
+    });
+  }
+
+ private:
+  /// Calls `visit(row, E[y], E[y b] / E[y], E[y b b'] / E[y])`. Those are the gradients of log E[y] in the
+  /// mean of a, and twice that in its covariance.
+  template <class Visit>
+  static void each_row(const Block& a, const Block& b, const Visit& visit) {
+    const Index size = a.all(stat::x).cols();
+    size == 1 ? rows_of_size<1>(a, b, size, visit) : rows_of_size<Eigen::Dynamic>(a, b, size, visit);
+  }
+
+  template <int Size, class Visit>
+  static void rows_of_size(const Block& a, const Block& b, Index size, const Visit& visit) {
+    using Square = Eigen::Matrix<double, Size, Size>;
+    using Line = Eigen::Matrix<double, Size, 1>;
+    const auto a_means = a.all(stat::x), b_means = b.all(stat::x), a_squares = a.all(stat::x_squared),
+               b_squares = b.all(stat::x_squared);
+    Line ma(size), mb(size), tilt(size), shift(size), tilted(size);
+    Square va(size, size), vb(size, size), root(size, size), inner(size, size), covariance(size, size),
+        second(size, size);
+    Eigen::LLT<Square> cholesky(size);
+    for (Index row = 0; row < a.rows(); ++row) {
+      for (Index i = 0; i < size; ++i) {
+        ma[i] = a_means(row, i), mb[i] = b_means(row, i);
+        for (Index j = 0; j < size; ++j) {
+          va(i, j) = (a_squares(row, i * size + j) + a_squares(row, j * size + i)) / 2 -
+                     a_means(row, i) * a_means(row, j);
+          vb(i, j) = (b_squares(row, i * size + j) + b_squares(row, j * size + i)) / 2 -
+                     b_means(row, i) * b_means(row, j);
+        }
+        vb(i, i) += 1e-14 * b_squares(row, i * size + i) + 1e-150;  // So that a point mass has a root too.
+      }
+      root = cholesky.compute(vb).matrixL();
+      inner = Square::Identity(size, size) - root.transpose().lazyProduct(va.lazyProduct(root));
+      const bool is_finite = cholesky.compute(inner).info() == Eigen::Success;
+      if (!is_finite) cholesky.compute(Square::Identity(size, size));
+      covariance = root.lazyProduct(cholesky.solve(root.transpose()).eval());
+      tilt = ma + va.lazyProduct(mb);
+      shift = covariance.lazyProduct(tilt);
+      const double exponent =
+          mb.dot(ma + tilt) / 2 + tilt.dot(shift) / 2 - std::log(cholesky.matrixLLT().diagonal().prod());
+      tilted = mb + shift;
+      second = covariance + tilted.lazyProduct(tilted.transpose());
+      visit(row, is_finite ? std::exp(std::min(exponent, largest_exponent)) : std::exp(2 * largest_exponent),
+            tilted, second);
+    }
+  }
+};
+
+VarId exp_of_product(Declaring& variable, const Expr& call, const Site& site, const std::vector<Expr>& sides,
+                     const Domain& domain) {
+  std::vector<Port> inputs;
+  for (const Expr& side : sides) {
+    inputs.push_back(variable.port(side, site.as(domain)));
+    inputs.back().dependence = Dependence::general;
+  }
+  const VarId result =
+      variable.add_function(call, site, std::make_shared<const ExpOfDot>(), std::move(inputs));
+  start_one_input_at_random(variable, result);
+  return result;
+}
+
+std::optional<VarId> lower_exp(Declaring& variable, const Expr& call, const Site& site) {
+  const Expr& x = call.syntax().operands[0];
+  if (is_gaussian(x)) {
+    Port input = variable.port(x, site.as(domain::real()));
+    input.dependence = Dependence::general;
+    return variable.add_function(call, site, std::make_shared<const ExpOfNormal>(), {input});
+  }
+  if (const std::optional<Expr> simpler = exp_as_product(x)) return variable.lower(*simpler, site);
+
+  if (x.syntax().kind == Syntax::dot && std::ranges::all_of(x.syntax().operands, is_gaussian))
+    return exp_of_product(variable, call, site, x.syntax().operands, domain::vector(*dimensions_of(x)));
+  std::vector<Expr> factors = flatten(x, Syntax::multiply);
+  const auto constants = std::ranges::stable_partition(factors, is_random);
+  if (constants.begin() - factors.begin() == 2 && is_gaussian(factors[0]) && is_gaussian(factors[1]))
+    return exp_of_product(variable, call, site,
+                          {factors[0], joined({factors.begin() + 1, factors.end()}, Syntax::multiply)},
+                          domain::real());
+  variable.refuse(
+      "'" + text(call) +
+      "' has no expectation in closed form. Inside exp, use sums of Normal variables, each times data, "
+      "switches or one other Normal variable. A Gamma variable can multiply the result instead");
+}
+
+}  // namespace
+
+bool is_exp(const Expr& expression) {
+  return expression.syntax().kind == Syntax::call && expression.syntax().name == "exp";
+}
+
+std::optional<Expr> exp_as_product(const Expr& x) {
+  const Syntax& syntax = x.syntax();
+  if (syntax.kind == Syntax::add) return exp(syntax.operands[0]) * exp(syntax.operands[1]);
+  if (syntax.kind == Syntax::sum) return product(syntax.plates->front(), exp(syntax.operands[0]));
+  if (syntax.kind == Syntax::select) return exp(syntax.operands[0])[*syntax.var];
+  std::vector<Expr> factors = flatten(x, Syntax::multiply);
+  const auto switches = std::ranges::stable_partition(factors, std::not_fn(is_switch));
+  if (!switches.empty()) {
+    return pow(exp(joined({factors.begin(), switches.begin()}, Syntax::multiply)),
+               joined({switches.begin(), switches.end()}, Syntax::multiply));
+  }
+  // Constants go inside a sum or a selection.
+  const auto constants = std::ranges::stable_partition(factors, is_random);
+  if (constants.empty() || constants.begin() != factors.begin() + 1) return {};
+  Syntax inner = factors[0].syntax();
+  if (inner.kind != Syntax::add && inner.kind != Syntax::sum && inner.kind != Syntax::select) return {};
+  for (Expr& operand : inner.operands)
+    operand = operand * joined({constants.begin(), constants.end()}, Syntax::multiply);
+  return exp(Expr(inner));
+}
+
+}  // namespace detail
+
+Expr exp(const Expr& x) {
+  using detail::Syntax;
+  Syntax syntax = x.syntax();
+  if (syntax.kind == Syntax::constant) {
+    Array values = *syntax.values;
+    for (double& value : values) value = std::exp(value);
+    syntax.values = std::make_shared<const Array>(std::move(values));
+    return Expr(syntax);
+  }
+  return Expr(Syntax{.kind = Syntax::call,
+                     .operands = {x},
+                     .name = "exp",
+                     .lower = detail::lower_exp,
+                     .value = [](std::span<const double> arguments) { return std::exp(arguments[0]); }});
+}
+
+}  // namespace vmp

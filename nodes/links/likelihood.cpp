@@ -1,0 +1,213 @@
+// A density that is given as a plain function of a value and one or two parents. Its expectation is a sum
+// over nodes of each parent's posterior. So is its gradient, which needs no derivative of the function: for
+// an exponential family it is the regression of the function on the statistics.
+#include <algorithm>
+
+#include "families/gamma.hpp"
+#include "functions/functions.hpp"
+#include "links/quadrature.hpp"
+#include "vmp/nodes/links.hpp"
+#include "vmp/nodes/special.hpp"
+
+namespace vmp {
+namespace detail {
+namespace {
+
+/// They are not statistics of the value, and their moments are 0. They carry the parents to `draw`.
+constexpr std::string_view first_parent = "first parent", second_parent = "second parent";
+
+/// Where to evaluate one parent, with the weights of the mean and of its gradients in the two moments.
+struct Node {
+  double at, weight, by_first, by_second;
+};
+
+std::vector<Node> normal_nodes(double mean, double square) {
+  // A narrower one would lose the gradient to rounding.
+  const double deviation = std::sqrt(std::max(square - mean * mean, 1e-13 * (1e-6 + square)));
+  std::vector<Node> nodes;
+  each_normal_node(std::min(deviation, 3.0), [&](double u, double weight) {
+    const double by_variance = weight * (u * u - 1) / (2 * deviation * deviation);
+    nodes.push_back(
+        {mean + deviation * u, weight, weight * u / deviation - 2 * mean * by_variance, by_variance});
+  });
+  return nodes;
+}
+
+/// In u = log(x / mean), whose density is in proportion to exp(-shape (e^u - 1 - u)).
+std::vector<Node> gamma_nodes(double mean, double mean_log) {
+  const double shape = shape_with_gap(std::log(mean) - mean_log),
+               step = std::min(0.7 / std::sqrt(shape), 0.3);
+  std::vector<double> logs{0};
+  for (const double direction : {-step, step})
+    for (double u = direction; shape * (std::expm1(u) - u) < 27 && u > -150; u += direction)
+      logs.push_back(u);
+  const Column u = Eigen::Map<const Column>(logs.data(), std::ssize(logs)), bend = u.expm1() - u;
+  const Column weights = (-shape * bend).exp() / (-shape * bend).exp().sum();
+  // x and log x are nearly collinear, so the regression is on log x and on the bend, x / mean - 1 - u.
+  const Column line = u - (weights * u).sum(), curve = bend - (weights * bend).sum();
+  const double ll = (weights * line * line).sum(), lc = (weights * line * curve).sum(),
+               cc = (weights * curve * curve).sum();
+  const Column by_line = weights * (cc * line - lc * curve) / (ll * cc - lc * lc),
+               by_curve = weights * (ll * curve - lc * line) / (ll * cc - lc * lc);
+  std::vector<Node> nodes;
+  for (Index i = 0; i < u.size(); ++i)
+    nodes.push_back({mean * std::exp(u[i]), weights[i], by_curve[i] / mean, by_line[i] - by_curve[i]});
+  return nodes;
+}
+
+std::string_view second_statistic(const Block& parent) {
+  return parent.has(stat::log_x) ? stat::log_x : stat::x_squared;
+}
+
+std::vector<Node> nodes_of(const Blocks& in, std::size_t parent, Index row) {
+  if (parent >= in.size()) return {{0, 1, 0, 0}};
+  const double mean = in[parent](stat::x)[row];
+  if (!in[parent].has(second_statistic(in[parent]))) return {{mean, 1, 0, 0}};
+  return (in[parent].has(stat::log_x) ? gamma_nodes : normal_nodes)(
+      mean, in[parent](second_statistic(in[parent]))[row]);
+}
+
+class PlainDensity final : public Density {
+ public:
+  explicit PlainDensity(const LikelihoodParameters& parameters) : log_densities_(parameters.log_densities) {
+    if (log_densities_) return;
+    log_densities_ = [one = parameters.log_density](Index size, const double* value, const double* first,
+                                                    const double* second, double* out) {
+      for (Index i = 0; i < size; ++i) out[i] = one(value[i], first[i], second[i]);
+    };
+  }
+
+  bool is_linear_in_child() const override { return false; }
+  Column energy(const Blocks& in) const override { return expand(in, 1).col(0); }
+
+  void message(int to, const Blocks& in, Block& out) const override {
+    if (to == 0) {
+      out(first_parent) = in[1](stat::x);
+      if (in.size() > 2) out(second_parent) = in[2](stat::x);
+      return;
+    }
+    const Table sums = expand(in, to);
+    out(stat::x) = sums.col(1);
+    out(second_statistic(out)) = sums.col(2);
+  }
+
+  /// The slope of the energy as the first parent shifts or, if it is positive, grows.
+  std::optional<Table> misfit(const Blocks& in) const override {
+    const Table sums = expand(in, 1);
+    if (in[1].has(stat::log_x)) return sums.col(1) * in[1](stat::x) + sums.col(2);
+    return sums.col(1) + 2 * in[1](stat::x) * sums.col(2);
+  }
+
+ private:
+  /// By row: the energy, and its gradients in the two moments of `parent`.
+  Table expand(const Blocks& in, int parent) const {
+    std::vector<double> values, firsts, seconds;
+    std::vector<Node> weights;  // With the row in place of the position.
+    for (Index row = 0; row < in[0].rows(); ++row) {
+      const std::vector<Node> others = nodes_of(in, 2, row);
+      const double value = in[0](stat::x)[row];
+      for (const Node& first : nodes_of(in, 1, row)) {
+        for (const Node& second : others) {
+          const Node &own = parent == 1 ? first : second, &other = parent == 1 ? second : first;
+          values.push_back(value), firsts.push_back(first.at), seconds.push_back(second.at);
+          weights.push_back({static_cast<double>(row), own.weight * other.weight, own.by_first * other.weight,
+                             own.by_second * other.weight});
+        }
+      }
+    }
+    std::vector<double> logs(values.size());
+    if (!logs.empty())
+      log_densities_(std::ssize(logs), values.data(), firsts.data(), seconds.data(), logs.data());
+    Table sums = Table::Zero(in[0].rows(), 3);
+    for (std::size_t i = 0; i < logs.size(); ++i)
+      sums(static_cast<Index>(weights[i].at), 0) += weights[i].weight * logs[i];
+    for (std::size_t i = 0; i < logs.size(); ++i) {
+      auto row = sums.row(static_cast<Index>(weights[i].at));
+      row[1] += weights[i].by_first * (logs[i] - row[0]);
+      row[2] += weights[i].by_second * (logs[i] - row[0]);
+    }
+    return sums;
+  }
+
+  decltype(LikelihoodParameters::log_densities) log_densities_;
+};
+
+class PlainFamily final : public Family {
+ public:
+  explicit PlainFamily(const LikelihoodParameters& parameters) : draw_(parameters.draw) {}
+
+  std::string name() const override { return "likelihood"; }
+  bool can_be_latent() const override { return false; }
+  std::vector<Statistic> statistics() const override { return {{stat::x}, {first_parent}, {second_parent}}; }
+  std::string objection(In) const override { return ""; }
+  void point(In value, Out moments) const override { moments[0] = value[0]; }
+  void draw(In natural, Random& random, Out value) const override {
+    if (!draw_)
+      throw ModelError("a likelihood that is given as a function needs `draw` too, to sample or predict");
+    value[0] = draw_(natural[1], natural[2], random);
+  }
+
+ private:
+  decltype(LikelihoodParameters::draw) draw_;
+};
+
+/// Under a vague prior nearly all of a Gamma's mass is next to 0, where few densities are finite.
+void start_gamma_parents_narrow(Binding& graph, FactorId factor) {
+  for (const Port& port : std::span(graph.ports(factor)).subspan(1)) {
+    for (const VarId id : graph.latent_sources(port.variable)) {
+      if (graph[id].family->name() != "Gamma") continue;
+      // A Gamma's two moments fix its shape, which the quadrature needs.
+      if (graph[id].parts[0].statistics.size() > 2) {
+        throw ModelError(
+            graph.cite(id) + " is a parent of " + graph.cite(graph.child(factor)) +
+            ", so it cannot also be a shape or have a real power. Declare a second variable for that use");
+      }
+      graph.set_start(id, [id](Trial& trial) {
+        std::vector<Table> natural = trial.messages(id, {}, only(trial.graph().priors(id).front()));
+        for (Index element = 0; element < natural[0].rows(); ++element) {
+          const auto [shape, rate] = GammaShapeRate::at(natural[0], element);
+          GammaShapeRate{shape + 10, (shape + 10) * rate / shape}.put(natural[0], element);
+        }
+        trial.set(id, {}, natural);
+      });
+    }
+  }
+}
+
+/// The kind of a parent follows from what it is made of.
+Input parent_input(Declaring& variable, const std::string& name, const Expr& parent,
+                   const std::optional<Var>& gate) {
+  const Expr plain = parent ? given_state_of(gate, parent) : parent;
+  if (!plain || plain.syntax().kind == Syntax::constant) return {{name, parent, domain::constant()}};
+  if (is_gaussian(plain)) return {{name, parent, domain::real()}, {}, Dependence::general};
+  std::vector<Expr> factors = flatten(plain, Syntax::multiply);
+  std::erase_if(factors, std::not_fn(is_random));
+  if (factors.size() == 1 && factors[0].syntax().kind == Syntax::variable &&
+      named_variable(factors[0])->family->name() == "Gamma")
+    return {{name, parent, strictly_positive()}, {}, Dependence::general};
+  variable.refuse("its " + name + " '" + text(parent) +
+                  "' has a posterior of no known shape, which quadrature needs. Use a constant, one Gamma "
+                  "variable, or a linear "
+                  "formula of Normal variables, and put any link inside the function");
+}
+
+}  // namespace
+}  // namespace detail
+
+Var likelihood(Graph& graph, const std::string& name, const Plates& plates,
+               const LikelihoodParameters& parameters, const Location& where) {
+  using namespace detail;
+  const auto family = std::make_shared<const PlainFamily>(parameters);
+  Declaring variable(graph, {name, plates, family}, where);
+  if (!parameters.log_density && !parameters.log_densities) variable.refuse("its log_density is not given");
+  const std::optional<Var> gate =
+      find_gate(parameters.first) ? find_gate(parameters.first) : find_gate(parameters.second);
+  std::vector<Input> inputs{parent_input(variable, "first parent", parameters.first, gate)};
+  if (parameters.second) inputs.push_back(parent_input(variable, "second parent", parameters.second, gate));
+  const FactorId factor =
+      variable.add_density(std::make_shared<const PlainDensity>(parameters), family->statistics(), inputs);
+  variable.on_binding([factor](Binding& compiled) { start_gamma_parents_narrow(compiled, factor); });
+  return variable.finish({parameters.first, parameters.second});
+}
+
+}  // namespace vmp

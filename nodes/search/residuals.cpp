@@ -1,0 +1,218 @@
+#include "search/residuals.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+#include "vmp/plugin/numerics.hpp"
+
+namespace vmp::detail {
+namespace {
+
+constexpr Index entries_per_thread = 6000;
+
+/// Four vectors with a column per row or column of the matrix, so that one entry touches neighbouring
+/// numbers.
+using Vectors = Eigen::Array<double, 4, Eigen::Dynamic>;
+
+Index runs_of(const Residuals& piece) { return std::ssize(piece.row_of_run); }
+
+/// Each block of runs has sums of its own for every column, which should cost little beside its entries.
+Index grain_of(const Residuals& piece) {
+  return std::max(entries_per_thread, 16 * piece.columns) * runs_of(piece) / (std::ssize(piece.values) + 1);
+}
+
+/// Calls `visit(entry, column)`.
+template <class Visit>
+void each_in_run(const Residuals& piece, Index run, const Visit& visit) {
+  const Index first = piece.run_starts[run], end = piece.run_starts[run + 1];
+  if (piece.column_of_entry.empty()) {
+    for (Index entry = first; entry < end; ++entry) visit(entry, entry - first);
+  } else {
+    for (Index entry = first; entry < end; ++entry) visit(entry, Index{piece.column_of_entry[entry]});
+  }
+}
+
+/// The plates of the child along which the effects differ, as units do. Along others, its values are repeats.
+Plates channels_of(const Slot& slot, FactorId factor) {
+  const Structure& graph = slot.explorer().graph();
+  const Plates &rows = graph[graph.child(factor)].plates, &own = graph[slot.variable()].plates;
+  const Neighbours& near = slot.neighbours();
+  Plates channels;
+  for (const auto* group : {&near.effects, &near.shared, &near.selectors}) {
+    for (const VarId id : *group) {
+      if (std::ranges::count(graph[id].factors, factor) == 0) continue;
+      for (const Plate& plate : graph[id].plates) {
+        const auto leads_to_own = [&](const Plate& other) { return reaches({plate}, other); };
+        if (reaches(rows, plate) && !reaches(own, plate) && std::ranges::none_of(own, leads_to_own))
+          channels = with(channels, plate);
+      }
+    }
+  }
+  for (const Plate& plate : Plates(channels))
+    if (reaches(without(channels, plate), plate)) channels = without(channels, plate);
+  return channels;
+}
+
+/// Adds up the misfits of repeats, each sum over the root of its number so that all have one variance.
+Residuals pooled_misfit(const Slot& slot, FactorId factor) {
+  const Structure& graph = slot.explorer().graph();
+  const Variable& states = graph[slot.variable()];
+  const Plates &rows = graph[graph.child(factor)].plates, elements = without(states.plates, states.loop);
+  if (!std::ranges::all_of(elements, [&](const Plate& plate) { return reaches(rows, plate); })) return {};
+  const Table misfit = graph.emission(factor).misfit(slot.explorer());
+  if (misfit.size() == 0) return {};
+
+  const Plates channels = channels_of(slot, factor);
+  const IndexMap row_of(rows, elements), channel_of(rows, channels);
+  const Elements children(rows, slot.slice());
+  std::vector<std::pair<Index, Index>> sorted;  // A cell of the matrix, and a child in it.
+  const Index channel_count = count(channels), width = misfit.cols();
+  children.each([&](Index n) {
+    if (misfit.row(n).allFinite()) sorted.emplace_back(row_of[n] * channel_count + channel_of[n], n);
+  });
+  if (!std::ranges::is_sorted(sorted)) std::ranges::sort(sorted);
+
+  Residuals result{.columns = channel_count * width, .run_starts = {}};
+  Column sum(width);
+  for (auto first = sorted.begin(), last = first; first != sorted.end(); first = last) {
+    for (sum = 0; last != sorted.end() && last->first == first->first; ++last)
+      sum += misfit.row(last->second);
+    if (result.row_of_run.empty() || result.row_of_run.back() != first->first / channel_count) {
+      result.row_of_run.push_back(static_cast<std::int32_t>(first->first / channel_count));
+      result.run_starts.push_back(std::ssize(result.values));
+    }
+    for (Index w = 0; w < width; ++w) {
+      result.column_of_entry.push_back(static_cast<std::int32_t>(first->first % channel_count * width + w));
+      result.values.push_back(static_cast<float>(sum[w] / std::sqrt(static_cast<double>(last - first))));
+    }
+  }
+  result.run_starts.push_back(std::ssize(result.values));
+  return result;
+}
+
+/// Applies `product`, which takes and gives four vectors, to any number of them.
+Table four_at_a_time(const Table& given, Index size, const std::function<Vectors(const Vectors&)>& product) {
+  Table result(size, given.cols());
+  for (Index first = 0; first < given.cols(); first += 4) {
+    const Index some = std::min<Index>(4, given.cols() - first);
+    Vectors four = Vectors::Zero(4, given.rows());
+    four.topRows(some) = given.middleCols(first, some).transpose();
+    result.middleCols(first, some) = product(four).topRows(some).transpose();
+  }
+  return result;
+}
+
+}  // namespace
+
+ResidualMatrix::ResidualMatrix(const Slot& slot) : rows_(slot.size()) {
+  for (const FactorId factor : slot.neighbours().likelihoods) {
+    std::optional<Residuals> quick =
+        slot.explorer().graph().emission(factor).residuals(slot.explorer(), slot.variable());
+    pieces_.push_back({quick ? std::move(*quick) : pooled_misfit(slot, factor), quick.has_value(), columns_});
+    columns_ += pieces_.back().columns;
+  }
+}
+
+Index ResidualMatrix::entries() const {
+  return std::accumulate(pieces_.begin(), pieces_.end(), Index{0},
+                         [](Index sum, const Piece& piece) { return sum + std::ssize(piece.values); });
+}
+
+double ResidualMatrix::sum_of_squares() const {
+  double total = 0;
+  for (const Piece& piece : pieces_)
+    for (const double value : piece.values) total += value * value;
+  return total;
+}
+
+ResidualMatrix& ResidualMatrix::standardise(bool all) {
+  for (Piece& piece : pieces_) {
+    if (piece.is_scaled && !all) continue;
+    // In a grid, an entry of exactly 0 is a hole.
+    const auto each_entry = [&](const auto& visit) {
+      for (Index run = 0; run < runs_of(piece); ++run) {
+        each_in_run(piece, run, [&](Index entry, Index column) {
+          if (piece.values[entry] != 0 || !piece.column_of_entry.empty()) visit(piece.values[entry], column);
+        });
+      }
+    };
+    Column size = Column::Constant(piece.columns, 1e-9), mean = Column::Zero(piece.columns), square = mean;
+    each_entry([&](double value, Index column) { ++size[column], mean[column] += value; });
+    mean /= size;
+    each_entry([&](double value, Index column) { square[column] += std::pow(value - mean[column], 2); });
+    const Column scale = (square > 1e-12 * size * mean.square()).select((size / square).sqrt(), 0.0);
+    each_entry([&](float& value, Index column) {
+      value = static_cast<float>((value - mean[column]) * scale[column]);
+    });
+  }
+  return *this;
+}
+
+Table ResidualMatrix::times(const Table& by_column) const {
+  return four_at_a_time(by_column, rows_, [&](const Vectors& four) {
+    Vectors by_row = Vectors::Zero(4, rows_);
+    for (const Piece& piece : pieces_) {
+      Vectors by_run(4, runs_of(piece));
+      for_blocks(runs_of(piece), grain_of(piece), [&](Index begin, Index end) {
+        for (Index run = begin; run < end; ++run) {
+          Eigen::Array4d sum = Eigen::Array4d::Zero();
+          each_in_run(piece, run, [&](Index entry, Index column) {
+            sum += piece.values[entry] * four.col(piece.first_column + column);
+          });
+          by_run.col(run) = sum;
+        }
+      });
+      for (Index run = 0; run < runs_of(piece); ++run) by_row.col(piece.row_of_run[run]) += by_run.col(run);
+    }
+    return by_row;
+  });
+}
+
+Table ResidualMatrix::transposed_times(const Table& by_row) const {
+  return four_at_a_time(by_row, columns_, [&](const Vectors& four) {
+    Vectors result = Vectors::Zero(4, columns_);
+    for (const Piece& piece : pieces_) {
+      const std::span total(result.data() + 4 * piece.first_column, 4 * piece.columns);
+      sum_blocks(runs_of(piece), grain_of(piece), total, [&](Index begin, Index end, double* sums) {
+        Eigen::Map<Vectors> sum(sums, 4, piece.columns);
+        for (Index run = begin; run < end; ++run) {
+          const Eigen::Array4d weight = four.col(piece.row_of_run[run]);
+          each_in_run(piece, run,
+                      [&](Index entry, Index column) { sum.col(column) += piece.values[entry] * weight; });
+        }
+      });
+    }
+    return result;
+  });
+}
+
+Column ResidualMatrix::bad_row(Random& random) const {
+  Column surprise = Column::Zero(rows_), result = Column::Zero(columns_);
+  for (const Piece& piece : pieces_) {
+    for (Index run = 0; run < runs_of(piece); ++run) {
+      const Index first = piece.run_starts[run];
+      surprise[piece.row_of_run[run]] +=
+          Eigen::Map<const Eigen::ArrayXf>(piece.values.data() + first, piece.run_starts[run + 1] - first)
+              .square()
+              .sum();
+    }
+  }
+  const Column weights = (surprise / (surprise.maxCoeff() + 1e-300)).pow(8) + 1e-300;
+  const Index row = std::discrete_distribution<Index>(weights.begin(), weights.end())(random);
+  for (const Piece& piece : pieces_)
+    for (Index run = 0; run < runs_of(piece); ++run)
+      if (piece.row_of_run[run] == row)
+        each_in_run(piece, run, [&](Index entry, Index column) {
+          result[piece.first_column + column] += piece.values[entry];
+        });
+  return result;
+}
+
+Column ResidualMatrix::presence() const {
+  Column present = Column::Zero(rows_);
+  for (const Piece& piece : pieces_)
+    for (const Index row : piece.row_of_run) present[row] = 1;
+  return present;
+}
+
+}  // namespace vmp::detail

@@ -1,0 +1,192 @@
+#include "search/slot.hpp"
+
+#include <algorithm>
+
+#include "vmp/nodes/features.hpp"
+
+namespace vmp {
+namespace detail {
+namespace {
+
+bool is_among(const std::vector<VarId>& variables, VarId id) { return std::ranges::count(variables, id) > 0; }
+
+void add_once(std::vector<VarId>& variables, VarId id) {
+  if (!is_among(variables, id)) variables.push_back(id);
+}
+
+std::vector<VarId> latent_parents(const Structure& graph, FactorId factor) {
+  std::vector<VarId> parents;
+  for (const Port& port : std::span(graph.ports(factor)).subspan(1))
+    for (const VarId source : graph.latent_sources(port.variable)) add_once(parents, source);
+  return parents;
+}
+
+Table rows_of(const Table& table, const Elements& elements, Index states) {
+  return Table::NullaryExpr(elements.size(), states,
+                            [&](Index row, Index state) { return table(elements[row], state); });
+}
+
+}  // namespace
+
+Neighbours::Neighbours(const Structure& graph, VarId states) {
+  const Variable& own = graph[states];
+  const Plates elements = without(own.plates, own.loop);
+  for (const FactorId factor : own.factors) {
+    if (graph.child(factor) == states) continue;
+    likelihoods.push_back(factor);
+    const Plates& rows = graph[graph.child(factor)].plates;
+    for (const VarId id : latent_parents(graph, factor)) {
+      const Variable& other = graph[id];
+      const auto is_ragged = [](const Plate& plate) { return !plate.links().empty(); };
+      const auto reaches_rows = [&](const Plate& plate) { return reaches(rows, plate); };
+      const auto follows_states = [&](const Plate& plate) { return reaches(other.plates, plate); };
+      if (id == states) continue;
+      if (other.family->is_discrete()) {
+        add_once(selectors, id);
+      } else if ((own.loop && other.loop == own.loop) || contains(other.plates, *own.states)) {
+        add_once(effects, id);
+      } else if (!std::ranges::all_of(other.plates, reaches_rows)) {
+        continue;  // It belongs to another sum, product or selector.
+      } else if ((!elements.empty() && std::ranges::all_of(elements, follows_states)) ||
+                 (count(other.plates) > count(elements) / 4 &&
+                  (other.plates.size() > 1 || std::ranges::any_of(other.plates, is_ragged)))) {
+        add_once(locals, id);
+      } else {
+        add_once(shared, id);
+      }
+    }
+  }
+  // The gain of a lone switch lies on no plate that marks it out.
+  if (effects.empty() && !own.loop && own.states->size() == 2) {
+    const auto is_switched = [&](VarId id) {
+      return std::ranges::any_of(likelihoods, [&](FactorId factor) {
+        return !graph.density(factor) || is_among(graph[id].factors, factor);
+      });
+    };
+    std::ranges::copy_if(shared, std::back_inserter(effects), is_switched);
+    std::erase_if(shared, is_switched);
+  }
+  for (VarId id = 0; own.loop && id < graph.size(); ++id)
+    if (id != states && graph[id].is_latent() && graph[id].loop == own.loop) members.push_back(id);
+  for (const auto& children : {std::vector{states}, effects, shared})
+    for (const VarId child : children)
+      for (const FactorId prior : graph.priors(child))
+        for (const VarId id : latent_parents(graph, prior)) add_once(parents, id);
+}
+
+Slot::Slot(Explorer& explorer, VarId variable, Index step)
+    : explorer_(&explorer),
+      variable_(variable),
+      slice_{explorer.graph()[variable].loop, step},
+      elements_(explorer.graph()[variable].plates, slice_) {
+  auto& known = explorer.cache<std::optional<Neighbours>>(&explorer.graph()[variable].factors);
+  if (!known) known.emplace(explorer.graph(), variable);
+  neighbours_ = &*known;
+}
+
+bool Slot::is_learned() const {
+  return std::ranges::any_of(neighbours_->effects, [&](VarId id) { return explorer_->is_free(id); });
+}
+
+Table Slot::probabilities() const { return rows_of((*explorer_)[variable_].moments[0], elements_, states()); }
+
+Table Slot::evidence(bool integrated) const {
+  const Structure& graph = explorer_->graph();
+  Table sum = Table::Zero(count(graph[variable_].plates), states());
+  std::vector<FactorId> plain = neighbours_->likelihoods;
+  std::erase_if(plain, [&](FactorId factor) {
+    return integrated && graph.emission(factor).integrated_evidence(*explorer_, variable_, slice_.step, sum);
+  });
+  const Table rest =
+      std::move(explorer_->messages(variable_, slice_, [&](FactorId f) { return is_among(plain, f); })[0]);
+  return rows_of(sum, elements_, states()) + rows_of(rest, elements_, states());
+}
+
+bool Slot::can_integrate() const {
+  const Structure& graph = explorer_->graph();
+  Table ignored = Table::Zero(count(graph[variable_].plates), states());
+  return std::ranges::all_of(neighbours_->likelihoods, [&](FactorId factor) {
+    const auto locals = std::ranges::count_if(neighbours_->locals,
+                                              [&](VarId id) { return is_among(graph[id].factors, factor); });
+    return locals == 0 ||
+           graph.emission(factor).integrated_evidence(*explorer_, variable_, slice_.step, ignored);
+  });
+}
+
+void Slot::impose(const Table& evidence) const {
+  const Structure& graph = explorer_->graph();
+  std::vector<Table> natural = explorer_->messages(
+      variable_, slice_, [&](FactorId factor) { return graph.child(factor) == variable_; });
+  for (Index state = 0; state < states(); ++state)
+    for (Index row = 0; row < size(); ++row) natural[0](elements_[row], state) += evidence(row, state);
+  explorer_->set(variable_, slice_, natural);
+}
+
+void Slot::refit(int rounds) const {
+  const Neighbours& near = *neighbours_;
+  for (int round = 0; round < rounds; ++round) {
+    for (const VarId id : explorer_->order()) {
+      if (explorer_->graph()[id].family->is_discrete() && !is_among(near.members, id)) continue;
+      if (is_among(near.members, id) || is_among(near.effects, id) || is_among(near.shared, id) ||
+          (!slice_.plate && is_among(near.parents, id))) {
+        explorer_->advance(id, slice_);
+      }
+    }
+  }
+}
+
+bool has_features(const Structure& graph, VarId id) {
+  const auto is_candidate = [&](VarId each) {
+    return graph[each].is_latent() && graph[each].coupled && graph[each].family->is_discrete() &&
+           graph[each].loop == graph[id].loop;
+  };
+  for (VarId other = 0; other < graph.size(); ++other)
+    if (is_candidate(other) &&
+        std::pair(count(graph[other].plates), other) > std::pair(count(graph[id].plates), id))
+      return false;
+  return is_candidate(id) && graph[id].states->size() > 1 && graph[id].steps() > 0 &&
+         count(graph[id].plates) > graph[id].steps();
+}
+
+double strength_of(Beliefs& beliefs, VarId id, Index step) {
+  const Structure& graph = beliefs.graph();
+  const Slice slice{graph[id].loop, step};
+  const Elements elements(graph[id].plates, slice);
+  double total = 0;
+  for (const FactorId factor : graph[id].factors) {
+    if (graph.child(factor) == id) continue;
+    if (const std::optional<double> known = graph.emission(factor).strength(beliefs, id, step)) {
+      total += *known;
+      continue;
+    }
+    // Exact for a Normal mean, where the evidence counts each explained square twice.
+    const Index states = graph[id].states->size();
+    const Table shares = rows_of(beliefs[id].moments[0], elements, states);
+    const Table evidence = rows_of(beliefs.messages(id, slice, only(factor))[0], elements, states);
+    total += ((shares.rowwise() - shares.colwise().mean()) * evidence.max(-1e12)).sum() / 2;
+  }
+  return total;
+}
+
+}  // namespace detail
+
+Array feature_strengths(const Fit& fit, const Var& switches) {
+  using namespace detail;
+  Array strengths;
+  inspect(fit, switches, [&](Beliefs& beliefs, VarId id) {
+    const Structure& graph = beliefs.graph();
+    if (count(graph[id].plates) == 0) return;
+    if (!graph[id].family->is_discrete() || graph[id].factors.size() == graph.priors(id).size())
+      throw ModelError(graph.cite(id) +
+                       " has no feature strengths: it is not a variable of states with children");
+    strengths = Array::filled({graph[id].steps()});
+    for (Index step = 0; step < strengths.size(); ++step) {
+      if (beliefs.is_skipped({graph[id].loop, step})) continue;
+      if (const double strength = strength_of(beliefs, id, step); strength >= least_strength)
+        strengths[step] = strength;
+    }
+  });
+  return strengths;
+}
+
+}  // namespace vmp
