@@ -34,19 +34,24 @@ Table data_points(const Slot& slot, Column& presence) {
   return points;
 }
 
+/// The child, if it is an observed symbol and the slot is no chain.
+const Variable* symbols_of(const Slot& slot) {
+  const Structure& graph = slot.explorer().graph();
+  const Variable &own = graph[slot.variable()],
+                 &child = graph[graph.child(slot.neighbours().likelihoods.front())];
+  const auto is_reached = [&](const Plate& plate) { return reaches(child.plates, plate); };
+  const bool is_symbol = child.values && child.family->is_discrete();
+  return is_symbol && !own.loop && std::ranges::all_of(own.plates, is_reached) ? &child : nullptr;
+}
+
 /// Symbols out of many have no distances, so each leans toward states of its own. Anything else is random.
 Table random_evidence(const Slot& slot) {
-  const Structure& graph = slot.explorer().graph();
   std::normal_distribution<> normal;
   const auto noise = [&](Index rows) -> Table {
     return Table::NullaryExpr(rows, slot.states(), [&] { return normal(slot.explorer().random()); });
   };
-  const Variable &own = graph[slot.variable()],
-                 &child = graph[graph.child(slot.neighbours().likelihoods.front())];
-  const auto is_reached = [&](const Plate& plate) { return reaches(child.plates, plate); };
-  if (!child.values || !child.family->is_discrete() || own.loop ||
-      !std::ranges::all_of(own.plates, is_reached))
-    return noise(slot.size());
+  if (!symbols_of(slot)) return noise(slot.size());
+  const Variable &own = slot.explorer().graph()[slot.variable()], &child = *symbols_of(slot);
   const Table leaning = noise(child.states->size());
   const IndexMap row_of(child.plates, own.plates);
   Table evidence = Table::Zero(slot.size(), slot.states());
@@ -277,6 +282,10 @@ class StateMoves {
 }  // namespace
 
 void start_from_data(const Slot& slot, double memory) {
+  // With one symbol to an element, clusters would only be the symbols themselves.
+  if (const Variable* symbols = symbols_of(slot);
+      symbols && slot.neighbours().likelihoods.size() == 1 && symbols->values->size() == slot.size())
+    return slot.impose(random_evidence(slot));
   Column presence;
   const Table points = smoothed(data_points(slot, presence), memory);
   if (points.size() == 0 || !(points.abs().maxCoeff() > 0)) return slot.impose(random_evidence(slot));
