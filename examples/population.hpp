@@ -1,6 +1,8 @@
 // What the paper's model and its variants share: neurons that respond to one hidden feature.
 #pragma once
 
+#include <numeric>
+
 #include "common.hpp"
 
 struct Population {
@@ -25,6 +27,20 @@ inline vmp::Var features(vmp::Graph& g, const vmp::Plate& feature, const vmp::Pl
   auto state = g.plate("state", 2);
   auto A = dirichlet(g, "A", {feature, state}, state, {.concentration = {{11, 1}, {1, 11}}});
   return markov_chain(g, "z", {feature}, time, {.start = {1, 0}, .transition = A});
+}
+
+/// Prints how well `learned` predicts other counts of `graph`, and claims that a constant rate does worse.
+inline void score_new_trials(const vmp::Graph& graph, const vmp::Array& counts,
+                             const std::vector<vmp::Posterior>& learned) {
+  graph["count"].observe(counts);
+  const double nats = held_out_score(graph, learned).log_likelihood;
+  const double spikes = std::accumulate(counts.begin(), counts.end(), 0.0);
+  vmp::Graph constant;
+  poisson(constant, "count", graph["count"].plates(), spikes / static_cast<double>(counts.size()))
+      .observe(counts);
+  const double bits = (nats - held_out_score(constant, {}).log_likelihood) / std::log(2) / spikes;
+  claim(bits > 0.01,
+        fmt::format("new trials are predicted {:.3f} bits per spike better than by one rate", bits));
 }
 
 /// The index of the strongest feature, which must be the only one in use.

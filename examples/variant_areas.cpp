@@ -29,4 +29,5 @@ int main() {
   fmt::print("mean gain in the first area {:.2f}, and in the second {:.2f}\n", first, second);
   claim(std::abs(first - 2.5) < 0.4 && std::abs(second - 0.5) < 0.1,
         "the feature excites one area and suppresses the other");
+  score_new_trials(g, population.counts(gains, {1, 1}), {fit[baseline], fit[gain], fit[z]});
 }

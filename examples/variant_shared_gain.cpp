@@ -22,4 +22,7 @@ int main() {
   plot("true arousal", truth);
   plot("fitted", fit[arousal].mean());
   claim(distance(fit[arousal].mean(), truth) < 0.05, "each trial's gain is recovered");
+  // The new trials have arousals of their own, which are integrated out.
+  score_new_trials(g, population.counts(gains, {1.4, 0.7, 0.9, 1.1, 0.5, 1.2}),
+                   {fit[baseline], fit[gain], fit[z]});
 }

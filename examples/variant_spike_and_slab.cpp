@@ -28,4 +28,5 @@ int main() {
   plot("responds", truth);
   plot("P(responds)", found);
   claim(distance(found, truth) < 0.2, "the responsive units are picked out");
+  score_new_trials(g, population.counts(gains, {1, 1, 1}), {fit[baseline], fit[gain], fit[z]});
 }

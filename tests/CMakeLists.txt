@@ -22,6 +22,7 @@ find_package(nlohmann_json 3 REQUIRED)
 
 vmp_add_suite(libvmp vmp::nodes)
 vmp_add_suite(nodes vmp::nodes)
+vmp_add_suite(nodes/summaries vmp::nodes)
 vmp_add_suite(oracles vmp::nodes nlohmann_json::nlohmann_json)
 set_tests_properties(oracles PROPERTIES LABELS oracle)
 if(VMP_BUILD_MODELS)

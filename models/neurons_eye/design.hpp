@@ -18,6 +18,9 @@ struct Design {
   std::optional<Expr> exposure;  ///< By row, if bins differ in duration.
 };
 
+/// The expected count per bin without noise, from the variables of a declared model.
+Expr stimulus_rate(const Graph& graph, const Design& design);
+
 /// The model. Returns the counts, not yet observed. Every prior must be filled in.
 Var declare(Graph& graph, const Design& design, const Settings& settings);
 

@@ -4,6 +4,11 @@
 
 namespace vmp::neurons_eye {
 
+Expr detail::stimulus_rate(const Graph& g, const Design& design) {
+  return g["baseline"] * product(design.feature, pow(g["gain"], g["z"])) *
+         product(design.covariate, pow(g["beta"], design.x));
+}
+
 Var detail::declare(Graph& g, const Design& design, const Settings& settings) {
   const auto& [unit, feature, covariate, state, time, presentation, step, row, x, exposure] = design;
   const Priors& priors = settings.priors;
@@ -13,11 +18,11 @@ Var detail::declare(Graph& g, const Design& design, const Settings& settings) {
   // Each unit has a baseline rate, a gain for each feature, and one for each covariate.
   auto c0 = gamma(g, "c0", {}, prior(priors.baseline_shape));
   auto d0 = gamma(g, "d0", {}, prior(*priors.baseline_inverse_mean));
-  auto baseline = gamma(g, "baseline", {unit}, {.shape = c0, .rate = c0 * d0, .stirling = stirling});
+  gamma(g, "baseline", {unit}, {.shape = c0, .rate = c0 * d0, .stirling = stirling});
   auto c = gamma(g, "c", {feature}, prior(priors.gain_shape));
   auto d = gamma(g, "d", {feature}, prior(*priors.gain_inverse_mean));
-  auto gain = gamma(g, "gain", {unit, feature}, {.shape = c, .rate = c * d, .stirling = stirling});
-  auto beta = gamma(g, "beta", {unit, covariate}, prior(priors.covariate_gain));
+  gamma(g, "gain", {unit, feature}, {.shape = c, .rate = c * d, .stirling = stirling});
+  gamma(g, "beta", {unit, covariate}, prior(priors.covariate_gain));
 
   // The features switch off and on over the time of each stimulus.
   const auto [off, on] = *priors.start;
@@ -31,9 +36,9 @@ Var detail::declare(Graph& g, const Design& design, const Settings& settings) {
     dynamics.dwell = normal_gamma(g, "dwell", {feature, state}, {mean, precision_scale, shape, rate});
     dynamics.max_dwell = settings.max_dwell;
   }
-  auto z = factorial_hmm(g, "z", feature, time, dynamics);
+  factorial_hmm(g, "z", feature, time, dynamics);
 
-  Expr rate = baseline * product(feature, pow(gain, z)) * product(covariate, pow(beta, x));
+  Expr rate = stimulus_rate(g, design);
   if (exposure) rate = rate * *exposure;
 
   // Noise multiplies the rate by a gain of mean 1: for each observation, for each trial, or as a random walk.

@@ -4,6 +4,7 @@
 
 #include "functions/functions.hpp"
 #include "links/exp.hpp"
+#include "poisson/held_out.hpp"
 #include "poisson/product_factor.hpp"
 #include "vmp/nodes/discrete.hpp"
 #include "vmp/nodes/links.hpp"
@@ -15,7 +16,7 @@ namespace {
 
 constexpr std::string_view log_factorial = "log x!";
 
-class PoissonFamily final : public Family {
+class PoissonFamily final : public Family, public ClosedFormScore {
  public:
   std::string name() const override { return "Poisson"; }
   bool can_be_latent() const override { return false; }
@@ -32,6 +33,10 @@ class PoissonFamily final : public Family {
 
   void draw(In natural, Random& random, Out value) const override {
     value[0] = draw_poisson(std::exp(natural[0]), random);
+  }
+
+  std::optional<double> held_out(const Var& counts, const std::vector<Posterior>& learned) const override {
+    return poisson_held_out(counts, learned);
   }
 };
 

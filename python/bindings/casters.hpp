@@ -83,4 +83,6 @@ class Reporter {
 using WithoutGil = nb::call_guard<nb::gil_scoped_release>;
 
 void bind_graph(nb::module_& module);
+void bind_summaries(nb::module_& module);
 void bind_neurons_eye(nb::module_& module);
+void bind_analysis(nb::module_& module);

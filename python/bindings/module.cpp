@@ -12,5 +12,7 @@ NB_MODULE(_core, module) {
   const nb::exception<vmp::InferenceError> inference(module, "InferenceError", error);
   module.def("version", vmp::version);
   bind_graph(module);
+  bind_summaries(module);
   bind_neurons_eye(module);
+  bind_analysis(module);
 }

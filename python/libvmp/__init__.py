@@ -40,6 +40,7 @@ from ._nodes import (
 )
 from ._progress import Progress
 from ._recording import Recording, Simulation, simulate
+from ._summaries import FormulaPosterior, HeldOutScore, held_out_score
 
 __version__: str = _core.version()
 
@@ -47,7 +48,9 @@ __all__ = [
     "Error",
     "Expr",
     "Fit",
+    "FormulaPosterior",
     "Graph",
+    "HeldOutScore",
     "InferenceError",
     "InputError",
     "ModelError",
@@ -71,6 +74,7 @@ __all__ = [
     "feature_strengths",
     "gamma",
     "gaussian_chain",
+    "held_out_score",
     "infer",
     "likelihood",
     "load",

@@ -156,14 +156,25 @@ class NeuronsEye:
         `measure` is "bits_per_spike" over a constant rate per unit, with the noise integrated out;
         "poisson_bits_per_spike", of the predicted mean alone; or "log_likelihood", in nats.
         """
-        axes = self._result.axes
-        layout = _with_stimuli(data, y, layout)
-        scores = self._result.score(
-            _as_recording(data, layout, axes.covariates, axes.bin_width or None)._engine
-        )
+        scores = self._result.score(self._like_fitted(data, _with_stimuli(data, y, layout))._engine)
         if measure not in scores:
             raise ValueError(f"measure must be one of {sorted(scores)}")
         return scores[measure]
+
+    def transform(self, data: Any, *, per_trial: bool = False, **layout: Any) -> pd.DataFrame:
+        """P(on) of the fit's features in other stimuli, with the units' baselines and gains held.
+
+        `data` and `layout` are as for `fit`, and the table as `features_`. With `per_trial`, each trial is
+        tagged from its own spikes alone, and `trial` is a level of the index.
+        """
+        recording = self._like_fitted(data, layout)
+        with reporting(self.progress) as report:
+            axes, trials, features = _core.tag(self._result, recording._engine, per_trial, *report)
+        index = time_index(axes, recording._originals)
+        if per_trial:
+            trial = labelled(trials, "trial", recording._originals).repeat(axes.stimulus_lengths)
+            index = pd.MultiIndex.from_arrays([index.get_level_values(0), trial, index.get_level_values(1)])
+        return self._by_feature(features, index)
 
     def save(self, path: PathLike) -> None:
         """Writes a file if `path` ends in .h5, and otherwise the folder that `neurons-eye fit` writes."""
@@ -241,6 +252,10 @@ class NeuronsEye:
             raise _NotFitted("this NeuronsEye is not fitted yet: call fit() first")
         self._fitted.set_threads(self.threads or 0)
         return self._fitted
+
+    def _like_fitted(self, data: Any, layout: dict[str, Any]) -> Recording:
+        axes = self._result.axes
+        return _as_recording(data, layout, axes.covariates, axes.bin_width or None)
 
     def _units(self) -> pd.Index:
         return labelled(self._result.axes.units, "unit", self._originals)

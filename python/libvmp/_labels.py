@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
@@ -59,31 +58,3 @@ def find_column(columns: Sequence[Hashable], name: str) -> int | None:
     if len(found) > 1:
         raise _core.InputError(f"the table has two columns named {name!r}: rename or remove one")
     return found[0] if found else None
-
-
-def distinct_units(units: Sequence[Any], columns: int) -> pd.Categorical:
-    labels = pd.Categorical(list(units))
-    if len(labels) != columns:
-        raise _core.InputError(f"{len(labels)} unit labels do not fit counts of {columns} units")
-    if labels.isna().any():
-        raise _core.InputError(f"unit {np.argmax(labels.isna())} of the counts has no label")
-    if repeated := [label for label, times in Counter(labels).items() if times > 1]:
-        raise _core.InputError(
-            f"the unit labels must differ, but {repeated[0]!r} is repeated. If the units come from several "
-            "probes or sessions, put that name in each label"
-        )
-    return labels
-
-
-def stimuli_of_intervals(
-    intervals: Any, given: Sequence[Any] | None, covariates: Sequence[str]
-) -> tuple[Sequence[Any] | None, list[str]]:
-    """The stimuli that were given or else the metadata's, and a note if other metadata may hold them."""
-    table = intervals.as_dataframe()
-    if given is not None:
-        return given, []
-    if (column := find_column(list(table.columns), "stimulus")) is not None:
-        return list(table.iloc[:, column]), []
-    others = [name for name in table.columns if name not in ("start", "end", *covariates)]
-    note = f"all trials count as one stimulus. If one of {others} tells them apart, give it as stimuli=."
-    return None, [note] if others else []

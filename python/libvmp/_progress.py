@@ -25,31 +25,48 @@ ProgressOption = bool | Callable[[Progress], bool | None] | None
 
 
 @contextmanager
+def _bar(option: bool | None) -> Iterator[Callable[[int, int, str], None]]:
+    """Yields a function that shows how many parts of how many are done, and a text."""
+    shown = (sys.stderr.isatty() or "ipykernel" in sys.modules) if option is None else option
+    began, width, frames = time.monotonic(), 0, 0
+
+    def draw(done: int, parts: int, text: str) -> None:
+        nonlocal width, frames
+        if not shown:
+            return
+        # How long a part takes is not known, so a marker moves through what is left.
+        filled = min(_BAR_WIDTH * done // parts, _BAR_WIDTH - 1)
+        bar = ("#" * filled + "." * (frames % (_BAR_WIDTH - filled)) + ">").ljust(_BAR_WIDTH, ".")
+        line = f"[{bar}] {text}  {time.monotonic() - began:.0f} s"
+        width, frames = max(width, len(line)), frames + 1
+        print("\r" + line.ljust(width), end="", file=sys.stderr, flush=True)
+
+    try:
+        yield draw
+    finally:
+        if width:
+            print("\r" + " " * width + "\r", end="", file=sys.stderr, flush=True)
+
+
+@contextmanager
 def reporting(option: ProgressOption) -> Iterator[tuple[Callable[..., bool | None], float]]:
     """Yields the engine's callback, and the least number of seconds between its calls."""
     if callable(option):
         yield lambda *state: (verdict := option(Progress(*state))) is None or bool(verdict), 0.0
         return
-    shown = (sys.stderr.isatty() or "ipykernel" in sys.modules) if option is None else option
-    began, width, frames = time.monotonic(), 0, 0
+    with _bar(option) as draw:
 
-    def draw(restart: int, restarts: int, sweeps: int, elbo: float) -> None:
-        nonlocal width, frames
-        if not shown:
-            return
-        # How long a run takes is not known, so a marker moves through the part that is left.
-        filled = _BAR_WIDTH * restart // restarts
-        bar = ("#" * filled + "." * (frames % (_BAR_WIDTH - filled)) + ">").ljust(_BAR_WIDTH, ".")
-        seconds = time.monotonic() - began
-        line = f"[{bar}] run {restart + 1}/{restarts}  sweep {sweeps}  ELBO {elbo:.1f}  {seconds:.0f} s"
-        width, frames = max(width, len(line)), frames + 1
-        print("\r" + line.ljust(width), end="", file=sys.stderr, flush=True)
+        def report(restart: int, restarts: int, sweeps: int, elbo: float) -> None:
+            draw(restart, restarts, f"run {restart + 1}/{restarts}  sweep {sweeps}  ELBO {elbo:.1f}")
 
-    try:
-        yield draw, _SECONDS_PER_FRAME
-    finally:
-        if width:
-            print("\r" + " " * width + "\r", end="", file=sys.stderr, flush=True)
+        yield report, _SECONDS_PER_FRAME
+
+
+@contextmanager
+def counting(option: bool | None, part: str) -> Iterator[tuple[Callable[[int, int], None], float]]:
+    """The same for work that comes in a known number of parts."""
+    with _bar(option) as draw:
+        yield lambda done, parts: draw(done, parts, f"{part} {done}/{parts}"), _SECONDS_PER_FRAME
 
 
 def warn_unless_converged(status: str, tolerance: float, max_sweeps: int) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 import warnings
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,7 +17,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _containers, _core
 from ._graph import Floats, as_floats
-from ._labels import by_name, distinct_units, find_column, name_of_label, stimuli_of_intervals, trial_stimuli
+from ._labels import by_name, find_column, name_of_label, trial_stimuli
 
 _AXES = ("units", "stimuli", "stimulus_lengths", "covariates", "first_bin", "bin_width", "origin")
 _COLUMNS = ("trials", "unit", "time", "trial", "count", "covariates", "exposure")
@@ -51,6 +52,34 @@ def _read_options(**given: Any) -> _core.ReadOptions:
         if value is not None:
             setattr(options, name, value)
     return options
+
+
+def _distinct_units(units: Sequence[Any], columns: int) -> pd.Categorical:
+    labels = pd.Categorical(list(units))
+    if len(labels) != columns:
+        raise _core.InputError(f"{len(labels)} unit labels do not fit counts of {columns} units")
+    if labels.isna().any():
+        raise _core.InputError(f"unit {np.argmax(labels.isna())} of the counts has no label")
+    if repeated := [label for label, times in Counter(labels).items() if times > 1]:
+        raise _core.InputError(
+            f"the unit labels must differ, but {repeated[0]!r} is repeated. If the units come from several "
+            "probes or sessions, put that name in each label"
+        )
+    return labels
+
+
+def _stimuli_of_intervals(
+    intervals: Any, given: Sequence[Any] | None, covariates: Sequence[str]
+) -> tuple[Sequence[Any] | None, list[str]]:
+    """The stimuli that were given or else the metadata's, and a note if other metadata may hold them."""
+    table = intervals.as_dataframe()
+    if given is not None:
+        return given, []
+    if (column := find_column(list(table.columns), "stimulus")) is not None:
+        return list(table.iloc[:, column]), []
+    others = [name for name in table.columns if name not in ("start", "end", *covariates)]
+    note = f"all trials count as one stimulus. If one of {others} tells them apart, give it as stimuli=."
+    return None, [note] if others else []
 
 
 class Recording:
@@ -138,7 +167,7 @@ class Recording:
             by_trial = pd.Categorical([labels[each] for each in kept])
             table["stimulus"] = by_trial.take(np.repeat(np.arange(len(kept)), sizes))
         if units is not None:
-            table["unit"] = distinct_units(units, width).take(table["unit"])
+            table["unit"] = _distinct_units(units, width).take(table["unit"])
         whole = cls.from_table(pd.DataFrame(table, copy=False), bin_width=bin_width)
         return cls(whole._engine, whole._originals, notes)
 
@@ -165,7 +194,7 @@ class Recording:
         table = trials.as_dataframe()
         if absent := [name for name in options.covariates if name not in table]:
             raise _core.InputError(f"the trials have no metadata column {absent[0]!r}")
-        stimuli, pooled = stimuli_of_intervals(trials, stimuli, options.covariates)
+        stimuli, pooled = _stimuli_of_intervals(trials, stimuli, options.covariates)
         labels, kept, notes = trial_stimuli([0] * len(table) if stimuli is None else stimuli, len(table))
         originals: Originals = {"unit": by_name(spikes.index, "unit")}
         if stimuli is not None:
@@ -193,7 +222,7 @@ class Recording:
     ) -> Recording:
         """From a pynapple `TsdFrame` of counts."""
         width = _containers.frame_bin_width(frame, bin_width)
-        stimuli, notes = stimuli_of_intervals(frame.time_support if trials is None else trials, stimuli, ())
+        stimuli, notes = _stimuli_of_intervals(frame.time_support if trials is None else trials, stimuli, ())
         counts: Any = _containers.frame_trials(frame, trials, width)
         whole = cls.from_array(
             counts, stimuli=stimuli, units=getattr(frame, "columns", None), bin_width=width

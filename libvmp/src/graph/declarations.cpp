@@ -77,6 +77,19 @@ FamilyPtr family_with(FamilyPtr family, const Plates& plates, const std::vector<
   return family && find_place(family->parts(plates), needs) ? family : nullptr;
 }
 
+std::vector<Expr> with_graph(const std::vector<Expr>& formulas, const std::shared_ptr<Declarations>& graph) {
+  std::vector<Expr> copies(formulas.size());
+  for (std::size_t i = 0; i < formulas.size(); ++i) {
+    if (!formulas[i]) continue;
+    Syntax syntax = formulas[i].syntax();
+    syntax.operands = with_graph(syntax.operands, graph);
+    syntax.lower = nullptr;
+    if (syntax.var) syntax.var = Var(graph, syntax.var->detail_id());
+    copies[i] = Expr(std::move(syntax));
+  }
+  return copies;
+}
+
 VarId Declarations::add(VariableDeclaration variable) {
   const auto id = static_cast<VarId>(variables.size());
   const VariableDeclaration& added = variables.emplace_back(std::move(variable));

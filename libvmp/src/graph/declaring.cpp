@@ -77,6 +77,7 @@ void Declaring::on_binding(std::function<void(Binding&)> offer) {
 
 Var Declaring::finish(const std::vector<Expr>& arguments) {
   graph_->variables[id_].arguments = detail::hash_of(arguments);
+  graph_->variables[id_].given = detail::with_graph(arguments, nullptr);
   finished_ = true;
   return {graph_, id_};
 }

@@ -33,7 +33,7 @@ void run_blocks(Index blocks, const Body& body) {
 
 }  // namespace
 
-void detail::with_threads(int threads, const std::function<void()>& work) {
+void plugin::with_threads(int threads, const std::function<void()>& work) {
   if (threads < 0) throw InputError("threads is " + std::to_string(threads) + "; it must be 0 or more");
   if (threads == 0) return work();
   tbb::task_arena(std::min(threads, tbb::info::default_concurrency())).execute(work);

@@ -42,12 +42,17 @@ void check_bin_widths(double given, double fitted) {
   }
 }
 
-}  // namespace
-
-Alignment align(const Recording& recording, const Axes& fitted) {
+std::vector<Index> align_units(const Recording& recording, const Axes& fitted) {
   validate(recording);
+  check_bin_widths(recording.axes.bin_width, fitted.bin_width);
+  std::vector<Index> units = find_each(recording.axes.units, fitted.units);
+  for (const Index unit : recording.unit)
+    if (units[unit] == absent) refuse_name("unit", recording.axes.units[unit], fitted.units);
+  return units;
+}
+
+std::vector<Index> align_times(const Recording& recording, const Axes& fitted) {
   const Axes& given = recording.axes;
-  check_bin_widths(given.bin_width, fitted.bin_width);
   if (!given.origin.empty() && !fitted.origin.empty() && given.origin != fitted.origin) {
     throw InputError(fmt::format(
         "the bins start at {}, but the fit's start at {}. Give --align and --window as for the fit",
@@ -56,12 +61,9 @@ Alignment align(const Recording& recording, const Axes& fitted) {
   const Timeline given_times(given), fitted_times(fitted);
   const std::vector<Index> stimuli = find_each(given.stimuli, fitted.stimuli);
 
-  Alignment alignment{find_each(given.units, fitted.units), std::vector<Index>(given.times(), absent)};
-  for (const Index unit : recording.unit)
-    if (alignment.unit[unit] == absent) refuse_name("unit", given.units[unit], fitted.units);
-
+  std::vector<Index> times(given.times(), absent);
   for (const Index time : recording.time) {
-    if (alignment.time[time] != absent) continue;
+    if (times[time] != absent) continue;
     const std::string& name = given.stimuli[given_times.stimulus(time)];
     const Index stimulus = stimuli[given_times.stimulus(time)], bin = given_times.bin(time);
     if (stimulus == absent) refuse_name("stimulus", name, fitted.stimuli);
@@ -72,11 +74,12 @@ Alignment align(const Recording& recording, const Axes& fitted) {
                       "alike, or leave out its rows",
                       bin, shown(name), fitted.first_bin, last_bin));
     }
-    alignment.time[time] = fitted_times.start(stimulus) + bin - fitted.first_bin;
+    times[time] = fitted_times.start(stimulus) + bin - fitted.first_bin;
   }
-  return alignment;
+  return times;
 }
 
+/// For each of the fit's covariates, its column in the recording.
 std::vector<Index> align_covariates(const Recording& recording, const Axes& fitted) {
   std::vector<Index> columns = find_each(fitted.covariates, recording.axes.covariates);
   for (std::size_t r = 0; r < columns.size(); ++r) {
@@ -86,6 +89,44 @@ std::vector<Index> align_covariates(const Recording& recording, const Axes& fitt
     }
   }
   return columns;
+}
+
+}  // namespace
+
+Alignment align(const Recording& recording, const Axes& fitted) {
+  return {align_units(recording, fitted), align_times(recording, fitted)};
+}
+
+Recording on_fitted_units(const Recording& recording, const Result& result) {
+  const std::vector<Index> units = align_units(recording, result.axes);
+  const std::vector<Index> columns = align_covariates(recording, result.axes);
+  Recording moved{recording.axes,
+                  recording.trials,
+                  recording.unit,
+                  recording.time,
+                  recording.trial,
+                  recording.count,
+                  {},
+                  recording.exposure};
+  moved.axes.units = result.axes.units;
+  moved.axes.covariates = result.axes.covariates;
+  for (std::int32_t& unit : moved.unit) unit = static_cast<std::int32_t>(units[unit]);
+  moved.covariates.reserve(recording.size() * columns.size());
+  for (Index row = 0; row < recording.size(); ++row) {
+    for (Index r = 0; r < std::ssize(columns); ++r) {
+      const double value = recording.covariates[row * recording.axes.covariates.size() + columns[r]];
+      moved.covariates.push_back((value - result.covariate_centre[r]) / result.covariate_scale[r]);
+    }
+  }
+  return moved;
+}
+
+Recording on_fitted_axes(const Recording& recording, const Result& result) {
+  Recording moved = on_fitted_units(recording, result);
+  const std::vector<Index> times = align_times(recording, result.axes);
+  for (std::int32_t& time : moved.time) time = static_cast<std::int32_t>(times[time]);
+  moved.axes = result.axes;
+  return moved;
 }
 
 }  // namespace vmp::neurons_eye::detail

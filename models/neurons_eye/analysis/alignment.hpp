@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "vmp/neurons_eye/recording.hpp"
+#include "vmp/neurons_eye/result.hpp"
 
 namespace vmp::neurons_eye::detail {
 
@@ -16,7 +16,10 @@ struct Alignment {
 /// the fit.
 Alignment align(const Recording& recording, const Axes& fitted);
 
-/// For each of the fit's covariates, its column in the recording.
-std::vector<Index> align_covariates(const Recording& recording, const Axes& fitted);
+/// The recording with the fit's units, and with its covariates, standardised as the fit's were.
+Recording on_fitted_units(const Recording& recording, const Result& result);
+
+/// The same with the fit's stimuli too.
+Recording on_fitted_axes(const Recording& recording, const Result& result);
 
 }  // namespace vmp::neurons_eye::detail

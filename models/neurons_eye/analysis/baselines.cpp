@@ -4,9 +4,8 @@
 #include <cmath>
 #include <numeric>
 
-#include "neurons_eye/analysis/bisect.hpp"
-#include "neurons_eye/analysis/likelihood.hpp"
 #include "neurons_eye/pooled_counts.hpp"
+#include "vmp/nodes/special.hpp"
 
 namespace vmp::neurons_eye::detail {
 
@@ -28,6 +27,23 @@ std::vector<double> constant_rates(const PooledCounts& counts, Index units) {
   for (Index unit = 0; unit < units; ++unit)
     if (bins[unit] > 0) rates[unit] = rate(spikes[unit], bins[unit]);
   return rates;
+}
+
+Score score_constant(const std::vector<double>& rates, const Recording& held_out) {
+  Score total{.observations = held_out.size()};
+  std::vector<double> spikes(rates.size());
+  for (Index row = 0; row < held_out.size(); ++row) {
+    const double count = held_out.count[row], exposure = held_out.exposure_of(row);
+    total.spikes += held_out.count[row];
+    spikes[held_out.unit[row]] += count;
+    total.log_likelihood -= exposure * rates[held_out.unit[row]];
+    if (exposure != 1 && count > 0) total.log_likelihood += count * std::log(exposure);
+    if (count > 1) total.log_likelihood -= vmp::detail::log_gamma(count + 1);
+  }
+  for (std::size_t unit = 0; unit < rates.size(); ++unit)
+    total.log_likelihood += spikes[unit] * std::log(rates[unit]);
+  total.poisson_log_likelihood = total.constant_log_likelihood = total.log_likelihood;
+  return total;
 }
 
 ShrunkPsth::ShrunkPsth(const Recording& training)
@@ -60,7 +76,9 @@ double ShrunkPsth::choose_shrinkage(const Recording& training) const {
     }
     return slope >= 0;
   };
-  return std::exp(bisect(std::log(1e-3), std::log(1e9), 0.01, still_rising));
+  double best = std::log(1e3);
+  for (double step = std::log(1e3); step > 0.0025; step /= 2) best += still_rising(best) ? step : -step;
+  return std::exp(best);
 }
 
 double ShrunkPsth::rate(Index time, Index unit) const {
@@ -70,14 +88,11 @@ double ShrunkPsth::rate(Index time, Index unit) const {
 }
 
 Score ShrunkPsth::score(const Recording& held_out) const {
-  Score total{.observations = held_out.size()};
+  Score total = score_constant(constant_, held_out);
   for (Index row = 0; row < held_out.size(); ++row) {
-    const double count = held_out.count[row], exposure = held_out.exposure_of(row);
-    total.spikes += held_out.count[row];
+    const double own = rate(held_out.time[row], held_out.unit[row]), constant = constant_[held_out.unit[row]];
     total.log_likelihood +=
-        poisson_log_likelihood({count, exposure * rate(held_out.time[row], held_out.unit[row])});
-    total.constant_log_likelihood +=
-        poisson_log_likelihood({count, exposure * constant_[held_out.unit[row]]});
+        held_out.count[row] * std::log(own / constant) - held_out.exposure_of(row) * (own - constant);
   }
   total.poisson_log_likelihood = total.log_likelihood;
   return total;

@@ -13,6 +13,9 @@ PooledCounts pool(const Recording& recording);
 /// and an unobserved one the population's rate.
 std::vector<double> constant_rates(const PooledCounts& counts, Index units);
 
+/// Every likelihood of the score is that of these rates, one for each unit.
+Score score_constant(const std::vector<double>& rates, const Recording& held_out);
+
 /// The trial-averaged response, shrunk toward the constant rate as if each bin had seen w more spikes at that
 /// rate: (spikes + w) / (repeats + w / constant).
 class ShrunkPsth {

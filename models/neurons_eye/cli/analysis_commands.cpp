@@ -74,12 +74,16 @@ TextTable comparison_table(const Comparison& comparison) {
   return table;
 }
 
+void check_table_path(const Arguments& arguments) {
+  arguments.protect_inputs(arguments.out);
+  if (arguments.out.extension() == ".gz")
+    throw InputError("this table is written as plain CSV. Give an --out that does not end in .gz");
+}
+
 }  // namespace
 
 void run_predict(const Arguments& arguments) {
-  arguments.protect_inputs(arguments.out);
-  if (arguments.out.extension() == ".gz")
-    throw InputError("predictions are written as plain CSV. Give an --out that does not end in .gz");
+  check_table_path(arguments);
   write_predictions(arguments.load_fit(), arguments.out);
 }
 
@@ -91,6 +95,17 @@ void run_score(const Arguments& arguments) {
                  {"log_likelihood", fmt::format("{:.3f}", held_out.log_likelihood)},
                  {"bits_per_spike", fmt::format("{:.6f}", held_out.bits_per_spike())},
                  {"poisson_bits_per_spike", fmt::format("{:.6f}", held_out.poisson_bits_per_spike())}});
+}
+
+void run_tag(const Arguments& arguments) {
+  check_table_path(arguments);
+  const Result result = arguments.load_fit();
+  const Recording recording = arguments.read_like(result.axes);
+  ProgressBar bar;
+  const auto progress = [&](const Progress& now) {
+    bar.show(now.restart, now.restarts, fmt::format("sweep {}", now.sweeps));
+  };
+  write_tags(tag(result, recording, {arguments.per_trial, progress}), arguments.out);
 }
 
 void run_compare(const Arguments& arguments) {

@@ -18,7 +18,7 @@ struct Arguments {
 
   /// The model's flags that were given. A resumed fit applies them to its saved settings.
   std::vector<std::function<void(Settings&)>> changes;
-  bool resume = false, overwrite = false;
+  bool resume = false, overwrite = false, per_trial = false;
   double checkpoint_seconds = 30;
 
   Experiment experiment;

@@ -246,6 +246,13 @@ class CommandLine {
     add_folder();
     add_input_flags();
 
+    command("tag", "Infer the fit's features in other stimuli, with the units' baselines and gains held",
+            run_tag);
+    add_folder();
+    option("--out", arguments_.out, "FILE", "The table to write")->required();
+    flag("--per-trial", arguments_.per_trial, "Tag each trial alone, rather than pool the repeats");
+    add_input_flags();
+
     command("decode", "Decode labels from the features and from the counts", run_decode);
     add_folder();
     add_labels()->required();

@@ -10,6 +10,7 @@ void run_simulate(const Arguments& arguments);
 void run_fit(const Arguments& arguments);
 void run_predict(const Arguments& arguments);
 void run_score(const Arguments& arguments);
+void run_tag(const Arguments& arguments);
 void run_compare(const Arguments& arguments);
 void run_decode(const Arguments& arguments);
 void run_bin(const Arguments& arguments);

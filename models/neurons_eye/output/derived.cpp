@@ -4,7 +4,6 @@
 #include <cmath>
 
 #include "neurons_eye/analysis/categories.hpp"
-#include "neurons_eye/analysis/rates.hpp"
 
 namespace vmp::neurons_eye::detail {
 namespace {
@@ -70,8 +69,9 @@ GainPerStep gain_per_step(const Result& result, Index unit, Index covariate) {
   const Estimate& gain = result.covariate_gain;
   const Index i = unit * std::ssize(result.axes.covariates) + covariate;
   const double from_lower = std::pow(gain.lower[i], x), from_upper = std::pow(gain.upper[i], x);
-  return {step, mean_power(gain.mean[i], gain.mean_log[i], gain.variance_log[i], x),
-          std::min(from_lower, from_upper), std::max(from_lower, from_upper)};
+  const double mean =
+      x == 1 ? gain.mean[i] : std::exp(x * gain.mean_log[i] + x * x * gain.variance_log[i] / 2);
+  return {step, mean, std::min(from_lower, from_upper), std::max(from_lower, from_upper)};
 }
 
 }  // namespace vmp::neurons_eye::detail

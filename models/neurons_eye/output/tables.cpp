@@ -4,6 +4,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <numeric>
 #include <ostream>
 
 #include "neurons_eye/analysis/rates.hpp"
@@ -57,18 +58,24 @@ void write_predictions_table(const Result& result, std::ostream& out) {
   constexpr Index cells_in_memory = 1 << 16;
   const Axes& axes = result.axes;
   const Timeline timeline(axes);
-  const RateIntervals intervals(result);
+  const FormulaPosterior rates = rates_of(result);
   std::vector<std::string> units(axes.units.size());
   std::transform(axes.units.begin(), axes.units.end(), units.begin(), csv_field);
-  const auto lines_at = [&](Index time) {
-    const std::string start = time_fields(axes, timeline, time) + ',';
-    const std::vector<Interval> bounds = intervals.of_units(time);
+  const auto lines_between = [&](Index first, Index end) {
+    std::vector<Index> cells((end - first) * units.size());
+    std::iota(cells.begin(), cells.end(), first * std::ssize(units));
+    const FormulaPosterior some = rates.at(std::move(cells));
+    const Array mean = some.mean();
+    const std::vector<Array> ends = some.quantiles(central_interval);
     std::string lines;
-    for (Index unit = 0; unit < std::ssize(units); ++unit) {
-      lines.append(start).append(units[unit]);
-      for (const double value : {mean_rate(result, time, unit), bounds[unit].lower, bounds[unit].upper})
-        add_number(lines, value);
-      lines += '\n';
+    for (Index time = first, cell = 0; time < end; ++time) {
+      const std::string start = time_fields(axes, timeline, time) + ',';
+      for (const std::string& unit : units) {
+        lines.append(start).append(unit);
+        for (const double value : {mean[cell], ends[0][cell], ends[1][cell]}) add_number(lines, value);
+        lines += '\n';
+        ++cell;
+      }
     }
     return lines;
   };
@@ -78,24 +85,34 @@ void write_predictions_table(const Result& result, std::ostream& out) {
   for (Index first = 0; first < times && out; first += batch_size) {
     std::vector<std::string> batch(std::min(batch_size, times - first));
     vmp::detail::for_blocks(std::ssize(batch), 4, [&](Index begin, Index end) {
-      for (Index i = begin; i < end; ++i) batch[i] = lines_at(first + i);
+      batch[begin] = lines_between(first + begin, first + end);
     });
     for (const std::string& lines : batch) out << lines;
+  }
+}
+
+/// `trials` has a label for each stimulus, or is empty.
+void write_switches(const Axes& axes, const std::vector<std::string>& trials, const Array& features,
+                    std::ostream& out) {
+  const Index count = features.size() / std::max<Index>(axes.times(), 1);
+  out << (trials.empty() ? "stimulus,time" : "stimulus,trial,time");
+  for (Index k = 0; k < count; ++k) out << fmt::format(",feature_{}", k + 1);
+  out << '\n';
+  for (Index stimulus = 0, time = 0; stimulus < std::ssize(axes.stimuli); ++stimulus) {
+    std::string names = csv_field(axes.stimuli[stimulus]);
+    if (!trials.empty()) names += ',' + csv_field(trials[stimulus]);
+    for (Index bin = 0; bin < axes.stimulus_lengths[stimulus]; ++bin, ++time) {
+      std::string line = fmt::format("{},{}", names, axes.first_bin + bin);
+      for (Index k = 0; k < count; ++k) add_number(line, features(time, k));
+      out << line << '\n';
+    }
   }
 }
 
 }  // namespace
 
 void write_features_table(const Result& result, std::ostream& out) {
-  out << "stimulus,time";
-  for (Index k = 0; k < result.features_used(); ++k) out << fmt::format(",feature_{}", k + 1);
-  out << '\n';
-  const Timeline timeline(result.axes);
-  for (Index time = 0, times = result.axes.times(); time < times; ++time) {
-    std::string line = time_fields(result.axes, timeline, time);
-    for (Index k = 0; k < result.features_used(); ++k) add_number(line, result.features(time, k));
-    out << line << '\n';
-  }
+  write_switches(result.axes, {}, result.features, out);
 }
 
 void write_units_table(const Result& result, std::ostream& out) {
@@ -127,6 +144,11 @@ void write_dwell_table(const Result& result, std::ostream& out) {
 }
 
 }  // namespace detail
+
+void write_tags(const Tags& tags, const std::filesystem::path& file) {
+  vmp::detail::write_file(
+      file, [&](std::ostream& out) { detail::write_switches(tags.axes, tags.trials, tags.features, out); });
+}
 
 void write_predictions(const Result& result, const std::filesystem::path& file) {
   vmp::detail::write_file(file, [&](std::ostream& out) {

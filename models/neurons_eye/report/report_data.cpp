@@ -147,7 +147,7 @@ std::string report_data(const Result& result, const Labels& labels) {
       column_edges(axes, std::min(most_columns, most_feature_values / (result.features_used() + 1) + 1));
   const Edges coarse =
       column_edges(axes, std::min(most_columns, most_unit_points / (std::ssize(axes.units) + 1) + 1));
-  const RateIntervals intervals(result);
+  const FormulaPosterior predicted = rates_of(result);
   const Json data{{"units", axes.units},
                   {"stimuli", axes.stimuli},
                   {"stimulusLengths", axes.stimulus_lengths},
@@ -159,8 +159,8 @@ std::string report_data(const Result& result, const Labels& labels) {
                   {"labels", label_runs(labels, fine)},
                   {"labelCount", labels.names.size()},
                   {"match", matches(match_labels(result, labels), result.features_used())},
-                  {"population", rates(fine, population_trace(result, intervals, fine))},
-                  {"unitRates", rates(coarse, unit_traces(result, intervals, coarse))},
+                  {"population", rates(fine, population_trace(result, predicted, fine))},
+                  {"unitRates", rates(coarse, unit_traces(result, predicted, coarse))},
                   {"elboTrace", result.elbo_trace},
                   {"graph", Json::parse(outline_json(result.graph))},
                   {"settings", Json::parse(settings_json(result.settings))}};

@@ -1,6 +1,7 @@
 #include "neurons_eye/report/traces.hpp"
 
 #include <algorithm>
+#include <numeric>
 #include <utility>
 
 #include "vmp/detail/parallel.hpp"
@@ -24,18 +25,32 @@ std::pair<Index, Index> cells_between(const PooledCounts& counts, Index begin, I
   return {position(begin), position(end)};
 }
 
-std::vector<WeightedUnit> observed_units(const PooledCounts& counts, Index time) {
-  std::vector<WeightedUnit> units;
-  for (auto [cell, end] = cells_between(counts, time, time + 1); cell < end; ++cell)
-    units.push_back({counts.unit[cell], static_cast<double>(counts.repeats[cell])});
-  return units;
+/// Some of the rates at one time, each with its weight.
+struct WeightedRates {
+  std::vector<Index> elements;
+  std::vector<double> weights;
+};
+
+Index rate_of_cell(const Result& result, Index cell) {
+  return result.counts.time[cell] * std::ssize(result.axes.units) + result.counts.unit[cell];
 }
 
-std::vector<WeightedUnit> all_units(const Result& result, Index time) {
-  std::vector<WeightedUnit> units(result.axes.units.size());
-  for (Index unit = 0; unit < std::ssize(units); ++unit) units[unit] = {unit, token_weight};
-  for (const auto& [unit, repeats] : observed_units(result.counts, time)) units[unit].weight += repeats;
-  return units;
+WeightedRates observed_between(const Result& result, Index begin, Index end) {
+  WeightedRates observed;
+  for (auto [cell, last] = cells_between(result.counts, begin, end); cell < last; ++cell) {
+    observed.elements.push_back(rate_of_cell(result, cell));
+    observed.weights.push_back(result.counts.repeats[cell]);
+  }
+  return observed;
+}
+
+WeightedRates all_units(const Result& result, Index time) {
+  const Index units = std::ssize(result.axes.units);
+  WeightedRates all{std::vector<Index>(units), std::vector<double>(units, token_weight)};
+  std::iota(all.elements.begin(), all.elements.end(), time * units);
+  for (auto [cell, end] = cells_between(result.counts, time, time + 1); cell < end; ++cell)
+    all.weights[result.counts.unit[cell]] += result.counts.repeats[cell];
+  return all;
 }
 
 /// A few evenly spaced ones of [begin, end).
@@ -47,16 +62,15 @@ std::vector<Index> few_of(Index begin, Index end) {
 
 class RateSum {
  public:
-  void add_observed(const Result& result, Index cell) {
-    const PooledCounts& counts = result.counts;
+  void add_observed(const PooledCounts& counts, Index cell, double mean) {
     sums_.spikes += counts.spikes[cell];
     sums_.observations += counts.repeats[cell];
-    sums_.mean += counts.repeats[cell] * mean_rate(result, counts.time[cell], counts.unit[cell]);
+    sums_.mean += counts.repeats[cell] * mean;
   }
 
-  void add_interval(double weight, double mean, const Interval& interval) {
-    sums_.lower += weight * interval.lower;
-    sums_.upper += weight * interval.upper;
+  void add_interval(double weight, double mean, double lower, double upper) {
+    sums_.lower += weight * lower;
+    sums_.upper += weight * upper;
     mean_of_intervals_ += weight * mean;
     weight_of_intervals_ += weight;
   }
@@ -104,43 +118,52 @@ std::vector<double> feature_traces(const Result& result, const Edges& edges) {
   return traces;
 }
 
-std::vector<RatePoint> unit_traces(const Result& result, const RateIntervals& intervals, const Edges& edges) {
+std::vector<RatePoint> unit_traces(const Result& result, const FormulaPosterior& rates, const Edges& edges) {
+  const PooledCounts& counts = result.counts;
   const Index units = std::ssize(result.axes.units);
   std::vector<RatePoint> points((edges.size() - 1) * units);
   each_column(edges, [&](Index column) {
     std::vector<RateSum> sums(units);
-    for (auto [cell, end] = cells_between(result.counts, edges[column], edges[column + 1]); cell < end;
-         ++cell)
-      sums[result.counts.unit[cell]].add_observed(result, cell);
+    Index cell = cells_between(counts, edges[column], edges[column + 1]).first;
+    for (const double mean :
+         rates.at(observed_between(result, edges[column], edges[column + 1]).elements).mean()) {
+      sums[counts.unit[cell]].add_observed(counts, cell, mean);
+      ++cell;
+    }
     for (const Index time : few_of(edges[column], edges[column + 1])) {
-      const std::vector<Interval> bounds = intervals.of_units(time);
-      for (const auto& [unit, weight] : all_units(result, time))
-        sums[unit].add_interval(weight, mean_rate(result, time, unit), bounds[unit]);
+      const auto [elements, weights] = all_units(result, time);
+      const FormulaPosterior now = rates.at(elements);
+      const Array mean = now.mean();
+      const std::vector<Array> ends = now.quantiles(central_interval);
+      for (Index unit = 0; unit < units; ++unit)
+        sums[unit].add_interval(weights[unit], mean[unit], ends[0][unit], ends[1][unit]);
     }
     std::ranges::transform(sums, points.begin() + column * units, &RateSum::point);
   });
   return points;
 }
 
-std::vector<RatePoint> population_trace(const Result& result, const RateIntervals& intervals,
+std::vector<RatePoint> population_trace(const Result& result, const FormulaPosterior& rates,
                                         const Edges& edges) {
   const PooledCounts& counts = result.counts;
   std::vector<RatePoint> points(edges.size() - 1);
   each_column(edges, [&](Index column) {
     RateSum sum;
-    const auto add_interval = [&](Index time, const std::vector<WeightedUnit>& units) {
-      const Interval bounds = intervals.of_average(time, units);
-      for (const auto& [unit, weight] : units)
-        sum.add_interval(weight, mean_rate(result, time, unit), bounds);
+    const auto add_interval = [&](const WeightedRates& some) {
+      const FormulaPosterior average = rates.average(some.elements, some.weights);
+      const std::vector<Array> ends = average.quantiles(central_interval);
+      sum.add_interval(std::accumulate(some.weights.begin(), some.weights.end(), 0.0), average.mean()[0],
+                       ends[0][0], ends[1][0]);
     };
     const auto [first, end] = cells_between(counts, edges[column], edges[column + 1]);
-    for (Index cell = first; cell < end; ++cell) sum.add_observed(result, cell);
+    const Array means = rates.at(observed_between(result, edges[column], edges[column + 1]).elements).mean();
+    for (Index cell = first; cell < end; ++cell) sum.add_observed(counts, cell, means[cell - first]);
     Index last_time = -1;
     for (const Index cell : few_of(first, end)) {
       const Index time = counts.time[cell];
-      if (std::exchange(last_time, time) != time) add_interval(time, observed_units(counts, time));
+      if (std::exchange(last_time, time) != time) add_interval(observed_between(result, time, time + 1));
     }
-    if (first == end) add_interval(edges[column], all_units(result, edges[column]));
+    if (first == end) add_interval(all_units(result, edges[column]));
     points[column] = sum.point();
   });
   return points;

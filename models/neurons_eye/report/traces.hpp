@@ -26,11 +26,11 @@ struct RatePoint {
 /// Columns x features: the mean P(on).
 std::vector<double> feature_traces(const Result& result, const Edges& edges);
 
-/// Columns x units.
-std::vector<RatePoint> unit_traces(const Result& result, const RateIntervals& intervals, const Edges& edges);
+/// Columns x units. `rates` is from `rates_of`.
+std::vector<RatePoint> unit_traces(const Result& result, const FormulaPosterior& rates, const Edges& edges);
 
 /// One per column, over all units.
-std::vector<RatePoint> population_trace(const Result& result, const RateIntervals& intervals,
+std::vector<RatePoint> population_trace(const Result& result, const FormulaPosterior& rates,
                                         const Edges& edges);
 
 }  // namespace vmp::neurons_eye::detail

@@ -7,7 +7,6 @@
 #include <vector>
 
 #include "neurons_eye/analysis/baselines.hpp"
-#include "neurons_eye/analysis/rates.hpp"
 #include "vmp/neurons_eye/labels.hpp"
 #include "vmp/neurons_eye/result.hpp"
 
@@ -47,6 +46,20 @@ inline std::vector<std::string> numbered(const std::string& prefix, Index count)
   return names;
 }
 
+/// By a plain loop, at covariates in the user's units.
+inline double mean_rate(const Result& result, Index time, Index unit, const double* covariates) {
+  double rate = result.baseline.mean(unit);
+  for (Index k = 0; k < result.features_used(); ++k)
+    rate *= 1 + result.features(time, k) * (result.gain.mean(unit, k) - 1);
+  const Estimate& gain = result.covariate_gain;
+  for (Index r = 0; r < std::ssize(result.axes.covariates); ++r) {
+    const double x = (covariates[r] - result.covariate_centre(r)) / result.covariate_scale(r);
+    rate *= x == 1 ? gain.mean(unit, r)
+                   : std::exp(x * gain.mean_log(unit, r) + x * x * gain.variance_log(unit, r) / 2);
+  }
+  return rate;
+}
+
 /// Poisson counts at the result's mean rates, with every unit in every trial.
 inline Recording draw_trials(const Result& result, int repeats, unsigned seed = 1) {
   std::mt19937 random(seed);
@@ -60,8 +73,9 @@ inline Recording draw_trials(const Result& result, int repeats, unsigned seed = 
         recording.unit.push_back(unit);
         recording.trial.push_back(trial);
         recording.time.push_back(time);
-        recording.count.push_back(
-            std::poisson_distribution<>(neurons_eye::detail::mean_rate(result, time, unit))(random));
+        recording.count.push_back(std::poisson_distribution<>(mean_rate(
+            result, time, unit, result.covariate_mean.data() + time * result.axes.covariates.size()))(
+            random));
         for (Index r = 0; r < std::ssize(result.axes.covariates); ++r)
           recording.covariates.push_back(result.covariate_mean(time, r));
       }

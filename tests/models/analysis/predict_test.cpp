@@ -1,11 +1,11 @@
 #include <doctest/doctest.h>
 
 #include "made_up_fit.hpp"
+#include "neurons_eye/analysis/rates.hpp"
 #include "vmp/neurons_eye/analysis.hpp"
 
 using namespace vmp;
 using namespace vmp::neurons_eye;
-using neurons_eye::detail::Interval;
 using Values = std::vector<double>;
 
 namespace {
@@ -23,6 +23,10 @@ struct Draws {
     for (double& rate : rates)
       if (on(random)) rate *= gamma(random);
   }
+};
+
+struct Interval {
+  double lower, upper;
 };
 
 /// The tolerance is four standard errors of a tail's share.
@@ -115,13 +119,25 @@ TEST_CASE("intervals leave 2.5% of posterior draws on each side") {
 TEST_CASE("intervals include the covariates' gains") {
   Result result = test::made_up_fit({.units = 1, .stimuli = 1, .bins = 1, .features = 0});
   result.covariate_mean = {{1, -10}};
-  test::set_gamma(result.covariate_gain, 0, 2, 1.4);
-  test::set_log_normal(result.covariate_gain, 1, 0.3, 0.05);
   Draws drawn;
   drawn.times_gamma(80, result.baseline.mean[0]);
-  drawn.times_gamma(2, 1.4);
-  std::lognormal_distribution<> gain(0.3, std::sqrt(0.05));
-  for (double& rate : drawn.rates) rate *= std::pow(gain(drawn.random), -2.5);
+  const Values powers{1, -2.5};
+  // A fit gives the gains of all its covariates one family.
+  SUBCASE("Gamma") {
+    for (const Index r : {0, 1}) {
+      const double shape = r == 0 ? 2 : 20;
+      test::set_gamma(result.covariate_gain, r, shape, 1.4);
+      std::gamma_distribution<> gain(shape, 1.4 / shape);
+      for (double& rate : drawn.rates) rate *= std::pow(gain(drawn.random), powers[r]);
+    }
+  }
+  SUBCASE("log-normal") {
+    for (const Index r : {0, 1}) {
+      test::set_log_normal(result.covariate_gain, r, 0.3, 0.05);
+      std::lognormal_distribution<> gain(0.3, std::sqrt(0.05));
+      for (double& rate : drawn.rates) rate *= std::pow(gain(drawn.random), powers[r]);
+    }
+  }
   const Prediction prediction = predict(result);
   check_tails(drawn.rates, {prediction.lower[0], prediction.upper[0]});
 }
@@ -130,7 +146,7 @@ TEST_CASE("the interval of an average over units shares their uncertain feature"
   Result result =
       test::made_up_fit({.units = 4, .stimuli = 1, .bins = 1, .features = 1, .covariates = false});
   for (Index unit = 0; unit < 4; ++unit) test::set_gamma(result.gain, unit, 4000, 1.5 + unit / 2.0);
-  const std::vector<neurons_eye::detail::WeightedUnit> units{{0, 3}, {1, 1}, {3, 4}};
+  const std::vector<std::pair<Index, double>> units{{0, 3}, {1, 1}, {3, 4}};
   for (const double p_on : {1.0, 0.9}) {
     result.features[0] = p_on;
     std::mt19937 random(5);
@@ -143,7 +159,8 @@ TEST_CASE("the interval of an average over units shares their uncertain feature"
         average += weight / 8 * baseline * (on ? gain : 1);
       }
     }
-    check_tails(averages, neurons_eye::detail::RateIntervals(result).of_average(0, units));
+    const FormulaPosterior average = neurons_eye::detail::rates_of(result).average({0, 1, 3}, {3, 1, 4});
+    check_tails(averages, {average.quantile(0.025)(), average.quantile(0.975)()});
   }
 }
 

@@ -4,14 +4,13 @@
 #include <map>
 
 #include "made_up_fit.hpp"
-#include "neurons_eye/analysis/likelihood.hpp"
 #include "support/errors.hpp"
+#include "support/noisy_counts.hpp"
 #include "vmp/error.hpp"
 #include "vmp/neurons_eye/analysis.hpp"
 
 using namespace vmp;
 using namespace vmp::neurons_eye;
-namespace inner = neurons_eye::detail;
 
 namespace {
 
@@ -38,12 +37,12 @@ TEST_CASE("a score adds up its presentations, each at its own covariates") {
   std::vector<double> constant(3);
   for (Index row = 0; row < training.size(); ++row)
     constant[training.unit[row]] += training.count[row] / 48.0;
-  std::map<std::array<int, 3>, std::vector<inner::PredictedCount>> presentations;
+  std::map<std::array<int, 3>, std::vector<test::PredictedCount>> presentations;
   double spikes = 0, at_mean = 0, at_constant = 0;
   for (Index row = 0; row < trials.size(); ++row) {
     const int unit = trials.unit[row], time = trials.time[row];
     const double count = trials.count[row];
-    const double rate = inner::mean_rate(result, time, unit, &trials.covariates[2 * row]);
+    const double rate = test::mean_rate(result, time, unit, &trials.covariates[2 * row]);
     presentations[{unit, time / 6, trials.trial[row]}].push_back({count, rate});
     spikes += count;
     at_mean += log_poisson(count, rate);
@@ -54,7 +53,8 @@ TEST_CASE("a score adds up its presentations, each at its own covariates") {
   for (const Noise noise : {Noise::none, Noise::independent, Noise::trial, Noise::autocorrelated}) {
     double expected = 0;
     for (const auto& [key, bins] : presentations)
-      expected += inner::presentation_log_likelihood(bins, noise, result.dispersion.mean[key[0]]);
+      expected +=
+          test::score_with_gains(bins, static_cast<test::Gains>(noise), result.dispersion.mean[key[0]]);
     result.settings.noise = noise;
     const Score scored = score(result, trials);
     CHECK(scored.observations == 72);

@@ -66,8 +66,8 @@ TEST_CASE("units.csv gives rates in Hz and covariate gains in the user's units")
 
   const double step = 10, at_centre[] = {0, 40}, a_step_up[] = {0, 40 + step};
   CHECK(table(1, "covariate_contrast_step") == step);
-  CHECK(table(1, "covariate_contrast") == neurons_eye::detail::mean_rate(result, 0, 1, a_step_up) /
-                                              neurons_eye::detail::mean_rate(result, 0, 1, at_centre));
+  CHECK(table(1, "covariate_contrast") ==
+        test::mean_rate(result, 0, 1, a_step_up) / test::mean_rate(result, 0, 1, at_centre));
   CHECK(table(1, "covariate_contrast_upper") == std::sqrt(result.covariate_gain.upper(1, 1)));
 }
 

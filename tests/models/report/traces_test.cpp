@@ -25,7 +25,7 @@ TEST_CASE("traces average over the observations of a column") {
   const Prediction rates = predict(result);
   const Edges edges{0, 2, 4};
 
-  const auto units = unit_traces(result, RateIntervals(result), edges);
+  const auto units = unit_traces(result, rates_of(result), edges);
   REQUIRE(units.size() == 4);
   CHECK(units[0].spikes == 12);
   CHECK(units[0].observations == 4);
@@ -34,7 +34,7 @@ TEST_CASE("traces average over the observations of a column") {
   CHECK(units[3].observations == 0);
   CHECK(units[3].lower == doctest::Approx((rates.lower(2, 1) + rates.lower(3, 1)) / 2));
 
-  const RatePoint population = population_trace(result, RateIntervals(result), edges).front();
+  const RatePoint population = population_trace(result, rates_of(result), edges).front();
   CHECK(population.spikes == 16);
   CHECK(population.mean ==
         doctest::Approx((3 * rates.mean(0, 0) + 2 * rates.mean(0, 1) + rates.mean(1, 0)) / 6));

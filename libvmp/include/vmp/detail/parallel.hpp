@@ -1,10 +1,4 @@
 #pragma once
 
 #include "vmp/plugin/numerics.hpp"
-
-namespace vmp::detail {
-
-/// Runs `work` with at most `threads` threads for the loops inside it; 0 means every core.
-void with_threads(int threads, const std::function<void()>& work);
-
-}  // namespace vmp::detail
+#include "vmp/plugin/threads.hpp"

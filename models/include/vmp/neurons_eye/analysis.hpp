@@ -58,6 +58,23 @@ struct Score {
 /// Scores other trials. Units, stimuli and covariates are matched to the fit's by name, and bins by number.
 Score score(const Result& result, const Recording& recording);
 
+/// The features of stimuli that a fit has not seen.
+struct Tags {
+  Axes axes;                        ///< With `per_trial`, a stimulus is listed once for each of its trials.
+  std::vector<std::string> trials;  ///< With `per_trial`, the trial of each of those.
+  Array features;                   ///< Times x features: P(on).
+};
+
+struct TagOptions {
+  bool per_trial = false;  ///< Tag each trial from its own spikes alone, rather than pool the repeats.
+  /// Called after every sweep. Throw from it to stop.
+  std::function<void(const Progress&)> progress{};
+};
+
+/// Infers the fit's features in other trials, of any stimuli, with what it learned of the units held.
+/// Units and covariates are matched to the fit's by name.
+Tags tag(const Result& result, const Recording& recording, const TagOptions& options = {});
+
 struct Split {
   Recording training;
   Recording held_out;

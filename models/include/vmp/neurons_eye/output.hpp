@@ -11,6 +11,7 @@
 namespace vmp::neurons_eye {
 
 struct Labels;
+struct Tags;
 
 struct OutputOptions {
   const Labels* labels = nullptr;  ///< To set beside the features.
@@ -27,6 +28,9 @@ void write_report(const Result& result, const std::filesystem::path& file, const
 
 /// The table `stimulus,time,unit,mean,lower,upper` of `predict`, without holding it in memory.
 void write_predictions(const Result& result, const std::filesystem::path& file);
+
+/// The columns of features.csv, with `trial` after `stimulus` if each trial was tagged alone.
+void write_tags(const Tags& tags, const std::filesystem::path& file);
 
 /// What was found, in plain words and a small table, as lines for a terminal.
 std::string describe(const Result& result, const OutputOptions& options = {});

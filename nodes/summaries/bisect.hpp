@@ -1,6 +1,6 @@
 #pragma once
 
-namespace vmp::neurons_eye::detail {
+namespace vmp::detail::summaries {
 
 /// The point of [low, high] at which `too_low` turns from true to false.
 template <class Predicate>
@@ -13,4 +13,4 @@ double bisect(double low, double high, double tolerance, const Predicate& too_lo
   return (low + high) / 2;
 }
 
-}  // namespace vmp::neurons_eye::detail
+}  // namespace vmp::detail::summaries

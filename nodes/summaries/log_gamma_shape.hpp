@@ -3,21 +3,20 @@
 // log-Gammas.
 #pragma once
 
-namespace vmp::neurons_eye::detail {
+#include <vector>
 
-struct Interval {
-  double lower;
-  double upper;
-};
-
-/// The probability beyond each end of a 95% interval.
-inline constexpr double tail_probability = 0.025;
-
-/// The shape of the Gamma whose log has this variance.
-double gamma_shape_from_variance_log(double variance_log);
+namespace vmp::detail::summaries {
 
 /// The third cumulant of the log of a Gamma.
 double third_cumulant_log(double shape);
+
+/// A probability, with its quantile in each row of the table.
+struct Level {
+  explicit Level(double below);
+
+  double probability;
+  std::vector<double> quantiles;
+};
 
 /// One member of the family, interpolated from a table.
 class LogGammaShape {
@@ -26,14 +25,12 @@ class LogGammaShape {
   explicit LogGammaShape(double skewness);
 
   double cdf(double z) const;
-  Interval interval() const;
+  double quantile(const Level& level) const;
 
  private:
-  struct Row;
-  static const Row* table();
-
-  const Row* row_;
+  int row_;
+  const float* cdf_;  ///< Of that row, and then of the next.
   double toward_next_row_;
 };
 
-}  // namespace vmp::neurons_eye::detail
+}  // namespace vmp::detail::summaries

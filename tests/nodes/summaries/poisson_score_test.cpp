@@ -1,18 +1,19 @@
-#include "neurons_eye/analysis/likelihood.hpp"
-
 #include <doctest/doctest.h>
 
 #include <cmath>
 #include <random>
 #include <vector>
 
-using namespace vmp::neurons_eye;
-using namespace vmp::neurons_eye::detail;
+#include "support/noisy_counts.hpp"
+
+using vmp::test::Gains;
+using vmp::test::PredictedCount;
+using vmp::test::score_with_gains;
 using Bins = std::vector<PredictedCount>;
 
 namespace {
 
-double poisson(double count, double rate) {
+double poisson_mass(double count, double rate) {
   return std::exp(count * std::log(rate) - rate - std::lgamma(count + 1));
 }
 
@@ -36,15 +37,14 @@ auto close_to(double value) { return doctest::Approx(value).epsilon(1e-6); }
 TEST_CASE("each noise model's likelihood is the integral over its gains") {
   const Bins bins{{3, 1.4}, {0, 0.6}};
   const double s = 3.5;
-  const auto first = [](double theta) { return poisson(3, 1.4 * theta); };
-  const auto second = [](double theta) { return poisson(0, 0.6 * theta); };
-  const auto likelihood = [&](Noise noise) { return std::exp(presentation_log_likelihood(bins, noise, s)); };
-  CHECK(likelihood(Noise::none) == close_to(first(1) * second(1)));
-  CHECK(likelihood(Noise::independent) ==
-        close_to(average_over_gain(s, first) * average_over_gain(s, second)));
-  CHECK(likelihood(Noise::trial) ==
+  const auto first = [](double theta) { return poisson_mass(3, 1.4 * theta); };
+  const auto second = [](double theta) { return poisson_mass(0, 0.6 * theta); };
+  const auto likelihood = [&](Gains gains) { return std::exp(score_with_gains(bins, gains, s)); };
+  CHECK(likelihood(Gains::none) == close_to(first(1) * second(1)));
+  CHECK(likelihood(Gains::each) == close_to(average_over_gain(s, first) * average_over_gain(s, second)));
+  CHECK(likelihood(Gains::shared) ==
         close_to(average_over_gain(s, [&](double theta) { return first(theta) * second(theta); })));
-  CHECK(likelihood(Noise::autocorrelated) == close_to(average_over_gain(s, [&](double theta) {
+  CHECK(likelihood(Gains::walk) == close_to(average_over_gain(s, [&](double theta) {
           return first(theta) * average_over_gain(s, [&](double phi) { return second(theta * phi); });
         })));
 }
@@ -60,23 +60,22 @@ TEST_CASE("the walk's filter agrees with an average over drawn walks") {
       double theta = 1, likelihood = 1;
       for (const PredictedCount& bin : bins) {
         theta *= innovation(random);
-        likelihood *= poisson(bin.count, bin.rate * theta);
+        likelihood *= poisson_mass(bin.count, bin.rate * theta);
       }
       sum += likelihood;
     }
-    CHECK(std::abs(presentation_log_likelihood(bins, Noise::autocorrelated, s) - std::log(sum / walks)) <
-          0.06);
+    CHECK(std::abs(score_with_gains(bins, Gains::walk, s) - std::log(sum / walks)) < 0.06);
   }
 }
 
 TEST_CASE("the walk's probabilities of a last count add up to that of the counts before it") {
   for (const double s : {0.6, 25.0}) {
     Bins bins{{2, 0.7}, {0, 0.4}, {1, 0.2}};
-    const double before = presentation_log_likelihood(bins, Noise::autocorrelated, s);
+    const double before = score_with_gains(bins, Gains::walk, s);
     bins.push_back({0, 0.01});
     double sum = 0;
     for (; bins.back().count < 40; ++bins.back().count)
-      sum += std::exp(presentation_log_likelihood(bins, Noise::autocorrelated, s) - before);
+      sum += std::exp(score_with_gains(bins, Gains::walk, s) - before);
     CHECK(sum == doctest::Approx(1).epsilon(1e-4));
   }
 }
@@ -84,8 +83,8 @@ TEST_CASE("the walk's probabilities of a last count add up to that of the counts
 TEST_CASE("the walk's filter reaches its limits") {
   SUBCASE("tiny innovations leave a Poisson") {
     const Bins bins(50, {2, 1.5});
-    CHECK(presentation_log_likelihood(bins, Noise::autocorrelated, 1e8) ==
-          doctest::Approx(presentation_log_likelihood(bins, Noise::none, 0)).epsilon(1e-4));
+    CHECK(score_with_gains(bins, Gains::walk, 1e8) ==
+          doctest::Approx(score_with_gains(bins, Gains::none, 0)).epsilon(1e-4));
   }
   SUBCASE("huge counts reveal the gain, which leaves the innovations' density") {
     const Bins bins{{3e7, 2e7}, {1e7, 2e7}, {5e7, 4e7}};
@@ -96,11 +95,11 @@ TEST_CASE("the walk's filter reaches its limits") {
       expected += s * (std::log(s * phi) - phi) - std::lgamma(s) - std::log(bin.count);
       theta *= phi;
     }
-    CHECK(presentation_log_likelihood(bins, Noise::autocorrelated, s) == close_to(expected));
+    CHECK(score_with_gains(bins, Gains::walk, s) == close_to(expected));
   }
   SUBCASE("a burst after a long silence is unlikely but possible") {
     Bins bins(200, {0, 2});
     bins.push_back({500, 2});
-    CHECK(std::isfinite(presentation_log_likelihood(bins, Noise::autocorrelated, 8)));
+    CHECK(std::isfinite(score_with_gains(bins, Gains::walk, 8)));
   }
 }

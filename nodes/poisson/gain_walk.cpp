@@ -1,9 +1,9 @@
 // A filter on a grid in log theta. Given the last bin's theta', the next count is negative binomial, and
 //
-//     theta | theta', count ~ Gamma(s + count, s / theta' + rate).
+//     theta | theta', count ~ Gamma(shape + count, gain_rate / theta' + rate).
 //
 // So the grid need only resolve that Gamma, and can follow the posterior wherever the counts take it.
-#include "neurons_eye/analysis/gain_walk.hpp"
+#include "poisson/gain_walk.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -11,15 +11,16 @@
 #include <vector>
 
 #include "vmp/array.hpp"
+#include "vmp/nodes/special.hpp"
 
-namespace vmp::neurons_eye::detail {
+namespace vmp::detail {
 namespace {
 
 /// Paths less likely than the best by this many nats are dropped.
 constexpr double depth = 36;
 
 /// The probabilities of log theta = origin + i * step.
-struct Grid {
+struct WalkGrid {
   double origin = 0;
   double step = 1;
   std::vector<double> weights{1};
@@ -34,14 +35,14 @@ struct Branch {
 };
 
 /// Weighs each point by the probability of the count, up to a constant.
-std::vector<Branch> branch(const Grid& grid, const PredictedCount& bin, double s) {
-  const double shape = s + bin.count, growth = std::log1p(bin.count / s);
+std::vector<Branch> branch(const WalkGrid& grid, const GainedCount& bin) {
+  const double shape = bin.shape + bin.count, growth = std::log(shape / bin.gain_rate);
   std::vector<Branch> branches;
   branches.reserve(grid.weights.size());
   for (Index i = 0; i < std::ssize(grid.weights); ++i) {
     if (grid.weights[i] == 0) continue;
     const double log_theta = grid.origin + i * grid.step;
-    const double shrinkage = std::log1p(bin.rate * std::exp(log_theta) / s);
+    const double shrinkage = std::log1p(bin.rate * std::exp(log_theta) / bin.gain_rate);
     branches.push_back({.log_weight = std::log(grid.weights[i]) + bin.count * log_theta - shape * shrinkage,
                         .mode = log_theta + growth - shrinkage});
   }
@@ -60,7 +61,7 @@ double normalise(std::vector<Branch>& branches) {
 }
 
 /// Adds up the branches' log-Gamma densities, exp(-shape (e^d - 1 - d)) at a distance d from the mode.
-Grid spread(std::vector<Branch>& branches, double shape) {
+WalkGrid spread(std::vector<Branch>& branches, double shape) {
   double lowest = std::numeric_limits<double>::infinity(), highest = -lowest;
   for (Branch& one : branches) {
     const double fall = std::max(depth + one.log_weight, 1.0) / shape, reach = fall + std::sqrt(2 * fall);
@@ -71,7 +72,7 @@ Grid spread(std::vector<Branch>& branches, double shape) {
   }
   // The trapezoid rule converges geometrically here: about one point per standard deviation is enough.
   const double step = 0.85 / std::sqrt(shape + 2);
-  Grid grid{lowest, step, std::vector<double>(static_cast<Index>((highest - lowest) / step) + 1)};
+  WalkGrid grid{lowest, step, std::vector<double>(static_cast<Index>((highest - lowest) / step) + 1)};
   const double log_peak = std::log(step) + shape * (std::log(shape) - 1) - log_gamma(shape);
   const double ratio = std::exp(-step);
   for (const Branch& one : branches) {
@@ -87,20 +88,18 @@ Grid spread(std::vector<Branch>& branches, double shape) {
 
 }  // namespace
 
-double gain_walk_log_likelihood(std::span<const PredictedCount> bins, double s) {
-  Grid grid;
+double log_walk_average(std::span<const GainedCount> bins) {
+  WalkGrid grid;
   double total = 0;
-  for (const PredictedCount& bin : bins) {
-    std::vector<Branch> branches = branch(grid, bin, s);
+  for (const GainedCount& bin : bins) {
+    std::vector<Branch> branches = branch(grid, bin);
     total += normalise(branches);
-    if (bin.count > 0) {
-      total += log_gamma(s + bin.count) - log_gamma(s) - log_gamma(bin.count + 1) +
-               bin.count * std::log(bin.rate / s);
-    }
+    if (bin.count > 0)
+      total += log_gamma(bin.shape + bin.count) - log_gamma(bin.shape) - bin.count * std::log(bin.gain_rate);
     if (!std::isfinite(total)) break;
-    grid = spread(branches, s + bin.count);
+    grid = spread(branches, bin.shape + bin.count);
   }
   return total;
 }
 
-}  // namespace vmp::neurons_eye::detail
+}  // namespace vmp::detail

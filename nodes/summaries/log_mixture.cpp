@@ -1,15 +1,15 @@
 // Each uncertain term doubles the components of the mixture, so close ones are merged to keep the cost linear
 // in the number of terms.
-#include "neurons_eye/analysis/log_mixture.hpp"
+#include "summaries/log_mixture.hpp"
 
 #include <algorithm>
 #include <array>
 #include <cmath>
 #include <limits>
 
-#include "neurons_eye/analysis/bisect.hpp"
+#include "summaries/bisect.hpp"
 
-namespace vmp::neurons_eye::detail {
+namespace vmp::detail::summaries {
 namespace {
 
 constexpr double infinity = std::numeric_limits<double>::infinity();
@@ -49,11 +49,7 @@ struct Matched {
         shape(log.third / (deviation * deviation * deviation)) {}
 
   double cdf(double x) const { return shape.cdf((x - mean) / deviation); }
-
-  Interval interval() const {
-    const Interval z = shape.interval();
-    return {mean + z.lower * deviation, mean + z.upper * deviation};
-  }
+  double quantile(const Level& level) const { return mean + shape.quantile(level) * deviation; }
 };
 
 class Mixture {
@@ -75,27 +71,27 @@ class Mixture {
     size_ *= 2;
   }
 
-  Interval interval() const {
+  void quantiles(const std::vector<const Level*>& levels, double* out) const {
     std::array<Matched, most_components> matched;
-    // A quantile of the mixture lies between those of its components; with one, there is nothing to search.
-    Interval least{infinity, infinity}, most{-infinity, -infinity};
     double narrowest = 1;
     for (int i = 0; i < size_; ++i) {
       matched[i] = Matched(components_[i].log);
-      const Interval own = matched[i].interval();
-      least = {std::min(least.lower, own.lower), std::min(least.upper, own.upper)};
-      most = {std::max(most.lower, own.lower), std::max(most.upper, own.upper)};
       narrowest = std::min(narrowest, matched[i].deviation);
     }
-    const auto quantile = [&](double p, double low, double high) {
-      return bisect(low, high, 0.01 * narrowest, [&](double x) {
+    for (const Level* level : levels) {
+      // A quantile of the mixture lies between those of its components; with one, there is nothing to search.
+      double least = infinity, most = -infinity;
+      for (int i = 0; i < size_; ++i) {
+        const double own = matched[i].quantile(*level);
+        least = std::min(least, own);
+        most = std::max(most, own);
+      }
+      *out++ = bisect(least, most, 0.01 * narrowest, [&](double x) {
         double below = 0;
         for (int i = 0; i < size_; ++i) below += components_[i].weight * matched[i].cdf(x);
-        return below < p;
+        return below < level->probability;
       });
-    };
-    return {quantile(tail_probability, least.lower, most.lower),
-            quantile(1 - tail_probability, least.upper, most.upper)};
+    }
   }
 
  private:
@@ -133,7 +129,12 @@ Cumulants overall(const UncertainTerm& term) {
 
 }  // namespace
 
-Interval rate_interval(Cumulants certain, std::span<UncertainTerm> uncertain) {
+void product_quantiles(Cumulants certain, std::span<UncertainTerm> uncertain,
+                       const std::vector<const Level*>& levels, double* quantiles) {
+  if (!std::isfinite(certain.mean)) {
+    std::fill_n(quantiles, levels.size(), std::exp(certain.mean));
+    return;
+  }
   // The largest terms come last, where merging has not blurred them.
   std::sort(uncertain.begin(), uncertain.end(),
             [](const auto& a, const auto& b) { return mean_square(a) < mean_square(b); });
@@ -143,8 +144,8 @@ Interval rate_interval(Cumulants certain, std::span<UncertainTerm> uncertain) {
     certain += overall(*term);
   Mixture mixture(certain);
   for (; term != uncertain.end(); ++term) mixture.add(*term);
-  const Interval log = mixture.interval();
-  return {std::exp(log.lower), std::exp(log.upper)};
+  mixture.quantiles(levels, quantiles);
+  for (std::size_t i = 0; i < levels.size(); ++i) quantiles[i] = std::exp(quantiles[i]);
 }
 
-}  // namespace vmp::neurons_eye::detail
+}  // namespace vmp::detail::summaries

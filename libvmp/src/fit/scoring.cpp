@@ -1,0 +1,26 @@
+#include "vmp/plugin/scoring.hpp"
+
+#include "src/fit/fit_data.hpp"
+#include "src/fit/sampler.hpp"
+
+namespace vmp {
+
+std::vector<Expr> plugin::arguments_of(const Var& variable) {
+  return detail::with_graph(variable.detail_graph()->variables[variable.detail_id()].given,
+                            variable.detail_graph());
+}
+
+Var plugin::variable_of(const Posterior& posterior) {
+  return {std::const_pointer_cast<detail::Declarations>(posterior.detail_fit().origin),
+          posterior.detail_id()};
+}
+
+Array plugin::draw_from(const Posterior& posterior, Random& random) {
+  const detail::FitData& fit = posterior.detail_fit();
+  const detail::Vertex& variable = fit.model->variables[posterior.detail_id()];
+  Array values = detail::blank_values(variable);
+  variable.family->sample(*fit.state.beliefs[posterior.detail_id()], random, values.data());
+  return values;
+}
+
+}  // namespace vmp
