@@ -3,6 +3,7 @@
 
 #include <optional>
 
+#include "neurons_eye/checks/trials.hpp"
 #include "vmp/expr.hpp"
 #include "vmp/neurons_eye/recording.hpp"
 #include "vmp/neurons_eye/settings.hpp"
@@ -16,6 +17,9 @@ struct Design {
   Plate row;
   Expr x;                        ///< The covariates.
   std::optional<Expr> exposure;  ///< By row, if bins differ in duration.
+  std::optional<Plate> trial{};  ///< One trial of all units recorded together, if the noise needs it.
+  std::optional<Plate> visit{};  ///< Each unit's trials in order, if the noise needs them.
+  bool private_responses = false;
 };
 
 /// The expected count per bin without noise, from the variables of a declared model.
@@ -43,7 +47,9 @@ struct Problem {
   Axes axes;
   Settings settings;
   CovariateScales scales;
+  Trials trials;
   Graph graph;
+  Design design;
 };
 
 }  // namespace vmp::neurons_eye::detail

@@ -1,50 +1,228 @@
+// The stages of a fit: find features without the held-out trials, test them on those, go on with all trials,
+// and search again from another seed.
 #include "vmp/neurons_eye/fit.hpp"
 
+#include <algorithm>
+#include <chrono>
+#include <limits>
+
+#include "neurons_eye/carry.hpp"
+#include "neurons_eye/checks/checks.hpp"
 #include "neurons_eye/settings.hpp"
-#include "neurons_eye/summarise.hpp"
 #include "vmp/detail/parallel.hpp"
+#include "vmp/version.hpp"
 
 namespace vmp::neurons_eye {
+namespace detail {
 namespace {
 
-Result fit_problem(const detail::Problem& problem, const FitOptions& given) {
-  const Settings& settings = problem.settings;
-  Options options{.seed = settings.seed,
-                  .restarts = settings.restarts,
-                  .tolerance = settings.tolerance,
-                  .max_sweeps = settings.max_sweeps,
-                  .threads = settings.threads,
-                  .search = settings.search == Search::grow};
-  std::optional<detail::Reproducibility> earlier;
-  if (given.resume) {
-    detail::check_resumable(*given.resume, settings, problem.axes);
-    options.resume = restore(problem.graph, given.resume->state);
-    earlier = {given.resume->features, given.resume->reproducibility};
+/// A feature that correlates less with the one that was tested is another feature.
+constexpr double recognisable = 0.7;
+/// How well it recurs is a figure of its every detail, so that needs a closer match.
+constexpr double unchanged = 0.97;
+
+class Fitting {
+ public:
+  Fitting(const Problem& problem, const FitOptions& given)
+      : problem_(problem), settings_(problem.settings), given_(given) {}
+
+  Result run() {
+    const bool resumes = given_.resume != nullptr;
+    const bool tests = settings_.checks && settings_.features > 0 && problem_.trials.can_test;
+    const Fit fit = resumes ? resume(*given_.resume) : tests ? find_and_test() : search(options());
+    Result result = result_of(fit);
+    checking([&] {
+      const FittedRows rows(problem_, problem_.graph, fit);
+      result.unit_effects = unit_effects(rows);
+      result.warnings = data_warnings(rows, settings_);
+      if (settings_.checks && !resumes && runs_.empty() && fit.status() != Status::interrupted &&
+          result.features_used() > 0)
+        search_again(rows.features, result);
+    });
+    if (settings_.private_responses && result.status != Status::interrupted)
+      add_private_responses(fit, result);
+    result.counts = pool_counts(problem_);
+    return result;
   }
 
-  std::vector<detail::RunFeatures> runs;
-  const auto result_of = [&](const Fit& fit) {
-    Result result = summarise(problem, fit, runs);
-    if (earlier) carry_over(*earlier, result);
+ private:
+  Options options() const {
+    return {.seed = settings_.seed,
+            .restarts = settings_.restarts,
+            .tolerance = settings_.tolerance,
+            .max_sweeps = settings_.max_sweeps,
+            .threads = settings_.threads,
+            .search = settings_.search == Search::grow};
+  }
+
+  /// `so_far` makes a checkpoint of the fit in progress.
+  Fit infer_with_progress(const Graph& graph, Options options,
+                          const std::function<Result(const Progress&)>& so_far) {
+    options.progress = [&](const Progress& now) {
+      options.resume.reset();  // Its memory is needed.
+      const int restarts = std::max(now.restarts, settings_.restarts);
+      stopped_ = given_.progress &&
+                 !given_.progress({restarts - now.restarts + now.restart, restarts,
+                                   earlier_sweeps_ + now.sweeps, now.elbo, [&] { return so_far(now); }});
+      return !stopped_ && now.sweeps < sweep_budget_;
+    };
+    return infer(graph, options);
+  }
+
+  Options keeping_runs(const Graph& graph, Options options) {
+    if (options.restarts > 1)
+      options.on_run = [this, graph](const Fit& run) { runs_.emplace_back(graph, run); };
+    return options;
+  }
+
+  /// The restarts but the one that was kept.
+  std::vector<RunFeatures> other_runs(double kept_elbo) const {
+    std::vector<RunFeatures> others = runs_;
+    const auto itself = std::ranges::find(others, kept_elbo, &RunFeatures::elbo);
+    if (itself != others.end()) others.erase(itself);
+    return others;
+  }
+
+  Fit search(Options options) {
+    return infer_with_progress(problem_.graph, keeping_runs(problem_.graph, std::move(options)),
+                               [&](const Progress& now) { return result_of(now.fit()); });
+  }
+
+  Fit resume(const Result& earlier) {
+    check_resumable(earlier, settings_, problem_.axes);
+    Options resuming = options();
+    resuming.resume = restore(problem_.graph, earlier.state);
+    earlier_sweeps_ = earlier.sweeps - resuming.resume->sweeps();
+    if (earlier.reproducibility.size() > 0) reproducibility_ = figures_of(earlier, earlier.reproducibility);
+    if (earlier.tested) {
+      p_values_ = figures_of(earlier, earlier.p_value);
+      // Its restarts were made before the test, so its state knows of only one.
+      resuming.restarts = std::max(settings_.restarts - earlier.settings.restarts, 0) + 1;
+    }
+    return search(std::move(resuming));
+  }
+
+  Fit find_and_test() {
+    Options going_on = options();
+    going_on.restarts = 1;
+    {
+      const Graph training = training_graph();
+      const Fit found =
+          infer_with_progress(training, keeping_runs(training, options()), [&](const Progress& now) {
+            Result checkpoint = result_of(carried_into(problem_.graph, now.fit()));
+            checkpoint.sweeps += now.sweeps;
+            checkpoint.reproducibility = {};  // One of the runs is this fit itself.
+            return checkpoint;
+          });
+      runs_ = other_runs(found.elbo());
+      earlier_sweeps_ = found.sweeps();
+      if (found.status() == Status::interrupted) return carried_into(problem_.graph, found);
+      checking([&] {
+        const FittedRows rows(problem_, training, found);
+        p_values_ = {rows.features.on, test_features(rows)};
+      });
+      // With no room for another feature, a search could only trade tested features for untested ones.
+      if (std::ssize(p_values_->on) == settings_.features) going_on.search = false;
+      going_on.resume = carried_into(problem_.graph, found);
+    }
+    return infer_with_progress(problem_.graph, std::move(going_on),
+                               [&](const Progress& now) { return result_of(now.fit()); });
+  }
+
+  Graph training_graph() const {
+    const Trials& trials = problem_.trials;
+    Array counts = *problem_.graph["count"].values();
+    for (Index each = 0; each < trials.presentations.size(); ++each)
+      if (trials.held_out[trials.of_presentation[each]])
+        for (const Index row : trials.presentations.rows(each)) counts[row] = missing;
+    Graph graph;
+    declare(graph, problem_.design, settings_).observe(std::move(counts));
+    return graph;
+  }
+
+  /// A fit that adds to a finished `result`, which is meanwhile its checkpoint and shares its interruption.
+  Fit infer_beside(Result& result, const Graph& graph, const Options& options) {
+    earlier_sweeps_ = result.sweeps;
+    Fit fit = infer_with_progress(graph, options, [&](const Progress&) {
+      Result checkpoint = result;
+      checkpoint.status = Status::interrupted;
+      return checkpoint;
+    });
+    if (stopped_) result.status = Status::interrupted;
+    return fit;
+  }
+
+  void search_again(const RunFeatures& kept, Result& result) {
+    Options other = options();
+    other.seed = ~settings_.seed;
+    // A search that is unluckily slow would cost several times the fit, and has found its features by then.
+    const Index unlimited = std::exchange(sweep_budget_, result.sweeps * 3 / 2);
+    const Fit again = infer_beside(result, problem_.graph, other);
+    sweep_budget_ = unlimited;
+    if (result.status != Status::interrupted)
+      result.reproducibility = reproducibility(kept, {RunFeatures(problem_.graph, again)});
+  }
+
+  /// Fitted together with the features, they would take their place.
+  void add_private_responses(const Fit& features, Result& result) {
+    Design design = problem_.design;
+    design.private_responses = true;
+    Graph graph;
+    declare(graph, design, settings_).observe(*problem_.graph["count"].values());
+    Options holding = options();
+    holding.restarts = 1;
+    holding.search = false;
+    for (const char* name : {"baseline", "gain", "beta", "z"}) holding.hold.push_back(features[name]);
+    const Fit fit = infer_beside(result, graph, holding);
+    result.sweeps += fit.sweeps();
+    if (result.status == Status::interrupted) return;
+    summarise_private(fit, result);
+    result.graph = graph.outline();
+    if (fit.status() != Status::converged) result.status = fit.status();
+  }
+
+  Result result_of(const Fit& fit) const {
+    Result result = summarise(problem_, fit, other_runs(fit.elbo()));
+    result.sweeps += earlier_sweeps_;
+    result.source = given_.source;
+    result.source.version = version();
+    if (p_values_) {
+      result.tested = true;
+      result.p_value = p_values_->follow(result, recognisable, 1);
+    }
+    // The other runs are not saved, so a resumed fit that made no more keeps what they showed.
+    if (reproducibility_ && result.reproducibility.size() == 0) {
+      const Array kept = reproducibility_->follow(result, unchanged, -1);
+      if (std::ranges::count(kept, -1) == 0) result.reproducibility = kept;
+    }
     return result;
-  };
-  if (settings.restarts > 1) options.on_run = [&](const Fit& run) { runs.emplace_back(problem, run); };
-  options.progress = [&](const Progress& now) {
-    options.resume.reset();  // Its memory is needed.
-    return !given.progress || given.progress({now.restart, now.restarts, now.sweeps, now.elbo,
-                                              [&] { return result_of(now.fit()); }});
-  };
-  Result result = result_of(infer(problem.graph, options));
-  result.counts = pool_counts(problem);
-  return result;
-}
+  }
+
+  void checking(const std::function<void()>& work) const {
+    const auto began = std::chrono::steady_clock::now();
+    work();
+    if (given_.check_seconds)
+      *given_.check_seconds +=
+          std::chrono::duration<double>(std::chrono::steady_clock::now() - began).count();
+  }
+
+  const Problem& problem_;
+  const Settings& settings_;
+  const FitOptions& given_;
+  std::vector<RunFeatures> runs_;  ///< The finished restarts.
+  std::optional<FeatureFigures> p_values_, reproducibility_;
+  Index earlier_sweeps_ = 0;  ///< Of the stages before this one.
+  Index sweep_budget_ = std::numeric_limits<Index>::max();
+  bool stopped_ = false;  ///< By the caller.
+};
 
 }  // namespace
+}  // namespace detail
 
 Result fit(Recording recording, const Settings& settings, const FitOptions& options) {
   const detail::Problem problem(std::move(recording), settings);
   Result result;
-  vmp::detail::with_threads(settings.threads, [&] { result = fit_problem(problem, options); });
+  vmp::detail::with_threads(settings.threads, [&] { result = detail::Fitting(problem, options).run(); });
   return result;
 }
 

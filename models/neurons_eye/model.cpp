@@ -1,16 +1,19 @@
 // The model of Chen, Beck & Pearson, "Neuron's Eye View", and its variants.
 #include "neurons_eye/design.hpp"
+#include "neurons_eye/names.hpp"
 #include "vmp/vmp.hpp"
 
 namespace vmp::neurons_eye {
 
 Expr detail::stimulus_rate(const Graph& g, const Design& design) {
-  return g["baseline"] * product(design.feature, pow(g["gain"], g["z"])) *
-         product(design.covariate, pow(g["beta"], design.x));
+  const Expr rate = g["baseline"] * product(design.feature, pow(g["gain"], g["z"])) *
+                    product(design.covariate, pow(g["beta"], design.x));
+  return design.private_responses ? rate * g["private"] : rate;
 }
 
 Var detail::declare(Graph& g, const Design& design, const Settings& settings) {
-  const auto& [unit, feature, covariate, state, time, presentation, step, row, x, exposure] = design;
+  const auto& [unit, feature, covariate, state, time, presentation, step, row, x, exposure, trial, visit,
+               private_responses] = design;
   const Priors& priors = settings.priors;
   const auto prior = [](GammaPrior p) { return GammaParameters{.shape = p.shape, .rate = p.rate}; };
   const bool stirling = settings.shape == ShapeRule::stirling;
@@ -38,16 +41,27 @@ Var detail::declare(Graph& g, const Design& design, const Settings& settings) {
   }
   factorial_hmm(g, "z", feature, time, dynamics);
 
+  // What the features leave of each unit's response: a gain of mean 1 for each bin.
+  if (private_responses) {
+    auto h = gamma(g, "h", {unit}, prior(priors.dispersion));
+    gamma(g, "private", {time, unit}, {.shape = h, .rate = h});
+  }
+
   Expr rate = stimulus_rate(g, design);
   if (exposure) rate = rate * *exposure;
 
-  // Noise multiplies the rate by a gain of mean 1: for each observation, for each trial, or as a random walk.
-  if (settings.noise != Noise::none) {
-    auto s = gamma(g, "s", {unit}, prior(priors.dispersion));
+  // Each term of noise multiplies the rate by a gain of mean 1, or by a random walk of such gains.
+  for (const Noise term : noise_terms(settings)) {
+    const std::string suffix = noise_suffix(settings, term), theta = "theta" + suffix;
+    GammaPrior dispersion = priors.dispersion;
+    if (term == Noise::drift) dispersion.rate /= 100;  // Its steps add up over a whole session.
+    auto s = gamma(g, "s" + suffix, term == Noise::shared ? Plates{} : Plates{unit}, prior(dispersion));
     const GammaParameters noise{.shape = s, .rate = s, .stirling = stirling};
-    rate = rate * (settings.noise == Noise::independent ? gamma(g, "theta", {row}, noise)
-                   : settings.noise == Noise::trial     ? gamma(g, "theta", {*presentation}, noise)
-                                                        : running_product(g, "theta", {}, *step, {noise}));
+    rate = rate * (term == Noise::independent      ? gamma(g, theta, {row}, noise)
+                   : term == Noise::trial          ? gamma(g, theta, {*presentation}, noise)
+                   : term == Noise::shared         ? gamma(g, theta, {*trial}, noise)
+                   : term == Noise::autocorrelated ? running_product(g, theta, {}, *step, {noise})
+                                                   : running_product(g, theta, {}, *visit, {noise}));
   }
   return poisson(g, "count", {row}, rate);
 }

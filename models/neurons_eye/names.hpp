@@ -14,6 +14,17 @@ const std::vector<std::string>& choices(Noise);
 const std::vector<std::string>& choices(ShapeRule);
 const std::vector<std::string>& choices(Search);
 
+/// From terms joined by "+", such as "independent+shared"; and back.
+void set_noise(Settings& settings, const std::string& terms);
+std::string noise_name(const Settings& settings);
+/// Sorts the terms, and leaves in `noise` the first if it is one that each unit has in each trial.
+void order_noise(Settings& settings);
+std::vector<Noise> noise_terms(const Settings& settings);
+bool has_noise(const Settings& settings, Noise term);
+/// What follows "s" and "theta" in the names of a term's variables: "" for `noise`, and otherwise "_shared"
+/// or the like.
+std::string noise_suffix(const Settings& settings, Noise term);
+
 /// Throws an InputError that lists the choices.
 int find_choice(const std::vector<std::string>& choices, const std::string& word);
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <span>
 #include <vector>
@@ -20,6 +21,9 @@ class Presentations {
   std::span<const std::int32_t> rows(Index presentation) const {
     return {order_.begin() + starts_[presentation], order_.begin() + starts_[presentation + 1]};
   }
+
+  /// Whether any unit saw any stimulus twice.
+  bool has_repeats() const { return std::ranges::count(repeats_, 1) > 0; }
 
   /// For each row, how many earlier trials showed its stimulus to its unit.
   std::vector<std::int32_t> repeat_of_rows() const;

@@ -6,6 +6,7 @@
 #include <cmath>
 #include <vector>
 
+#include "neurons_eye/names.hpp"
 #include "neurons_eye/settings_fields.hpp"
 #include "vmp/error.hpp"
 
@@ -45,6 +46,7 @@ Settings complete(Settings settings, Index units, double spikes, Index observati
           fmt::format("1 to {}", longest_dwell));
   require(std::isfinite(settings.tolerance), "tolerance", settings.tolerance, "finite");
   require(settings.max_sweeps >= 1, "max_sweeps", settings.max_sweeps, "1 or more");
+  order_noise(settings);
   if (settings.restarts == 0) settings.restarts = settings.search == Search::grow ? 1 : 10;
 
   Priors& priors = settings.priors;
@@ -88,7 +90,7 @@ void check_resumable(const Result& earlier, const Settings& given, const Axes& a
   for (const auto& [name, same] : {std::pair{"features", saved.features == given.features},
                                    {"dynamics", saved.dynamics == given.dynamics},
                                    {"max_dwell", saved.max_dwell == given.max_dwell},
-                                   {"noise", saved.noise == given.noise},
+                                   {"noise", noise_terms(saved) == noise_terms(given)},
                                    {"start_off", saved.start_off == given.start_off},
                                    {"shape", saved.shape == given.shape},
                                    {"search", saved.search == given.search},

@@ -49,7 +49,8 @@ void fields(Is<Priors> auto& priors, const auto& visit) {
   visit("dwell", priors.dwell);
 }
 
-/// Without `threads`: results do not depend on it, and so neither should their files.
+/// `noise` stands for `more_noise` too. Without `threads`: results do not depend on it, and so neither should
+/// their files.
 void fields(Is<Settings> auto& settings, const auto& visit) {
   visit("features", settings.features);
   visit("dynamics", settings.dynamics);
@@ -63,6 +64,8 @@ void fields(Is<Settings> auto& settings, const auto& visit) {
   visit("tolerance", settings.tolerance);
   visit("max_sweeps", settings.max_sweeps);
   visit("seed", settings.seed);
+  visit("checks", settings.checks);
+  visit("private", settings.private_responses);
 }
 
 }  // namespace vmp::neurons_eye::detail

@@ -109,6 +109,8 @@ void fix_parameters(const Graph& graph, const Experiment& experiment, const std:
 Simulation simulate(const Experiment& experiment) { return detail::simulate(experiment, {}); }
 
 Simulation detail::simulate(const Experiment& experiment, const DrawnPriors& drawn) {
+  if (experiment.noise >= Noise::shared)
+    throw InputError("simulate draws only the noise none, independent, trial or autocorrelated");
   Simulation simulation;
   simulation.recording = blank_recording(experiment);
   Settings settings{.features = experiment.features,

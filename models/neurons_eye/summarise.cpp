@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <numeric>
 
+#include "neurons_eye/names.hpp"
 #include "neurons_eye/pooled_counts.hpp"
 #include "vmp/neurons_eye/nmi.hpp"
 #include "vmp/nodes/features.hpp"
@@ -53,39 +54,52 @@ std::vector<double> rounded(std::vector<double> probabilities) {
   return probabilities;
 }
 
+}  // namespace
+
 Array reproducibility(const RunFeatures& kept, const std::vector<RunFeatures>& runs) {
-  const auto itself = std::ranges::find(runs, kept.elbo, &RunFeatures::elbo);
-  const auto others = static_cast<double>(runs.size() - (itself != runs.end() ? 1 : 0));
-  if (others == 0) return {};
+  if (runs.empty()) return {};
   Array result = Array::filled({std::ssize(kept.used)});
-  for (auto run = runs.begin(); run != runs.end(); ++run) {
-    for (Index f = 0; run != itself && f < result.size(); ++f) {
+  for (const RunFeatures& run : runs) {
+    for (Index f = 0; f < result.size(); ++f) {
       double best = 0;
-      for (const std::vector<double>& other : run->on)
+      for (const std::vector<double>& other : run.on)
         best = std::max(best, nmi(rounded(kept.on[f]), rounded(other)));
-      result[f] += best / others;
+      result[f] += best / static_cast<double>(runs.size());
     }
   }
   return result;
 }
 
-}  // namespace
-
-RunFeatures::RunFeatures(const Problem& problem, const Fit& fit) : elbo(fit.elbo()) {
-  const Array all = feature_strengths(fit, problem.graph["z"]);
+RunFeatures::RunFeatures(const Graph& graph, const Fit& fit) : elbo(fit.elbo()) {
+  const Array all = feature_strengths(fit, graph["z"]);
   for (Index feature = 0; feature < all.size(); ++feature)
     if (all[feature] > 0) used.push_back(feature);
   std::ranges::stable_sort(used, std::greater(), [&](Index feature) { return all[feature]; });
   strength = pick(all, 0, used);
   const Array z = fit["z"].mean();
   for (const Index feature : used) {
-    std::vector<double>& probabilities = on.emplace_back(problem.axes.times());
+    std::vector<double>& probabilities = on.emplace_back(z.shape()[1]);
     for (Index time = 0; time < std::ssize(probabilities); ++time) probabilities[time] = z(feature, time, 1);
   }
 }
 
+void summarise_noise(const Fit& fit, Result& result) {
+  if (result.settings.noise != Noise::none) result.dispersion = estimate(fit["s"]);
+  const auto by_unit = [&](const Array& s) {
+    return s.shape().empty() ? Array::filled({std::ssize(result.axes.units)}, s()) : s;
+  };
+  result.more_dispersion.clear();
+  for (const Noise term : result.settings.more_noise)
+    result.more_dispersion.push_back(estimate(fit["s" + noise_suffix(result.settings, term)], by_unit));
+}
+
+void summarise_private(const Fit& fit, Result& result) {
+  result.private_gain = estimate(fit["private"]);
+  summarise_noise(fit, result);
+}
+
 Result summarise(const Problem& problem, const Fit& fit, const std::vector<RunFeatures>& runs) {
-  const RunFeatures kept(problem, fit);
+  const RunFeatures kept(problem.graph, fit);
   Result result;
   result.axes = problem.axes;
   result.settings = problem.settings;
@@ -96,7 +110,7 @@ Result summarise(const Problem& problem, const Fit& fit, const std::vector<RunFe
   result.baseline = estimate(fit["baseline"]);
   result.gain = estimate(fit["gain"], [&](const Array& all) { return pick(all, 1, kept.used); });
   result.covariate_gain = estimate(fit["beta"]);
-  if (problem.settings.noise != Noise::none) result.dispersion = estimate(fit["s"]);
+  summarise_noise(fit, result);
   result.covariate_centre = problem.scales.centre;
   result.covariate_scale = problem.scales.scale;
   result.covariate_mean = problem.scales.mean;
@@ -130,17 +144,6 @@ PooledCounts pool_counts(const Problem& problem) {
     return std::span(index.data(), index.size());
   };
   return pool(linked(1), linked(0), *counts.values(), problem.axes.times());
-}
-
-void carry_over(const Reproducibility& earlier, Result& result) {
-  if (result.reproducibility.size() > 0 || earlier.features.shape() != result.features.shape()) return;
-  const auto switches = [](const Array& features, Index feature) {
-    const Array on = pick(features, 1, {feature});
-    return rounded({on.begin(), on.end()});
-  };
-  for (Index feature = 0; feature < result.features_used(); ++feature)
-    if (nmi(switches(earlier.features, feature), switches(result.features, feature)) < 0.9) return;
-  result.reproducibility = earlier.values;
 }
 
 }  // namespace vmp::neurons_eye::detail

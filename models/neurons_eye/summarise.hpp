@@ -9,7 +9,7 @@ namespace vmp::neurons_eye::detail {
 
 /// What one finished run found.
 struct RunFeatures {
-  RunFeatures(const Problem& problem, const Fit& fit);
+  RunFeatures(const Graph& graph, const Fit& fit);
 
   double elbo;
   std::vector<Index> used;  ///< The features in use, strongest first.
@@ -17,18 +17,17 @@ struct RunFeatures {
   std::vector<std::vector<double>> on;  ///< For each of those: P(on) by time.
 };
 
-/// All but the `counts`. `runs` are the finished restarts, which may include this one.
+/// All but the `counts` and the checks. `runs` are the other restarts.
 Result summarise(const Problem& problem, const Fit& fit, const std::vector<RunFeatures>& runs);
+
+/// Sets the dispersions.
+void summarise_noise(const Fit& fit, Result& result);
+/// Sets the private gains, and the dispersions that go with them.
+void summarise_private(const Fit& fit, Result& result);
 
 PooledCounts pool_counts(const Problem& problem);
 
-/// Those parts of a saved result.
-struct Reproducibility {
-  Array features, values;
-};
-
-/// The other runs of a fit are not saved. So a resumed one that made no more keeps what they showed, as long
-/// as its features are the same.
-void carry_over(const Reproducibility& earlier, Result& result);
+/// For each feature: its best NMI with a feature of each other run, averaged. No values without other runs.
+Array reproducibility(const RunFeatures& kept, const std::vector<RunFeatures>& runs);
 
 }  // namespace vmp::neurons_eye::detail

@@ -63,8 +63,18 @@ Column log_moments(const Term& base, Column power, const Positions& at) {
   return power;
 }
 
+/// The commonest term of all, in one pass.
+Column gated_leaf_mean(const Term& base, const Term& exponent, const Positions& at) {
+  const double *gains = base.source->mean->data() + base.offset,
+               *on = exponent.source->mean->data() + exponent.offset;
+  const Index *gain_at = at[base.locator].data(), *on_at = at[exponent.locator].data();
+  return Column::NullaryExpr(block_size(at),
+                             [&](Index i) { return 1 - on[on_at[i]] + on[on_at[i]] * gains[gain_at[i]]; });
+}
+
 Column power_mean(const Term& power, const Positions& at) {
   const Term& base = power.operands[0];
+  if (is_gated(power) && base.kind == Term::leaf) return gated_leaf_mean(base, power.operands[1], at);
   const Column exponent = term_mean(power.operands[1], at);
   if (is_gated(power)) return 1 - exponent + exponent * term_mean(base, at);
   if (!base.is_random) return term_mean(base, at).pow(exponent);

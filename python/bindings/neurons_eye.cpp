@@ -4,6 +4,7 @@
 #include "casters.hpp"
 #include "neurons_eye/cli/command.hpp"
 #include "neurons_eye/names.hpp"
+#include "neurons_eye/output/analysis_tables.hpp"
 #include "neurons_eye/output/json.hpp"
 #include "neurons_eye/output/summary.hpp"
 #include "neurons_eye/output/tables.hpp"
@@ -148,6 +149,7 @@ void bind_settings(nb::module_& module) {
       .def_rw("features", &Settings::features)
       .def_rw("max_dwell", &Settings::max_dwell)
       .def_rw("start_off", &Settings::start_off)
+      .def_rw("checks", &Settings::checks)
       .def_rw("restarts", &Settings::restarts)
       .def_rw("tolerance", &Settings::tolerance)
       .def_rw("max_sweeps", &Settings::max_sweeps)
@@ -160,7 +162,7 @@ void bind_settings(nb::module_& module) {
       .def("read_priors",
            [](Settings& self, const std::filesystem::path& file) { read_priors(file, self.priors); });
   bind_choice(settings, "dynamics", &Settings::dynamics);
-  bind_choice(settings, "noise", &Settings::noise);
+  settings.def_prop_rw("noise", noise_name, set_noise).def_rw("private", &Settings::private_responses);
   bind_choice(settings, "shape", &Settings::shape);
   bind_choice(settings, "search", &Settings::search);
 
@@ -227,15 +229,18 @@ void bind_result(nb::module_& module) {
           "score",
           [](const Result& self, const Recording& recording) {
             const Score held_out = score(self, recording);
-            return std::map<std::string, double>{
+            const std::map<std::string, double> measures{
                 {"log_likelihood", held_out.log_likelihood},
                 {"bits_per_spike", held_out.bits_per_spike()},
                 {"poisson_bits_per_spike", held_out.poisson_bits_per_spike()}};
+            return std::pair(measures, held_out.left_out > 0 ? left_out_note(held_out) : "");
           },
           WithoutGil())
       .def("save", vmp::neurons_eye::save)
-      .def("write_outputs", [](const Result& self, const std::filesystem::path& folder,
-                               double seconds) { write_outputs(self, folder, {.fit_seconds = seconds}); })
+      .def("write_outputs",
+           [](const Result& self, const std::filesystem::path& folder, double seconds, double check_seconds) {
+             write_outputs(self, folder, {.fit_seconds = seconds, .check_seconds = check_seconds});
+           })
       .def(
           "write_report",
           [](const Result& self, const std::filesystem::path& file, const Labels* known) {
@@ -253,14 +258,20 @@ void bind_result(nb::module_& module) {
                   })
       .def_static("load", vmp::neurons_eye::load);
 
-  module.def("fit", [](const Recording& recording, const Settings& settings, const nb::callable& progress,
-                       double interval) {
-    Reporter report(progress, interval);
-    const nb::gil_scoped_release released;
-    return fit(recording, settings, {.progress = [&](const FitProgress& now) {
-                 return report(now.restart, now.restarts, now.sweeps, now.elbo);
-               }});
-  });
+  module.def(
+      "fit", [](const Recording& recording, const Settings& settings, const Words& inputs, const Words& flags,
+                const Words& notes, const nb::callable& progress, double interval) {
+        Reporter report(progress, interval);
+        const nb::gil_scoped_release released;
+        double check_seconds = 0;
+        const auto on_sweep = [&](const FitProgress& now) {
+          return report(now.restart, now.restarts, now.sweeps, now.elbo);
+        };
+        Result result =
+            fit(recording, settings,
+                {.progress = on_sweep, .source = {inputs, flags, notes}, .check_seconds = &check_seconds});
+        return std::pair(std::move(result), check_seconds);
+      });
 }
 
 }  // namespace

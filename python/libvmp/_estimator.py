@@ -5,6 +5,7 @@ from __future__ import annotations
 import importlib
 import inspect
 import io
+import itertools
 import json
 import os
 import tempfile
@@ -20,7 +21,8 @@ from numpy.typing import ArrayLike
 
 from . import _core, _plots
 from ._graph import as_floats
-from ._progress import ProgressOption, reporting, warn_unless_converged
+from ._inputs import as_recording, with_stimuli
+from ._progress import ProgressOption, counting, reporting, warn_unless_converged
 from ._recording import Originals, Recording, labelled, time_index
 
 if TYPE_CHECKING:
@@ -42,7 +44,8 @@ class NeuronsEye:
     Args:
         features: The most features to use.
         dynamics: "markov" or "semi-markov", whose dwells last up to `max_dwell` bins.
-        noise: "none", "independent", "trial" or "autocorrelated".
+        noise: "none", "independent", "trial", "autocorrelated", "shared", "drift", or a sum such
+            as "independent+shared".
         covariates: Columns to use as known regressors.
         start_off: Features are off in each stimulus's first bin.
         shape: "exact" or "stirling".
@@ -52,7 +55,13 @@ class NeuronsEye:
         threads: 0 means every core. Results do not depend on it.
         bin_width: Seconds per bin.
         progress: As for `infer`.
+        checks: Test the features on held-out trials, and see whether they recur from another seed.
+        private: Add each unit's own response, once the features are found.
     """
+
+    # For models that release 1.0 pickled.
+    checks, private = True, False
+    _check_seconds = 0.0
 
     def __init__(
         self,
@@ -73,11 +82,14 @@ class NeuronsEye:
         threads: int = 0,
         bin_width: float | None = None,
         progress: ProgressOption = None,
+        checks: bool = True,
+        private: bool = False,
     ) -> None:
         self.features, self.dynamics, self.max_dwell, self.noise = features, dynamics, max_dwell, noise
         self.covariates, self.start_off, self.shape, self.priors = covariates, start_off, shape, priors
         self.search, self.restarts, self.tolerance, self.max_sweeps = search, restarts, tolerance, max_sweeps
         self.seed, self.threads, self.bin_width, self.progress = seed, threads, bin_width, progress
+        self.checks, self.private = checks, private
         self._fitted: _core.Result | None = None
         self._originals: Originals = {}
         self._seconds = 0.0
@@ -102,11 +114,14 @@ class NeuronsEye:
         spike group `y` may give the stimuli, so that scikit-learn splits them along with the trials.
         """
         settings = self._settings()
-        recording = _as_recording(data, _with_stimuli(data, y, layout), self.covariates, self.bin_width)
+        recording = as_recording(data, with_stimuli(data, y, layout), self.covariates, self.bin_width)
         began = time.monotonic()
         with reporting(self.progress) as (callback, interval):
-            self._fitted = _core.fit(recording._engine, settings, callback, interval)
-        self._originals, self._seconds = recording._originals, time.monotonic() - began
+            source = recording._inputs, recording._flags, recording._notes
+            self._fitted, self._check_seconds = _core.fit(
+                recording._engine, settings, *source, callback, interval
+            )
+        self._originals, self._seconds = recording._originals, time.monotonic() - began - self._check_seconds
         warn_unless_converged(self.summary_["status"], self.tolerance, self.max_sweeps)
         return self
 
@@ -114,6 +129,19 @@ class NeuronsEye:
     def features_(self) -> pd.DataFrame:
         """P(on) by stimulus and time, with a column for each feature in use, strongest first."""
         return self._by_feature(self._result.features, time_index(self._result.axes, self._originals))
+
+    @property
+    def findings_(self) -> pd.DataFrame:
+        """A row for each feature, as in summary.json, with the confirmed ones first.
+
+        `confirmed` is missing if the features could not be tested. Report only those where it is true.
+        """
+        records = self.summary_["features"]
+        names = [f"feature_{k + 1}" for k in range(len(records))]
+        leading = ["confirmed", "p_value"]
+        table = pd.DataFrame(records, names, None if records else leading).astype({"confirmed": "boolean"})
+        table = table[leading + [name for name in table if name not in (*leading, "best_label")]]
+        return table.sort_values("confirmed", ascending=False, kind="stable")
 
     @property
     def gains_(self) -> pd.DataFrame:
@@ -156,7 +184,9 @@ class NeuronsEye:
         `measure` is "bits_per_spike" over a constant rate per unit, with the noise integrated out;
         "poisson_bits_per_spike", of the predicted mean alone; or "log_likelihood", in nats.
         """
-        scores = self._result.score(self._like_fitted(data, _with_stimuli(data, y, layout))._engine)
+        scores, note = self._result.score(self._like_fitted(data, with_stimuli(data, y, layout))._engine)
+        if note:
+            warnings.warn(note, stacklevel=2)
         if measure not in scores:
             raise ValueError(f"measure must be one of {sorted(scores)}")
         return scores[measure]
@@ -176,12 +206,42 @@ class NeuronsEye:
             index = pd.MultiIndex.from_arrays([index.get_level_values(0), trial, index.get_level_values(1)])
         return self._by_feature(features, index)
 
+    def compare(
+        self, data: Any, candidates: Mapping[str, Sequence[Any]], *, folds: int = 4, **layout: Any
+    ) -> pd.DataFrame:
+        """Cross-validates each combination of `candidates`, such as `{"noise": ["none", "trial"]}`.
+
+        They may vary `features`, `dynamics` and `noise`; the other settings are this model's, which is not
+        changed. The table is that of `neurons-eye compare`, best first.
+        """
+        if unknown := set(candidates) - {"features", "dynamics", "noise"}:
+            raise _core.InputError(f"compare varies features, dynamics and noise, not {unknown.pop()}")
+        settings = [
+            NeuronsEye(**self.get_params() | dict(zip(candidates, values, strict=True)))._settings()
+            for values in itertools.product(*candidates.values())
+        ]
+        recording = as_recording(data, layout, self.covariates, self.bin_width)
+        with counting(None if callable(self.progress) else self.progress, "fit") as report:
+            rows, note = _core.compare(recording._engine, settings, folds, *report)
+        if note:
+            warnings.warn(note, stacklevel=2)
+        return pd.read_csv(io.StringIO("\n".join(map(",".join, rows))))
+
+    def decode(
+        self, data: Any, labels: PathLike | pd.DataFrame, *, folds: int = 4, **layout: Any
+    ) -> pd.DataFrame:
+        """As `neurons-eye decode`: how well the features, and the counts in `data`, tell each label."""
+        text = _core.decode(
+            self._result, self._like_fitted(data, layout)._engine, self._read_labels(labels), folds
+        )
+        return pd.read_csv(io.StringIO(text), dtype={"label": str, "class": str}, keep_default_na=False)
+
     def save(self, path: PathLike) -> None:
         """Writes a file if `path` ends in .h5, and otherwise the folder that `neurons-eye fit` writes."""
         if Path(path).suffix == ".h5":
             self._result.save(Path(path))
         else:
-            self._result.write_outputs(Path(path), self._seconds)
+            self._result.write_outputs(Path(path), self._seconds, self._check_seconds)
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
@@ -201,20 +261,26 @@ class NeuronsEye:
         """Writes the HTML report. `labels` has known labels beside `stimulus`, `time` or both."""
         self._result.write_report(Path(path), self._labels(labels))
 
-    def plot_features(self, *, ax: Axes | None = None) -> Axes:
-        """P(on) of each feature over stimulus time. Plots need matplotlib."""
-        return _plots.features(self.features_, ax)
+    def plot_features(self, labels: PathLike | pd.DataFrame | None = None, *, ax: Axes | None = None) -> Axes:
+        """P(on) of each feature over stimulus time, above any known `labels`. Plots need matplotlib."""
+        known = (
+            {} if labels is None else dict(zip(*_core.label_values(self._read_labels(labels)), strict=True))
+        )
+        return _plots.features(self._marked(self.features_), known, self._timeline(), ax)
 
     def plot_gains(self, *, ax: Axes | None = None) -> Axes:
-        """Each feature's gains across units."""
-        return _plots.gains(self.gains_, ax)
+        """Each feature's gains across units, in order, with their 95% intervals."""
+        ends = (self.units_.filter(regex=rf"^gain_\d+_{end}$") for end in ("lower", "upper"))
+        return _plots.gains(self._marked(self.gains_), next(ends), next(ends), ax)
 
     def plot_rates(self, unit: Any, *, ax: Axes | None = None) -> Axes:
-        """One unit's predicted rate over stimulus time, with its 95% interval."""
-        rates = self.predict()
-        if unit not in self._units():
+        """One unit's actual and predicted rate over stimulus time, with its 95% interval."""
+        units = list(self._units())
+        if unit not in units:
             raise _core.InputError(f"there is no unit {unit!r}")
-        return _plots.rates(rates[rates["unit"] == unit], self._result.axes.bin_width, ax)
+        rates = self.predict().iloc[units.index(unit) :: len(units)]
+        actual = _core.observed_rates(self._result, units.index(unit))
+        return _plots.rates(rates.assign(actual=actual), self._timeline(), ax)
 
     def plot_elbo(self, *, ax: Axes | None = None) -> Axes:
         """The ELBO after each sweep."""
@@ -255,7 +321,15 @@ class NeuronsEye:
 
     def _like_fitted(self, data: Any, layout: dict[str, Any]) -> Recording:
         axes = self._result.axes
-        return _as_recording(data, layout, axes.covariates, axes.bin_width or None)
+        return as_recording(data, layout, axes.covariates, axes.bin_width or None)
+
+    def _timeline(self) -> _plots.Timeline:
+        axes = self._result.axes
+        return _plots.Timeline(axes.stimuli, axes.stimulus_lengths, axes.bin_width, *_core.clock(axes))
+
+    def _marked(self, by_feature: pd.DataFrame) -> pd.DataFrame:
+        doubted = self.findings_.index[self.findings_["confirmed"].eq(False).fillna(False)]
+        return by_feature.rename(columns={name: f"{name} (not confirmed)" for name in doubted})
 
     def _units(self) -> pd.Index:
         return labelled(self._result.axes.units, "unit", self._originals)
@@ -281,55 +355,16 @@ class NeuronsEye:
         return settings
 
     def _labels(self, labels: PathLike | pd.DataFrame | None) -> _core.Labels | None:
-        if labels is None:
-            return None
+        return None if labels is None else self._read_labels(labels)
+
+    def _read_labels(self, labels: PathLike | pd.DataFrame) -> _core.Labels:
         if not isinstance(labels, pd.DataFrame):
             return _core.read_labels(Path(labels), self._result.axes)
         with tempfile.TemporaryDirectory() as folder:
             labels.to_csv(Path(folder) / "labels", index=any(labels.index.names))
-            return self._labels(Path(folder) / "labels")
+            return self._read_labels(Path(folder) / "labels")
 
 
 def nmi(p_on: ArrayLike, truth: ArrayLike) -> float:
     """Normalised mutual information of P(on) with a true 0/1 feature: 1 for a copy or a negation."""
     return _core.nmi(as_floats(p_on), as_floats(truth))
-
-
-def _with_stimuli(data: Any, y: Any, layout: dict[str, Any]) -> dict[str, Any]:
-    if y is None:
-        return layout
-    if "stimuli" not in layout and not isinstance(data, Recording | pd.DataFrame | str | os.PathLike):
-        return {**layout, "stimuli": y}
-    warnings.warn("y is ignored: these data name their own stimuli, if they have any.", stacklevel=3)
-    return layout
-
-
-def _as_recording(
-    data: Any, layout: dict[str, Any], covariates: Sequence[str], bin_width: float | None
-) -> Recording:
-    if isinstance(data, Recording):
-        if layout or (covariates and list(covariates) != data._engine.axes.covariates):
-            raise TypeError("a Recording has its labels and covariates already: give them when it is made")
-        return data._with_bin_width(bin_width)
-    layout = {"bin_width": bin_width, **layout}
-    if "trials" in layout and any(isinstance(each, pd.DataFrame) for each in (data, layout["trials"])):
-        raise _core.InputError(
-            "give spike times and trials as two paths, or as a pynapple TsGroup and IntervalSet"
-        )
-    if isinstance(data, pd.DataFrame):
-        return Recording.from_table(data, covariates=covariates, **layout)
-    if isinstance(data, str | os.PathLike):
-        return Recording.read(data, covariates=covariates, **layout)
-    if hasattr(data, "time_support") and hasattr(data, "d"):
-        if covariates:
-            raise _core.InputError("a frame has no covariates: use a table with a column for each")
-        return Recording._from_frame(data, **layout)
-    if hasattr(data, "time_support"):
-        if layout["bin_width"] is None or "trials" not in layout:
-            raise _core.InputError(
-                "a spike group needs NeuronsEye(bin_width=seconds).fit(spikes, trials=intervals)"
-            )
-        return Recording.from_spikes(data, covariates=covariates, **layout)
-    if covariates:
-        raise _core.InputError("an array has no covariates: use a table with a column for each")
-    return Recording.from_array(data, **layout)

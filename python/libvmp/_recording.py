@@ -87,7 +87,8 @@ class Recording:
 
     def __init__(self, engine: _core.Recording, originals: Originals, notes: Iterable[str] = ()) -> None:
         self._engine, self._originals = engine, originals
-        for note in notes:
+        self._notes, self._inputs, self._flags = list(notes), list[str](), list[str]()
+        for note in self._notes:
             warnings.warn(note, stacklevel=3)
 
     @classmethod
@@ -233,7 +234,12 @@ class Recording:
     def read(cls, *inputs: str | os.PathLike[str], **options: Any) -> Recording:
         """From any files that the command reads, with its flags as options: `bin_width=0.02`."""
         engine, notes = _core.read_recording([Path(path) for path in inputs], _read_options(**options))
-        return cls(engine, {}, notes)
+        recording = cls(engine, {}, notes)
+        recording._inputs = [os.fspath(path) for path in inputs]
+        recording._flags = [
+            f"{name}={value}" for name, value in options.items() if np.any(np.array(value, object))
+        ]
+        return recording
 
     def split(self, fold: int, folds: int = 4) -> tuple[Recording, Recording]:
         """Training and held-out trials. Repeat n of a unit and stimulus is held out if n % folds == fold."""

@@ -76,10 +76,17 @@ class FormulaPosterior:
 
     def _ask(self, question: str, probabilities: Sequence[float] = ()) -> tuple[list[str], list[Floats]]:
         formula, plates = map(self._fit._graph._decode, (self._formula, self._plates))
-        asked = self._elements, self._weights, question, probabilities
         with counting(self._progress, "draw") as report:
             return _core.formula_posterior(
-                self._fit._engine, formula, plates, *self._options, *asked, *report
+                self._fit._engine,
+                formula,
+                plates,
+                *self._options,
+                self._elements,
+                self._weights,
+                question,
+                probabilities,
+                *report,
             )
 
 

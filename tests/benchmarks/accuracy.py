@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import libvmp as vmp
 
@@ -138,14 +139,73 @@ def coverage(_):
         )
 
 
+def psth_sums(table, width):
+    """Times x units: spikes and repeats, each smoothed within stimuli by a Gaussian of `width` bins."""
+    cells = table.groupby(["stimulus", "time", "unit"], observed=False)["count"]
+    sums = [each.unstack("unit") for each in (cells.sum(), cells.size())]
+    bins = np.arange(sums[0].index.levshape[1])
+    kernel = np.exp(-0.5 * ((bins[:, None] - bins) / max(width, 1e-3)) ** 2)
+    return [kernel @ each.to_numpy(float).reshape(-1, len(bins), each.shape[1]) for each in sums]
+
+
+def reduced_psths(training, testing, widths, ranks):
+    """By width and rank: held-out bits per spike of the smoothed PSTH, cut to its principal components."""
+    spikes, repeats = (each.reshape(-1, each.shape[-1]) for each in psth_sums(training, 0))
+    new_spikes, new_repeats = (each.reshape(spikes.shape) for each in psth_sums(testing, 0))
+    constant = np.maximum(spikes.sum(0), 0.5) / repeats.sum(0)
+    bits = {}
+    for width in widths:
+        smooth, seen = (each.reshape(spikes.shape) for each in psth_sums(training, width))
+        # Roots have even noise. One imagined repeat at the constant rate steadies the thin bins.
+        deviations = np.sqrt((smooth + constant) / (seen + 1)) - np.sqrt(constant)
+        weights = np.sqrt(np.outer(seen.mean(1) + 1, seen.mean(0) + 1))
+        left, sizes, right = np.linalg.svd(deviations * weights, full_matrices=False)
+        for rank in ranks:
+            roots = np.sqrt(constant) + (left[:, :rank] * sizes[:rank]) @ right[:rank] / weights
+            rate = np.maximum(roots, np.sqrt(constant / 50)) ** 2
+            nats = new_spikes * np.log(rate / constant) - new_repeats * (rate - constant)
+            bits[width, rank] = nats.sum() / np.log(2) / new_spikes.sum()
+    return bits
+
+
+def reduced_psth(training, testing):
+    """The width and rank that a split of the training trials prefers, and their bits per spike."""
+    whole = training.to_table()
+    axes = {name: pd.CategoricalDtype(whole[name].unique()) for name in ("stimulus", "unit")}
+    axes["time"] = pd.CategoricalDtype(sorted(whole["time"].unique()))
+    grid = (0, 0.5, 0.7, 1, 1.5, 2, 3, 5), (1, 2, 3, 4, 6, 8, 12, 16, 24, 40, 80, 160)
+    inner = [
+        reduced_psths(*(part.to_table().astype(axes) for part in training.split(fold, 6)), *grid)
+        for fold in range(6)
+    ]
+    width, rank = max(inner[0], key=lambda setting: sum(each[setting] for each in inner))
+    return (
+        width,
+        rank,
+        reduced_psths(whole.astype(axes), testing.to_table().astype(axes), [width], [rank])[width, rank],
+    )
+
+
 def held_out(_):
     folder = Path(os.environ.get("VMP_DATA", "../shared/data"))
     for name, sizes in (
         ("roitman-lip", [10]),
         ("zhang-desimone-it", [10]),
+        ("shenoy-reach-plan", [10]),
+        ("steinmetz-visual", [10]),
+        ("cockroach-odors", [10]),
         ("salamander-retina", [10, 20, 40, 80]),
     ):
         training, testing = vmp.Recording.read(folder / name / "counts.csv.gz").split(3)
+        width, rank, bits = reduced_psth(training, testing)
+        yield (
+            f"{name}, PSTH reduced by PCA",
+            f"smoothed by {width} bins, rank {rank}",
+            f"{bits:.4f} bits per spike",
+        )
+        private = vmp.NeuronsEye(private=True, progress=False).fit(training)
+        bits = private.score(testing, measure="poisson_bits_per_spike")
+        yield f"{name}, K = 10, --private", "seed 1", f"{bits:.4f} bits per spike"
         for features in sizes:
             models = [vmp.NeuronsEye(features, seed=seed, progress=False).fit(training) for seed in SEEDS[:3]]
             bits = [model.score(testing, measure="poisson_bits_per_spike") for model in models]

@@ -14,6 +14,7 @@ for override in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"):
     os.environ.pop(override, None)  # They would hold NumPy to older, slower kernels.
 
 import accuracy  # noqa: E402
+import findings  # noqa: E402
 import peers  # noqa: E402
 import speed  # noqa: E402
 
@@ -30,6 +31,7 @@ USUAL = [
     peers.lda,
 ]
 ON_REQUEST = [speed.neuropixels, accuracy.recovery, accuracy.variants, accuracy.coverage, accuracy.held_out]
+ON_REQUEST += [findings.nulls, findings.signals, findings.combinations]
 
 
 def main(programs, *names):

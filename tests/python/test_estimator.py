@@ -57,9 +57,12 @@ def test_python_and_the_command_agree_and_open_each_others_fits(model, table, co
     table.to_csv(tmp_path / "counts.csv", index=False)
     command("fit", tmp_path / "counts.csv", "--features", 4, "--bin-width", 1 / 30, "--out", tmp_path / "cli")
     model.save(tmp_path / "python")
-    assert (tmp_path / "cli/fit.h5").read_bytes() == (tmp_path / "python/fit.h5").read_bytes()
+    for name in ("features.csv", "units.csv", "dwell.csv"):
+        assert (tmp_path / "cli" / name).read_bytes() == (tmp_path / "python" / name).read_bytes()
 
     loaded = vmp.NeuronsEye.load(tmp_path / "cli")
+    # Only the record of how each was made differs.
+    assert loaded.summary_ | {"source": 0} == model.summary_ | {"source": 0}
     pd.testing.assert_frame_equal(loaded.features_, model.features_)
     assert clone(loaded).fit(table).elbo_ == model.elbo_
     command("predict", tmp_path / "python", "--out", tmp_path / "rates.csv")

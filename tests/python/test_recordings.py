@@ -7,6 +7,15 @@ import pytest
 import libvmp as vmp
 
 
+@pytest.fixture(scope="module")
+def few_units(recordings):
+    """Of the two recordings whose low rates once made Stirling's rule collapse."""
+    tables = [
+        pd.read_csv(recordings / name / "counts.csv.gz") for name in ("roitman-lip", "shenoy-reach-plan")
+    ]
+    return [table[table["unit"].isin(table["unit"].unique()[:8])] for table in tables]
+
+
 def test_lip_shows_the_direction_signal_and_the_dead_time(command, recordings, tmp_path):
     command("fit", recordings / "roitman-lip/counts.csv.gz", "--out", tmp_path)
     command("predict", tmp_path, "--out", tmp_path / "rates.csv")
@@ -27,12 +36,14 @@ def test_held_out_trials_are_predicted(recordings, name, target):
 
 @pytest.mark.parametrize("dynamics", ["markov", "semi-markov"])
 @pytest.mark.parametrize("noise", ["none", "independent", "trial", "autocorrelated"])
-def test_every_variant_runs_on_lip(recordings, dynamics, noise):
-    model = vmp.NeuronsEye(2, dynamics=dynamics, noise=noise, tolerance=1e-4).fit(
-        recordings / "roitman-lip/counts.csv.gz"
-    )
-    assert model.features_.shape == (560, 2)
-    assert np.diff(model.summary_["elbo_trace"]).min() > -1e-6
+@pytest.mark.parametrize("shape", ["exact", "stirling"])
+def test_every_variant_fits_real_counts(few_units, dynamics, noise, shape):
+    for table in few_units:
+        model = vmp.NeuronsEye(2, dynamics=dynamics, noise=noise, shape=shape, max_dwell=30, tolerance=1e-4)
+        model.set_params(checks=False).fit(table)
+        assert model.summary_["status"] == "converged" and np.isfinite(model.units_.to_numpy()).all()
+        assert np.diff(model.summary_["elbo_trace"]).min() > -1e-6
+        assert model.elbo_ < 0
 
 
 def test_spike_times_fit_as_their_counts_do(command, recordings, tmp_path):

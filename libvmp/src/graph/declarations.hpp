@@ -20,7 +20,8 @@ struct VariableDeclaration : Variable {
   bool constant = false;
   std::uint64_t arguments = 0;  ///< A hash of what the user gave its node.
   std::vector<std::function<void(Binding&)>> offers{};
-  std::vector<Expr> given{};  ///< The arguments themselves. Their variables have no graph, or it would own itself.
+  std::vector<Expr>
+      given{};  ///< The arguments themselves. Their variables have no graph, or it would own itself.
 
   bool is_random() const { return !constant && !function; }
 };
@@ -62,7 +63,8 @@ struct Declarations {
   std::vector<Part> parts(VarId variable) const;
 };
 
-/// Copies whose variables belong to `graph`, and whose calls have lost their lowering, which may hold variables.
+/// Copies whose variables belong to `graph`, and whose calls have lost their lowering, which may hold
+/// variables.
 std::vector<Expr> with_graph(const std::vector<Expr>& formulas, const std::shared_ptr<Declarations>& graph);
 
 Index total_width(const std::vector<Statistic>& statistics);

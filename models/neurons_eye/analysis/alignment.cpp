@@ -2,10 +2,12 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <cmath>
 #include <string_view>
 #include <unordered_map>
 
+#include "neurons_eye/analysis/rows.hpp"
 #include "neurons_eye/readers/messages.hpp"
 #include "neurons_eye/readers/validate.hpp"
 #include "neurons_eye/readers/words.hpp"
@@ -14,7 +16,7 @@
 namespace vmp::neurons_eye::detail {
 namespace {
 
-constexpr Index absent = -1;
+constexpr Index absent = -1, past_the_end = -2;
 
 std::vector<Index> find_each(const std::vector<std::string>& names, const std::vector<std::string>& among) {
   std::unordered_map<std::string, Index> positions;
@@ -51,7 +53,8 @@ std::vector<Index> align_units(const Recording& recording, const Axes& fitted) {
   return units;
 }
 
-std::vector<Index> align_times(const Recording& recording, const Axes& fitted) {
+/// With `may_outlast`, bins past the end are marked rather than refused.
+std::vector<Index> align_times(const Recording& recording, const Axes& fitted, bool may_outlast = false) {
   const Axes& given = recording.axes;
   if (!given.origin.empty() && !fitted.origin.empty() && given.origin != fitted.origin) {
     throw InputError(fmt::format(
@@ -68,6 +71,10 @@ std::vector<Index> align_times(const Recording& recording, const Axes& fitted) {
     const Index stimulus = stimuli[given_times.stimulus(time)], bin = given_times.bin(time);
     if (stimulus == absent) refuse_name("stimulus", name, fitted.stimuli);
     const Index last_bin = fitted.first_bin + fitted.stimulus_lengths[stimulus] - 1;
+    if (may_outlast && bin > last_bin) {
+      times[time] = past_the_end;
+      continue;
+    }
     if (bin < fitted.first_bin || bin > last_bin) {
       throw InputError(
           fmt::format("bin {} of stimulus {} is not in the fit, which has bins {} to {}. Number the bins "
@@ -123,7 +130,11 @@ Recording on_fitted_units(const Recording& recording, const Result& result) {
 
 Recording on_fitted_axes(const Recording& recording, const Result& result) {
   Recording moved = on_fitted_units(recording, result);
-  const std::vector<Index> times = align_times(recording, result.axes);
+  const std::vector<Index> times = align_times(recording, result.axes, true);
+  if (std::ranges::count(times, past_the_end) > 0)
+    moved = std::move(
+        partition_rows(moved, 1, [&](Index row) { return times[moved.time[row]] < 0 ? -1 : 0; })[0]);
+  if (moved.size() == 0) align_times(recording, result.axes);  // Says why nothing is left.
   for (std::int32_t& time : moved.time) time = static_cast<std::int32_t>(times[time]);
   moved.axes = result.axes;
   return moved;

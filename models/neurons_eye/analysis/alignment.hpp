@@ -19,7 +19,7 @@ Alignment align(const Recording& recording, const Axes& fitted);
 /// The recording with the fit's units, and with its covariates, standardised as the fit's were.
 Recording on_fitted_units(const Recording& recording, const Result& result);
 
-/// The same with the fit's stimuli too.
+/// The same with the fit's stimuli too, and without the rows that outlast those.
 Recording on_fitted_axes(const Recording& recording, const Result& result);
 
 }  // namespace vmp::neurons_eye::detail

@@ -2,6 +2,7 @@
 // very inputs it was trained on. What is held out is a *stretch*: a run of one label value within one
 // stimulus.
 #include <algorithm>
+#include <cmath>
 #include <numeric>
 
 #include "neurons_eye/analysis/alignment.hpp"
@@ -136,6 +137,17 @@ Samples count_samples(const Task& task, const Recording& recording, const detail
   return samples;
 }
 
+/// Binomial within each class. Half a hit and half a miss keep a perfect rate from having no error.
+double standard_error(const Task& task, const std::vector<double>& hit_rates) {
+  double variance = 0;
+  for (int value = 0; value < std::ssize(hit_rates); ++value) {
+    const auto tried = static_cast<double>(std::ranges::count(task.stretches, value, &Stretch::value));
+    const double rate = (hit_rates[value] * tried + 0.5) / (tried + 1);
+    variance += rate * (1 - rate) / tried;
+  }
+  return std::sqrt(variance) / static_cast<double>(hit_rates.size());
+}
+
 }  // namespace
 
 std::vector<Decoding> decode(const Result& result, const Recording& recording, const Labels& labels,
@@ -156,7 +168,8 @@ std::vector<Decoding> decode(const Result& result, const Recording& recording, c
       for (const auto penalty : {detail::Penalty::l1, detail::Penalty::l2}) {
         const auto rates = detail::cross_validated_hit_rates(samples, classes, penalty, folds);
         decodings.push_back({label.name, inputs, penalty == detail::Penalty::l1 ? "L1" : "L2", task.classes,
-                             rates, std::accumulate(rates.begin(), rates.end(), 0.0) / classes});
+                             rates, std::accumulate(rates.begin(), rates.end(), 0.0) / classes,
+                             standard_error(task, rates)});
       }
     };
     vmp::detail::with_threads(result.settings.threads, [&] {

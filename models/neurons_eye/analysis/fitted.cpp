@@ -4,6 +4,7 @@
 #include <boost/math/special_functions/trigamma.hpp>
 #include <cmath>
 
+#include "neurons_eye/names.hpp"
 #include "neurons_eye/settings.hpp"
 #include "vmp/nodes/positive.hpp"
 
@@ -49,10 +50,9 @@ bool is_log_normal(const Estimate& estimate) {
 
 /// Chains without memory, so that a start sets their probabilities exactly.
 Settings memoryless(const Result& result) {
-  Settings settings = settings_in_use(result);
+  Settings settings = without_noise(settings_in_use(result));
   settings.dynamics = Dynamics::markov;
   settings.start_off = false;
-  settings.noise = Noise::none;
   settings.priors.start = {1, 1};
   settings.priors.transition = {1, 1};
   return settings;
@@ -61,6 +61,7 @@ Settings memoryless(const Result& result) {
 Design design_without_rows(Graph& graph, const Result& result) {
   Recording none{result.axes, {}, {}, {}, {}, {}, {}};
   Design design = make_design(graph, none, memoryless(result));
+  design.private_responses = result.private_gain.mean.size() > 0;
   // Only a real power gives the covariates' gains the family that they were fitted with.
   design.x = data({design.covariate},
                   Array::filled({design.covariate.size()}, is_log_normal(result.covariate_gain) ? 0.5 : 0));
@@ -69,9 +70,12 @@ Design design_without_rows(Graph& graph, const Result& result) {
 
 Fit fit_without_rows(Graph& graph, const Design& design, const Result& result) {
   declare(graph, design, memoryless(result)).observe(Array());
-  const bool with_noise = result.settings.noise != Noise::none;
-  if (with_noise) gamma(graph, "s", {design.unit}, {.shape = 1, .rate = 1});
-  std::vector<Start> starts = unit_starts(result, graph, is_log_normal(result.covariate_gain), with_noise);
+  for (const Noise term : noise_terms(result.settings))
+    gamma(graph, "s" + noise_suffix(result.settings, term),
+          term == Noise::shared ? Plates{} : Plates{design.unit}, {.shape = 1, .rate = 1});
+  std::vector<Start> starts = unit_starts(result, graph, is_log_normal(result.covariate_gain));
+  std::ranges::move(noise_starts(result, graph), std::back_inserter(starts));
+  if (design.private_responses) starts.push_back(start_at(graph["private"], result.private_gain));
   const Index times = design.time.size(), features = design.feature.size();
   Array states = Array::filled({features, times, 2});
   for (Index i = 0; i < features * times; ++i) {
@@ -88,16 +92,29 @@ Settings settings_in_use(const Result& result) {
   Settings settings = result.settings;
   settings.features = static_cast<int>(result.features_used());
   settings.shape = ShapeRule::exact;
+  settings.private_responses = false;
   return complete(settings, std::ssize(result.axes.units), 1, 1);
 }
 
-std::vector<Start> unit_starts(const Result& result, const Graph& graph, bool real_covariates,
-                               bool with_noise) {
-  std::vector<Start> starts{start_at(graph["baseline"], result.baseline),
-                            start_at(graph["gain"], result.gain),
-                            start_at(graph["beta"], result.covariate_gain, real_covariates)};
-  if (with_noise) starts.push_back(start_at(graph["s"], result.dispersion));
+std::vector<Start> unit_starts(const Result& result, const Graph& graph, bool real_covariates) {
+  return {start_at(graph["baseline"], result.baseline), start_at(graph["gain"], result.gain),
+          start_at(graph["beta"], result.covariate_gain, real_covariates)};
+}
+
+std::vector<Start> noise_starts(const Result& result, const Graph& graph) {
+  const Settings& settings = result.settings;
+  std::vector<Start> starts;
+  if (settings.noise != Noise::none) starts.push_back(start_at(graph["s"], result.dispersion));
+  for (std::size_t i = 0; i < settings.more_noise.size(); ++i)
+    starts.push_back(
+        start_at(graph["s" + noise_suffix(settings, settings.more_noise[i])], result.more_dispersion.at(i)));
   return starts;
+}
+
+Settings without_noise(Settings settings) {
+  settings.noise = Noise::none;
+  settings.more_noise.clear();
+  return settings;
 }
 
 Fit fit_at(const Graph& graph, std::vector<Start> starts) {

@@ -10,15 +10,19 @@ namespace vmp::neurons_eye::detail {
 /// The result's settings, for a graph with only the features in use.
 Settings settings_in_use(const Result& result);
 
-/// The units' baselines, gains and dispersions, for a graph declared with those settings. The covariates'
-/// gains are log-normal in a graph whose covariates are not all 0 or 1.
-std::vector<Start> unit_starts(const Result& result, const Graph& graph, bool real_covariates,
-                               bool with_noise);
+/// The units' baselines and gains, for a graph declared with those settings. The covariates' gains are
+/// log-normal in a graph whose covariates are not all 0 or 1.
+std::vector<Start> unit_starts(const Result& result, const Graph& graph, bool real_covariates);
+
+/// The dispersion of each term of the result's noise.
+std::vector<Start> noise_starts(const Result& result, const Graph& graph);
+
+Settings without_noise(Settings settings);
 
 /// A fit of `graph` that has these posteriors, and has made no sweep.
 Fit fit_at(const Graph& graph, std::vector<Start> starts);
 
-/// The posteriors of the units and of the features, in a graph without observations.
+/// The posteriors of the units, the features and the dispersions, in a graph without observations.
 struct FittedModel {
   explicit FittedModel(const Result& result);
 

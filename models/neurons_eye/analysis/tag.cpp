@@ -5,6 +5,7 @@
 
 #include "neurons_eye/analysis/alignment.hpp"
 #include "neurons_eye/analysis/fitted.hpp"
+#include "neurons_eye/names.hpp"
 #include "neurons_eye/readers/limits.hpp"
 #include "neurons_eye/timeline.hpp"
 #include "vmp/detail/parallel.hpp"
@@ -99,21 +100,23 @@ std::vector<Start> dynamics_starts(const Result& result, const Graph& graph, con
 }
 
 /// Features x times x states, from the given start.
-Array infer_switches(const Result& result, Recording recording, Noise noise, const Array& start, int stage,
+Array infer_switches(const Result& result, Recording recording, bool with_noise, const Array& start,
                      const TagOptions& given) {
   Settings settings = detail::settings_in_use(result);
-  settings.noise = noise;
+  if (!with_noise) settings = detail::without_noise(settings);
   const bool real = !std::ranges::all_of(recording.covariates, [](double x) { return x == 0 || x == 1; });
   Graph graph;
   detail::declare(graph, detail::make_design(graph, recording, settings), settings).observe(recording.count);
 
-  std::vector<Start> known = detail::unit_starts(result, graph, real, noise != Noise::none);
+  std::vector<Start> known = detail::unit_starts(result, graph, real);
+  if (with_noise) std::ranges::move(detail::noise_starts(result, graph), std::back_inserter(known));
   std::ranges::move(dynamics_starts(result, graph, settings), std::back_inserter(known));
   const Fit learned = detail::fit_at(graph, known);
   Options options{.tolerance = 1e-8, .search = false, .start = {{graph["z"], {{"probabilities", start}}}}};
   for (const Start& each : known) options.hold.push_back(learned[each.variable]);
   options.progress = [&](Progress now) {
-    std::tie(now.restart, now.restarts) = std::pair(stage, result.settings.noise == Noise::none ? 1 : 2);
+    std::tie(now.restart, now.restarts) =
+        std::pair(with_noise ? 1 : 0, detail::noise_terms(result.settings).empty() ? 1 : 2);
     if (given.progress) given.progress(now);
     return true;
   };
@@ -134,9 +137,9 @@ Tags tag(const Result& result, const Recording& recording, const TagOptions& opt
   Array states = Array::filled({features, times, 2}, 0.5);
   vmp::detail::with_threads(result.settings.threads, [&] {
     // Noise gains that were fitted first would explain each count themselves, and hide the features.
-    states = infer_switches(result, trials, Noise::none, states, 0, options);
-    if (result.settings.noise != Noise::none)
-      states = infer_switches(result, std::move(trials), result.settings.noise, states, 1, options);
+    states = infer_switches(result, trials, false, states, options);
+    if (!detail::noise_terms(result.settings).empty())
+      states = infer_switches(result, std::move(trials), true, states, options);
   });
   for (Index i = 0; i < features * times; ++i)
     tags.features[i % times * features + i / times] = states[2 * i + 1];

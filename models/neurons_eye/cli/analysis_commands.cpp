@@ -6,8 +6,8 @@
 #include "neurons_eye/cli/commands.hpp"
 #include "neurons_eye/cli/terminal.hpp"
 #include "neurons_eye/names.hpp"
+#include "neurons_eye/output/analysis_tables.hpp"
 #include "neurons_eye/output/file_names.hpp"
-#include "neurons_eye/readers/csv_text.hpp"
 #include "vmp/detail/files.hpp"
 #include "vmp/error.hpp"
 #include "vmp/neurons_eye/analysis.hpp"
@@ -16,8 +16,6 @@
 
 namespace vmp::neurons_eye::detail {
 namespace {
-
-using TextTable = std::vector<std::vector<std::string>>;
 
 void print_aligned(const TextTable& table) {
   std::vector<std::size_t> widths(table.front().size());
@@ -40,38 +38,19 @@ std::vector<Settings> candidates(const Arguments& arguments) {
   Settings settings = arguments.settings();
   std::vector<Settings> result;
   const auto all_dynamics = choices_or(arguments.dynamics_list, settings.dynamics);
-  const auto all_noise = choices_or(arguments.noise_list, settings.noise);
+  const auto all_noise =
+      arguments.noise_list.empty() ? std::vector{noise_name(settings)} : arguments.noise_list;
   for (const int features :
        arguments.feature_list.empty() ? std::vector{settings.features} : arguments.feature_list) {
     for (const Dynamics dynamics : all_dynamics) {
-      for (const Noise noise : all_noise) {
-        std::tie(settings.features, settings.dynamics, settings.noise) =
-            std::tuple(features, dynamics, noise);
+      for (const std::string& noise : all_noise) {
+        std::tie(settings.features, settings.dynamics) = std::pair(features, dynamics);
+        set_noise(settings, noise);
         result.push_back(settings);
       }
     }
   }
   return result;
-}
-
-TextTable comparison_table(const Comparison& comparison) {
-  TextTable table{{"model", "features", "dynamics", "noise", "features_used", "elbo", "log_likelihood",
-                   "bits_per_spike", "poisson_bits_per_spike"}};
-  const auto add = [&](std::vector<std::string> row, const Score& score) {
-    row.resize(6);
-    row.insert(row.end(),
-               {fmt::format("{:.1f}", score.log_likelihood), fmt::format("{:.4f}", score.bits_per_spike()),
-                fmt::format("{:.4f}", score.poisson_bits_per_spike())});
-    table.push_back(row);
-  };
-  for (const auto& [settings, held_out, elbo, features_used] : comparison.ranked) {
-    add({"neurons-eye", std::to_string(settings.features), name_of(settings.dynamics),
-         name_of(settings.noise), std::to_string(features_used), fmt::format("{:.1f}", elbo)},
-        held_out);
-  }
-  add({"psth"}, comparison.psth);
-  add({"constant"}, comparison.constant);
-  return table;
 }
 
 void check_table_path(const Arguments& arguments) {
@@ -90,6 +69,8 @@ void run_predict(const Arguments& arguments) {
 void run_score(const Arguments& arguments) {
   const Result result = arguments.load_fit();
   const Score held_out = score(result, arguments.read_like(result.axes));
+  if (held_out.is_bound) arguments.read.note(bound_note);
+  if (held_out.left_out > 0) arguments.read.note(left_out_note(held_out));
   print_aligned({{"observations", std::to_string(held_out.observations)},
                  {"spikes", std::to_string(held_out.spikes)},
                  {"log_likelihood", fmt::format("{:.3f}", held_out.log_likelihood)},
@@ -112,13 +93,17 @@ void run_compare(const Arguments& arguments) {
   arguments.protect_inputs(arguments.out);
   const std::vector<Settings> all = candidates(arguments);
   const Recording recording = read_recording(arguments.inputs, arguments.read);
-  const TextTable table = [&] {
+  const Comparison comparison = [&] {
     ProgressBar bar;
     const auto progress = [&](const CompareProgress& now) {
       bar.show(now.finished, now.fits, fmt::format("fit {}/{}", now.finished + 1, now.fits));
     };
-    return comparison_table(compare(recording, all, {arguments.folds, progress}));
+    return compare(recording, all, {arguments.folds, progress});
   }();
+  if (std::ranges::any_of(comparison.ranked, [](const Candidate& each) { return each.held_out.is_bound; }))
+    arguments.read.note(bound_note);
+  if (comparison.by_cells) arguments.read.note(by_cells_note);
+  const TextTable table = comparison_table(comparison);
   print_aligned(table);
   if (arguments.out.empty()) return;
   vmp::detail::write_file(arguments.out, [&](std::ostream& out) {
@@ -131,13 +116,7 @@ void run_decode(const Arguments& arguments) {
   const Labels labels = read_labels(arguments.labels, result.axes, arguments.read);
   const std::vector<Decoding> decodings =
       decode(result, arguments.read_like(result.axes), labels, {arguments.folds});
-  fmt::print("label,inputs,penalty,class,hit_rate,mean_hit_rate\n");
-  for (const Decoding& each : decodings) {
-    for (std::size_t c = 0; c < each.classes.size(); ++c) {
-      fmt::print("{},{},{},{},{:.4f},{:.4f}\n", csv_field(each.label), each.inputs, each.penalty,
-                 csv_field(each.classes[c]), each.hit_rates[c], each.mean_hit_rate);
-    }
-  }
+  fmt::print("{}", decoding_csv(decodings));
 }
 
 void run_bin(const Arguments& arguments) {

@@ -15,6 +15,7 @@ struct Arguments {
   std::vector<std::filesystem::path> inputs;
   std::filesystem::path folder, out, labels, priors;
   ReadOptions read;
+  std::vector<std::string> flags;  ///< Those that bear on the result, as they were given.
 
   /// The model's flags that were given. A resumed fit applies them to its saved settings.
   std::vector<std::function<void(Settings&)>> changes;

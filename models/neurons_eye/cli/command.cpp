@@ -31,12 +31,24 @@ class CommandLine {
       return app_.exit(error) == 0 ? 0 : 2;
     }
     arguments_.read.note = [](const std::string& note) { std::cerr << "note: " << note << '\n'; };
+    note_flags(*app_.get_subcommands().front());
     actions_.at(app_.get_subcommands().front())(arguments_);
     if (std::fflush(stdout) != 0) throw Error("cannot write to standard output");
     return 0;
   }
 
  private:
+  /// The results do not depend on those in the group "Options", or on the threads.
+  void note_flags(const CLI::App& chosen) {
+    for (const CLI::Option* given : chosen.get_options()) {
+      if (given->count() == 0 || given->get_group() == "Options" || given->get_name() == "--threads")
+        continue;
+      const std::string values =
+          given->get_items_expected_max() == 0 ? "" : " " + CLI::detail::join(given->results(), ",");
+      arguments_.flags.push_back(given->get_name() + values);
+    }
+  }
+
   void command(const std::string& name, const std::string& help, void (*action)(const Arguments&)) {
     current_ = app_.add_subcommand(name, help);
     actions_[current_] = action;
@@ -82,25 +94,37 @@ class CommandLine {
     }
   }
 
+  void setting_flag(const std::string& name, bool Settings::*field, bool value, const std::string& help) {
+    const auto change = [=, this] {
+      arguments_.changes.emplace_back([=](Settings& settings) { settings.*field = value; });
+    };
+    current_->add_flag_callback(name, change, help)->group(group_);
+  }
+
   void add_model_flags(bool single) {
     group_ = "Model";
     if (single) {
       setting("--features", &Settings::features, "K", "The most features to use [10]");
       setting("--dynamics", &Settings::dynamics, "", "How features switch [markov]");
-      setting("--noise", &Settings::noise, "",
-              "No gain; one per observation; one per unit and trial; a random walk [independent]");
+      const auto noise = [this](const std::string& terms) {
+        arguments_.changes.emplace_back([=](Settings& settings) { set_noise(settings, terms); });
+      };
+      call<std::string>(
+          "--noise", noise, "a+b",
+          "none, or gains by observation (independent), by unit and trial (trial), as a walk within "
+          "trials (autocorrelated), common to a trial's units (shared), or as a walk across trials (drift) "
+          "[independent]");
     } else {
       list("--features", arguments_.feature_list, "K,...", "Numbers of features to compare [10]");
       list("--dynamics", arguments_.dynamics_list, "a,b", "Of markov, semi-markov [markov]");
       list("--noise", arguments_.noise_list, "a,b",
-           "Of none, independent, trial, autocorrelated [independent]");
+           "Of none, independent, trial, autocorrelated, shared, drift, or sums such as independent+shared "
+           "[independent]");
     }
     setting("--max-dwell", &Settings::max_dwell, "D", "The longest semi-Markov dwell, in bins [100]");
-    const auto start_off = [this] {
-      arguments_.changes.emplace_back([](Settings& settings) { settings.start_off = true; });
-    };
-    current_->add_flag_callback("--start-off", start_off, "Features are off in each stimulus's first bin")
-        ->group(group_);
+    setting_flag("--start-off", &Settings::start_off, true, "Features are off in each stimulus's first bin");
+    setting_flag("--private", &Settings::private_responses, true,
+                 "Add each unit's own response, once the features are found");
     setting("--shape", &Settings::shape, "",
             "Posteriors of Gamma shapes: exact, or the paper's bound [exact]");
     option("--priors", arguments_.priors, "FILE.toml", "Priors to use in place of the defaults");
@@ -184,10 +208,12 @@ class CommandLine {
     option("--checkpoint", arguments_.checkpoint_seconds, "S", "Seconds between checkpoints [30]");
     add_model_flags(true);
     add_search_flags();
+    setting_flag("--no-checks", &Settings::checks, false,
+                 "Neither test the features on held-out trials nor fit from another seed");
     add_input_flags();
 
     command("compare", "Rank lists of --features, --dynamics and --noise by cross-validation", run_compare);
-    option("--folds", arguments_.folds, "N", "Over whole trials [4]");
+    option("--folds", arguments_.folds, "N", "Over whole trials, or over cells without repeats [4]");
     option("--out", arguments_.out, "FILE", "Also write the table as CSV");
     add_model_flags(false);
     add_search_flags();

@@ -38,11 +38,12 @@ bool holds_finished_fit(const fs::path& folder) {
 }
 
 Result fit_with_checkpoints(Recording recording, const Settings& settings, std::optional<Result> earlier,
-                            const Arguments& arguments) {
+                            const Arguments& arguments, FitOptions options) {
   ProgressBar bar;
   const Stopwatch clock;
   double next_checkpoint = arguments.checkpoint_seconds;
-  const auto progress = [&](const FitProgress& now) {
+  options.resume = earlier ? &*earlier : nullptr;
+  options.progress = [&](const FitProgress& now) {
     earlier.reset();
     bar.show(now);
     if (const double before = clock.seconds(); before >= next_checkpoint) {
@@ -56,14 +57,21 @@ Result fit_with_checkpoints(Recording recording, const Settings& settings, std::
     }
     return !StopRequest::raised();
   };
-  return fit(std::move(recording), settings, {.progress = progress, .resume = earlier ? &*earlier : nullptr});
+  return fit(std::move(recording), settings, options);
 }
 
 }  // namespace
 
-void run_fit(const Arguments& arguments) {
+void run_fit(const Arguments& given) {
+  Source source{.flags = given.flags};
+  for (const fs::path& input : given.inputs) source.inputs.push_back(input.string());
+  Arguments arguments = given;
+  arguments.read.note = [&](const std::string& note) {
+    given.read.note(note);
+    source.notes.push_back(note);
+  };
   for (const char* name : files::all) arguments.protect_inputs(arguments.out / name);
-  std::optional<Result> earlier = earlier_fit(arguments);
+  std::optional<Result> earlier = earlier_fit(given);
   if (earlier) earlier->counts = {};  // They are large, and are pooled again.
   const Settings settings = arguments.settings(earlier ? earlier->settings : Settings{});
 
@@ -74,8 +82,11 @@ void run_fit(const Arguments& arguments) {
   arguments.prepare_out_folder();
 
   const StopRequest stop_request;
-  const Result result = fit_with_checkpoints(std::move(recording), settings, std::move(earlier), arguments);
-  const OutputOptions output{labels.get(), read_seconds, clock.seconds() - read_seconds};
+  double check_seconds = 0;
+  const Result result = fit_with_checkpoints(std::move(recording), settings, std::move(earlier), given,
+                                             {.source = source, .check_seconds = &check_seconds});
+  const OutputOptions output{labels.get(), read_seconds, clock.seconds() - read_seconds - check_seconds,
+                             check_seconds};
   const bool interrupted = result.status == Status::interrupted;
   if (interrupted && holds_finished_fit(arguments.out)) {
     save(result, arguments.out / files::checkpoint);

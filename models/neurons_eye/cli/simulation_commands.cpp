@@ -80,7 +80,7 @@ void run_simulate(const Arguments& arguments) {
 
 void run_demo(const Arguments& arguments) {
   if (!arguments.out.empty()) claim_folder(arguments, files::fit);
-  const Settings settings = arguments.settings({.features = 5});
+  const Settings settings = arguments.settings({.features = 5, .checks = false});
   const Experiment experiment{.seed = settings.seed};
   fmt::print(stderr, "Simulating {} units over {} bins with {} hidden features, and fitting up to {}.\n",
              experiment.units, experiment.bins, experiment.features, settings.features);

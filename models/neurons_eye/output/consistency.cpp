@@ -57,12 +57,21 @@ void check_consistent(const Result& result) {
   require(has_shape(result.dispersion, {units}) ||
               (result.settings.noise == Noise::none && has_shape(result.dispersion, {0})),
           "dispersion");
+  require(result.more_dispersion.size() == result.settings.more_noise.size() &&
+              std::ranges::all_of(result.more_dispersion,
+                                  [&](const Estimate& each) { return has_shape(each, {units}); }),
+          "more_dispersion");
+  require(has_shape(result.private_gain, {0}) || has_shape(result.private_gain, {times, units}),
+          "private_gain");
   require(has_shape(result.covariate_centre, {covariates}), "covariate_centre");
   require(has_shape(result.covariate_scale, {covariates}), "covariate_scale");
   require(has_shape(result.covariate_mean, {times, covariates}), "covariate_mean");
   require(has_shape(result.population_gain, {features}), "population_gain");
   require(result.reproducibility.size() == 0 || has_shape(result.reproducibility, {features}),
           "reproducibility");
+  require(has_shape(result.p_value, {result.tested ? features : 0}), "p_value");
+  require(result.unit_effects.size() == 0 || has_shape(result.unit_effects, {units, features}),
+          "unit_effects");
   require(has_shape(result.mean_run, {features, 2}), "mean_run");
   const Shape& dwell = result.dwell.shape();
   require(result.dwell.size() == 0 || (dwell.size() == 3 && dwell[0] == features && dwell[1] == 2), "dwell");

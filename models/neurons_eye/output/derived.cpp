@@ -1,54 +1,78 @@
 #include "neurons_eye/output/derived.hpp"
 
 #include <algorithm>
+#include <charconv>
 #include <cmath>
+#include <numeric>
 
-#include "neurons_eye/analysis/categories.hpp"
+#include "vmp/moments.hpp"
+#include "vmp/neurons_eye/labels.hpp"
 
 namespace vmp::neurons_eye::detail {
-namespace {
-
-std::optional<BestLabel> best_label(const LabelMatch& match, const std::vector<Categories>& labels,
-                                    Index feature) {
-  std::optional<BestLabel> best;
-  for (Index i = 0; i < std::ssize(match.indicators); ++i) {
-    if (best && best->nmi >= match.nmi(feature, i)) continue;
-    best = {match.indicators[i], match.nmi(feature, i), match.on_inside(feature, i),
-            match.on_outside(feature, i)};
-  }
-  // Of a label's two values, name the one that the feature is on with.
-  for (const Categories& label : labels) {
-    if (best && best->indicator.label == label.name && label.values.size() == 2 &&
-        best->on_inside < best->on_outside) {
-      best = {{label.name, label.values.front()}, best->nmi, best->on_outside, best->on_inside};
-    }
-  }
-  return best;
-}
-
-}  // namespace
 
 std::vector<FeatureFacts> feature_facts(const Result& result, const Labels* labels) {
-  const LabelMatch match = labels ? match_labels(result, *labels) : LabelMatch();
   const Index times = result.axes.times();
-  const auto categories = labels ? categorise(*labels, times) : std::vector<Categories>();
+  const auto matches = best_labels(result, labels ? *labels : Labels());
   std::vector<FeatureFacts> all;
   for (Index k = 0; k < result.features_used(); ++k) {
     FeatureFacts facts{.strength = result.strength[k],
                        .mean_run_off = result.mean_run(k, 0),
                        .mean_run_on = result.mean_run(k, 1),
                        .population_gain = result.population_gain[k],
-                       .best_label = best_label(match, categories, k)};
+                       .best_label = matches[k],
+                       .confirmed = result.confirmed(k)};
     for (Index time = 0; time < times; ++time) facts.occupancy += result.features(time, k);
     facts.occupancy /= times;
     for (Index unit = 0; unit < std::ssize(result.axes.units); ++unit) {
-      facts.units_raised += result.gain.lower(unit, k) > 1;
-      facts.units_lowered += result.gain.upper(unit, k) < 1;
+      const bool known = result.unit_effects.size() > 0;
+      facts.units_raised += known ? result.unit_effects(unit, k) > 0 : result.gain.lower(unit, k) > 1;
+      facts.units_lowered += known ? result.unit_effects(unit, k) < 0 : result.gain.upper(unit, k) < 1;
     }
+    if (result.tested) facts.p_value = result.p_value[k];
     if (result.reproducibility.size() > 0) facts.reproducibility = result.reproducibility[k];
     all.push_back(facts);
   }
   return all;
+}
+
+std::vector<std::vector<Index>> graded_groups(const Result& result) {
+  // Among fewer units, gains line up by chance.
+  constexpr Index fewest_units = 8;
+  constexpr double least_correlation = 0.85;
+  const Index units = std::ssize(result.axes.units), features = result.features_used();
+  if (units < fewest_units || features < 2) return {};
+  Table gains = Eigen::Map<const Table>(result.gain.mean_log.data(), features, units);
+  gains.colwise() /= gains.square().rowwise().sum().sqrt().eval();
+  std::vector<Index> group_of(features);
+  std::iota(group_of.begin(), group_of.end(), 0);
+  for (Index k = 0; k < features; ++k) {
+    for (Index j = 0; j < k; ++j) {
+      if (result.confirmed(k) == false || result.confirmed(j) == false) continue;
+      if (!(std::abs((gains.row(k) * gains.row(j)).sum()) >= least_correlation)) continue;
+      std::ranges::replace(group_of, std::max<Index>({group_of[k], group_of[j]}),
+                           std::min<Index>({group_of[k], group_of[j]}));
+    }
+  }
+  std::vector<std::vector<Index>> groups(features);
+  for (Index k = 0; k < features; ++k) groups[group_of[k]].push_back(k);
+  std::erase_if(groups, [](const auto& group) { return group.size() < 2; });
+  return groups;
+}
+
+Clock::Clock(const Axes& axes) : event(axes.origin), per_bin(axes.bin_width > 0 ? axes.bin_width : 1) {
+  // Bins that are merely numbered from 1 still start at 0 s.
+  start = axes.bin_width > 0 && axes.first_bin == 1 ? 0 : axes.first_bin * per_bin;
+  // The origin is the event's name, then perhaps " - 0.2 s".
+  if (!event.ends_with(" s")) return;
+  const std::size_t end = event.size() - 2, space = event.rfind(' ', end - 1);
+  if (space == std::string::npos || space < 2 || event[space - 2] != ' ') return;
+  const char sign = event[space - 1];
+  double seconds = 0;
+  if ((sign != '-' && sign != '+') ||
+      std::from_chars(&event[space + 1], &event[end], seconds).ptr != &event[end])
+    return;
+  start = sign == '-' ? -seconds : seconds;
+  event.resize(space - 2);
 }
 
 std::vector<double> dwell_probabilities(const Result& result, Index feature, int state) {

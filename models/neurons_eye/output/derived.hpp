@@ -4,16 +4,10 @@
 #include <optional>
 #include <vector>
 
+#include "neurons_eye/analysis/best_label.hpp"
 #include "vmp/neurons_eye/analysis.hpp"
 
 namespace vmp::neurons_eye::detail {
-
-struct BestLabel {
-  Indicator indicator;
-  double nmi;
-  double on_inside;
-  double on_outside;
-};
 
 /// One feature in a few numbers.
 struct FeatureFacts {
@@ -22,13 +16,27 @@ struct FeatureFacts {
   double mean_run_off = 0;
   double mean_run_on = 0;
   double population_gain = 0;
-  Index units_raised = 0;  ///< Those whose gain's 95% interval lies above 1.
+  Index units_raised = 0;  ///< By `unit_effects`; without those, by the gain's 95% interval.
   Index units_lowered = 0;
   std::optional<double> reproducibility{};
   std::optional<BestLabel> best_label{};
+  std::optional<double> p_value{};
+  std::optional<bool> confirmed{};
 };
 
 std::vector<FeatureFacts> feature_facts(const Result& result, const Labels* labels);
+
+/// Sets of two or more features whose log gains across units are nearly in proportion: one graded signal.
+std::vector<std::vector<Index>> graded_groups(const Result& result);
+
+/// The event that times are counted from, and when a stimulus's first bin starts after it.
+struct Clock {
+  explicit Clock(const Axes& axes);
+
+  std::string event;  ///< Empty if it is not known.
+  double start;       ///< In seconds if the bin width is known, and otherwise in bins.
+  double per_bin;
+};
 
 /// P(dwell = 1, ..., max_dwell bins) of a feature's state (0 for off): geometric if the chains are Markov.
 std::vector<double> dwell_probabilities(const Result& result, Index feature, int state);

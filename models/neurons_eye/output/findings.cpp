@@ -4,18 +4,17 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 #include <sstream>
 #include <utility>
 
 #include "neurons_eye/output/derived.hpp"
+#include "neurons_eye/output/warnings.hpp"
 #include "vmp/neurons_eye/output.hpp"
 
 namespace vmp::neurons_eye {
 namespace detail {
 namespace {
-
-/// Below these NMIs a label is not named as a match, and a feature is called unstable.
-constexpr double weakest_match = 0.1, weakest_reproducibility = 0.5;
 
 /// "12,345"
 std::string grouped(double value) {
@@ -38,7 +37,15 @@ std::string duration(double bins, const Axes& axes) {
          (axes.bin_width > 0 ? " s" : " bins");
 }
 
-std::string name(const Indicator& indicator) { return indicator.label + " = " + indicator.value; }
+std::string name(const BestLabel& best) {
+  constexpr std::size_t most_shown = 6;
+  const auto& values = best.values;
+  if (values.size() == 1) return best.label + " = " + values[0];
+  const std::size_t shown = std::min(values.size(), most_shown);
+  return fmt::format("{} in {{{}{}}}", best.label,
+                     fmt::join(values.begin(), values.begin() + static_cast<Index>(shown), ", "),
+                     shown < values.size() ? fmt::format(" and {} more", values.size() - shown) : "");
+}
 
 std::string about_the_data(const Result& result) {
   const Axes& axes = result.axes;
@@ -53,71 +60,76 @@ std::string about_the_data(const Result& result) {
                             grouped(result.elbo));
 }
 
-std::string about_the_strongest(const FeatureFacts& facts, const Axes& axes) {
+std::string about_the_strongest(const FeatureFacts& facts, Index feature, const Axes& axes) {
   return fmt::format(
-      "Feature 1, the strongest, is on {} of the time, for about {} at a stretch. It clearly raises the "
-      "firing "
-      "of {} and lowers that of {}.",
-      percent(facts.occupancy), duration(facts.mean_run_on, axes), counted(facts.units_raised, "unit"),
+      "Feature {}, the strongest{}, is on {} of the time, for about {} at a stretch. It clearly raises the "
+      "firing of {} and lowers that of {}.",
+      feature + 1, facts.confirmed.has_value() ? " that is confirmed" : "", percent(facts.occupancy),
+      duration(facts.mean_run_on, axes), counted(facts.units_raised, "unit"),
       facts.units_lowered > 0 ? grouped(facts.units_lowered) : "none");
 }
 
-std::string about_the_labels(const std::vector<FeatureFacts>& features) {
-  const auto match = [](const FeatureFacts& facts) { return facts.best_label ? facts.best_label->nmi : 0; };
-  const auto closest = std::max_element(features.begin(), features.end(),
-                                        [&](const auto& a, const auto& b) { return match(a) < match(b); });
-  if (match(*closest) < weakest_match) {
+std::string about_the_labels(const std::vector<FeatureFacts>& features, const std::vector<Index>& among) {
+  const auto match = [&](Index k) { return features[k].best_label ? features[k].best_label->nmi : 0; };
+  const Index closest = std::ranges::max(among, {}, match);
+  if (match(closest) < weakest_match)
     return fmt::format("No feature matches a label: every NMI is below {}.", weakest_match);
-  }
-  const BestLabel& best = *closest->best_label;
+  const BestLabel& best = *features[closest].best_label;
   return fmt::format(
       "The closest match to a label is feature {}, which is on in {} of the bins with {} and in {} of the "
-      "others "
-      "(NMI {:.2f}).",
-      closest - features.begin() + 1, percent(best.on_inside), name(best.indicator), percent(best.on_outside),
-      best.nmi);
+      "others (NMI {:.2f}). Shuffled labels reach {:.2f} one time in twenty{}.",
+      closest + 1, percent(best.on_inside), name(best), percent(best.on_outside), best.nmi, best.chance,
+      best.nmi > best.chance + 1e-9 ? "" : ", so this may be chance");
 }
 
-std::vector<std::string> warnings(const Result& result) {
-  std::vector<std::string> all;
-  if (result.status == Status::interrupted) {
-    all.emplace_back("The fit was interrupted, so these results are provisional. Continue it with --resume.");
-  } else if (result.status != Status::converged) {
-    all.emplace_back("The fit reached its sweep limit before converging. Raise --max-sweeps.");
+std::string headline(const Result& result, Index confirmed) {
+  const Index found = result.features_used();
+  const std::string where = "in the spikes of " + counted(std::ssize(result.axes.units), "unit");
+  if (!result.tested || found == 0)
+    return fmt::format("Found {} {}.", found == 0 ? "no features" : counted(found, "feature"), where);
+  const std::string lead = confirmed == 0 ? "no confirmed features" : counted(confirmed, "confirmed feature");
+  if (confirmed == found) return fmt::format("Found {} {}.", lead, where);
+  return fmt::format("Found {} {}, {} {} that held-out trials do not confirm.", lead, where,
+                     confirmed == 0 ? "only" : "and", grouped(found - confirmed));
+}
+
+std::string about_the_test(const Result& result, Index confirmed) {
+  if (!result.tested) {
+    return "The features were not tested on held-out trials, so any of them may be noise. The test needs "
+           "about ten repeats or several "
+           "repeated stimuli, and a fit with its checks on that was not stopped before the test.";
   }
-  if (result.features_used() > 0 && result.features_used() >= result.settings.features) {
-    all.push_back(
-        fmt::format("All the features allowed ({}) were used, so there may be more. Raise --features.",
-                    result.settings.features));
-  }
-  std::vector<Index> unstable;
-  for (Index k = 0; k < result.reproducibility.size(); ++k)
-    if (result.reproducibility[k] < weakest_reproducibility) unstable.push_back(k + 1);
-  if (!unstable.empty()) {
-    all.push_back(fmt::format("Other restarts did not reproduce {} {} (NMI below {}).",
-                              unstable.size() == 1 ? "feature" : "features", fmt::join(unstable, ", "),
-                              weakest_reproducibility));
-  }
-  return all;
+  return std::string(
+             "A feature is confirmed if it predicts trials that played no part in finding it, at 5% for all "
+             "features together.") +
+         (confirmed < result.features_used() ? " The others may be noise, and should not be reported." : "");
 }
 
 std::string label_cell(const BestLabel& best) {
   if (best.nmi < weakest_match) return "none";
-  return fmt::format("{}{} ({:.2f})", best.on_inside < best.on_outside ? "off with " : "",
-                     name(best.indicator), best.nmi);
+  return fmt::format("{}{} ({:.2f})", best.sign() < 0 ? "off with " : "", name(best), best.nmi);
 }
 
-std::vector<std::vector<std::string>> table(const std::vector<FeatureFacts>& features, const Axes& axes) {
+/// `order` has the confirmed features first.
+std::vector<std::vector<std::string>> table(const std::vector<FeatureFacts>& features,
+                                            const std::vector<Index>& order, const Axes& axes) {
   std::vector<std::vector<std::string>> rows{
       {"feature", "strength (nats)", "on", "mean run", "mean gain", "units up", "down"}};
-  if (features.front().reproducibility) rows[0].emplace_back("reproduces");
-  if (features.front().best_label) rows[0].emplace_back("best label (NMI)");
-  for (const FeatureFacts& facts : features) {
-    rows.push_back({std::to_string(rows.size()), grouped(facts.strength), percent(facts.occupancy),
-                    duration(facts.mean_run_on, axes), fmt::format("{:.2f}", facts.population_gain),
-                    grouped(facts.units_raised), grouped(facts.units_lowered)});
-    if (facts.reproducibility) rows.back().push_back(fmt::format("{:.2f}", *facts.reproducibility));
-    if (facts.best_label) rows.back().push_back(label_cell(*facts.best_label));
+  if (features.front().confirmed) rows[0].insert(rows[0].begin() + 1, {"confirmed", "p"});
+  if (features.front().reproducibility) rows[0].emplace_back("recurs");
+  if (features.front().best_label) rows[0].insert(rows[0].end(), {"best label (NMI)", "chance"});
+  for (const Index k : order) {
+    const FeatureFacts& facts = features[k];
+    std::vector<std::string>& row = rows.emplace_back(1, std::to_string(k + 1));
+    if (facts.confirmed && facts.p_value)
+      row.insert(row.end(), {*facts.confirmed ? "yes" : "NO",
+                             *facts.p_value < 1e-4 ? "<0.0001" : fmt::format("{:.2g}", *facts.p_value)});
+    row.insert(row.end(), {grouped(facts.strength), percent(facts.occupancy),
+                           duration(facts.mean_run_on, axes), fmt::format("{:.2f}", facts.population_gain),
+                           grouped(facts.units_raised), grouped(facts.units_lowered)});
+    if (facts.reproducibility) row.push_back(fmt::format("{:.2f}", *facts.reproducibility));
+    if (facts.best_label)
+      row.insert(row.end(), {label_cell(*facts.best_label), fmt::format("{:.2f}", facts.best_label->chance)});
   }
   return rows;
 }
@@ -154,17 +166,29 @@ std::string aligned(const std::vector<std::vector<std::string>>& rows) {
 
 Findings findings(const Result& result, const Labels* labels) {
   const std::vector<FeatureFacts> features = feature_facts(result, labels);
+  std::vector<Index> order(features.size());
+  std::iota(order.begin(), order.end(), 0);
+  const auto doubted =
+      std::ranges::stable_partition(order, [&](Index k) { return result.confirmed(k).value_or(true); });
+  const std::vector<Index> standing(order.begin(), doubted.begin());
+
   Findings found;
-  found.headline = fmt::format("Found {} in the spikes of {}.",
-                               features.empty() ? "no features" : counted(std::ssize(features), "feature"),
-                               counted(std::ssize(result.axes.units), "unit"));
-  found.warnings = warnings(result);
+  found.headline = headline(result, std::ssize(standing));
+  found.warnings = all_warnings(result, labels);
+  if (!standing.empty()) {
+    found.paragraphs.push_back(about_the_strongest(features[standing[0]], standing[0], result.axes));
+    if (features.front().best_label) found.paragraphs.push_back(about_the_labels(features, standing));
+  }
+  for (const std::vector<Index>& group : graded_groups(result)) {
+    found.paragraphs.push_back(
+        fmt::format("The gains of {} are nearly in proportion, so read them as steps of one graded signal.",
+                    features_named(group)));
+  }
   if (features.empty()) {
     found.paragraphs.emplace_back("No switching of rates over stimulus time explained enough to be kept.");
   } else {
-    found.paragraphs.push_back(about_the_strongest(features.front(), result.axes));
-    if (features.front().best_label) found.paragraphs.push_back(about_the_labels(features));
-    found.table = table(features, result.axes);
+    found.paragraphs.push_back(about_the_test(result, std::ssize(standing)));
+    found.table = table(features, order, result.axes);
   }
   found.paragraphs.push_back(about_the_data(result));
   return found;

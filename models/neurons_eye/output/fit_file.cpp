@@ -2,12 +2,14 @@
 // version.
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <cerrno>
 #include <fstream>
 
 #include "neurons_eye/hdf5/checksum.hpp"
 #include "neurons_eye/hdf5/read.hpp"
 #include "neurons_eye/hdf5/write.hpp"
+#include "neurons_eye/names.hpp"
 #include "neurons_eye/output/consistency.hpp"
 #include "neurons_eye/output/json.hpp"
 #include "vmp/neurons_eye/output.hpp"
@@ -28,6 +30,8 @@ struct Extras {
   std::string settings;
   std::string graph;
   std::string status;
+  int tested = 0;
+  Index more_noise = 0;
   std::vector<std::string> term_names;
   std::vector<double> term_values;
   /// Any text may name a part of the state, but not an HDF5 dataset, so those are numbered.
@@ -41,6 +45,8 @@ Extras extras_of(const Result& result) {
   Extras extras;
   extras.settings = detail::settings_json(result.settings);
   extras.status = to_string(result.status);
+  extras.tested = result.tested ? 1 : 0;
+  extras.more_noise = std::ssize(result.more_dispersion);
   extras.graph = detail::outline_json(result.graph);
   for (const auto& [name, value] : result.elbo_terms) {
     extras.term_names.push_back(name);
@@ -100,6 +106,24 @@ void for_each_dataset(auto& result, auto& extras, const auto& visit) {
   visit("counts/repeats", result.counts.repeats);
   visit("counts/spikes", result.counts.spikes);
   visit("state/names", extras.state_names);
+
+  if (extras.version < 2) return;
+  visit("tested", extras.tested);
+  visit("p_value", result.p_value);
+  visit("unit_effects", result.unit_effects);
+  visit("warnings", result.warnings);
+  visit("source/inputs", result.source.inputs);
+  visit("source/flags", result.source.flags);
+  visit("source/notes", result.source.notes);
+  visit("source/version", result.source.version);
+  visit_estimate("private_gain", result.private_gain);
+  visit("more_noise", extras.more_noise);
+  if constexpr (!std::is_const_v<std::remove_reference_t<decltype(result)>>) {
+    result.more_dispersion.resize(
+        std::clamp<Index>(extras.more_noise, 0, std::ssize(detail::choices(Noise()))));
+  }
+  for (std::size_t i = 0; i < result.more_dispersion.size(); ++i)
+    visit_estimate(fmt::format("more_dispersion_{}", i), result.more_dispersion[i]);
 }
 
 std::string state_dataset(std::size_t position) { return fmt::format("state/{}", position); }
@@ -207,6 +231,7 @@ Result read_result(const hdf5::Reader& file) {
   for_each_dataset(result, extras, read_checked);
   result.settings = detail::parse_settings(extras.settings);
   result.status = status_named(extras.status);
+  result.tested = extras.tested != 0;
   result.graph = detail::parse_outline(extras.graph);
   if (extras.term_names.size() != extras.term_values.size())
     throw Error("elbo_terms: not one value per name");

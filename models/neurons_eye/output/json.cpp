@@ -45,10 +45,14 @@ Json encode(const T& value) {
   return json;
 }
 
+bool is_newer_than_version_1(std::string_view key) { return key == "checks" || key == "private"; }
+
 template <class T>
 void decode(const Json& json, T& value) {
   if constexpr (Record<T>) {
-    fields(value, [&](const char* key, auto& field) { decode(json.at(key), field); });
+    fields(value, [&](const char* key, auto& field) {
+      if (json.contains(key) || !is_newer_than_version_1(key)) decode(json.at(key), field);
+    });
   } else if constexpr (Optional<T>) {
     if (!json.is_null()) decode(json, value.emplace());
   } else if constexpr (std::is_enum_v<T>) {
@@ -71,7 +75,11 @@ std::string dump(const Json& json) { return json.dump(-1, ' ', false, Json::erro
 
 }  // namespace
 
-std::string settings_json(const Settings& settings) { return dump(encode(settings)); }
+std::string settings_json(const Settings& settings) {
+  Json json = encode(settings);
+  json["noise"] = noise_name(settings);
+  return dump(json);
+}
 
 std::string outline_json(const Outline& outline) {
   Json entries = Json::array();
@@ -81,7 +89,11 @@ std::string outline_json(const Outline& outline) {
 
 Settings parse_settings(const std::string& json) {
   Settings settings;
-  parse(json, [&](const Json& parsed) { decode(parsed, settings); });
+  parse(json, [&](Json parsed) {
+    set_noise(settings, parsed.at("noise").get<std::string>());
+    parsed["noise"] = name_of(settings.noise);
+    decode(parsed, settings);
+  });
   return settings;
 }
 

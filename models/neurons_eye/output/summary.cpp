@@ -1,9 +1,12 @@
 #include "neurons_eye/output/summary.hpp"
 
+#include <fmt/format.h>
+
 #include <nlohmann/json.hpp>
 
 #include "neurons_eye/output/derived.hpp"
 #include "neurons_eye/output/json.hpp"
+#include "neurons_eye/output/warnings.hpp"
 #include "vmp/version.hpp"
 
 namespace vmp::neurons_eye::detail {
@@ -22,10 +25,14 @@ Json features_json(const Result& result, const Labels* labels) {
                  {"units_raised", facts.units_raised},
                  {"units_lowered", facts.units_lowered},
                  {"reproducibility", facts.reproducibility ? Json(*facts.reproducibility) : Json()},
-                 {"best_label", nullptr}};
+                 {"best_label", nullptr},
+                 {"p_value", facts.p_value ? Json(*facts.p_value) : Json()},
+                 {"confirmed", facts.confirmed ? Json(*facts.confirmed) : Json()}};
     if (const auto& best = facts.best_label) {
       feature["best_label"] = {
-          {"label", best->indicator.label}, {"value", best->indicator.value}, {"nmi", best->nmi}};
+          {"label", best->label}, {"value", fmt::format("{}", fmt::join(best->values, ", "))},
+          {"nmi", best->nmi},     {"values", best->values},
+          {"sign", best->sign()}, {"chance", best->chance}};
     }
     all.push_back(feature);
   }
@@ -46,22 +53,40 @@ Json covariates_json(const Result& result) {
 
 std::string summary_json(const Result& result, const Labels* labels, const Seconds& seconds) {
   const Axes& axes = result.axes;
-  const Json summary{{"version", version()},
-                     {"status", to_string(result.status)},
-                     {"elbo", result.elbo},
-                     {"sweeps", result.sweeps},
-                     {"features_used", result.features_used()},
-                     {"units", axes.units.size()},
-                     {"stimuli", axes.stimuli.size()},
-                     {"times", axes.times()},
-                     {"observations", result.observations},
-                     {"bin_width", axes.bin_width > 0 ? Json(axes.bin_width) : Json()},
-                     {"seconds", {{"read", seconds.read}, {"fit", seconds.fit}, {"write", seconds.write}}},
-                     {"features", features_json(result, labels)},
-                     {"covariates", covariates_json(result)},
-                     {"settings", Json::parse(settings_json(result.settings))},
-                     {"elbo_terms", result.elbo_terms},
-                     {"elbo_trace", result.elbo_trace}};
+  std::vector<std::vector<Index>> groups = graded_groups(result);
+  for (std::vector<Index>& group : groups)
+    for (Index& feature : group) ++feature;
+  Index confirmed = 0;
+  for (Index k = 0; k < result.features_used(); ++k) confirmed += result.confirmed(k).value_or(false) ? 1 : 0;
+  const Clock clock(axes);
+  const Json summary{
+      {"version", version()},
+      {"status", to_string(result.status)},
+      {"elbo", result.elbo},
+      {"sweeps", result.sweeps},
+      {"features_used", result.features_used()},
+      {"features_confirmed", result.tested ? Json(confirmed) : Json()},
+      {"warnings", all_warnings(result, labels)},
+      {"units", axes.units.size()},
+      {"stimuli", axes.stimuli.size()},
+      {"times", axes.times()},
+      {"observations", result.observations},
+      {"bin_width", axes.bin_width > 0 ? Json(axes.bin_width) : Json()},
+      {"event", clock.event.empty() ? Json() : Json(clock.event)},
+      {"first_bin_start", axes.bin_width > 0 ? Json(clock.start) : Json()},
+      {"seconds",
+       {{"read", seconds.read}, {"fit", seconds.fit}, {"checks", seconds.checks}, {"write", seconds.write}}},
+      {"features", features_json(result, labels)},
+      {"graded_signals", groups},
+      {"covariates", covariates_json(result)},
+      {"settings", Json::parse(settings_json(result.settings))},
+      {"source",
+       {{"inputs", result.source.inputs},
+        {"flags", result.source.flags},
+        {"notes", result.source.notes},
+        {"version", result.source.version}}},
+      {"elbo_terms", result.elbo_terms},
+      {"elbo_trace", result.elbo_trace}};
   return summary.dump(2, ' ', false, Json::error_handler_t::replace) + '\n';
 }
 

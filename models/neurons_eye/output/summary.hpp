@@ -11,6 +11,7 @@ struct Seconds {
   double read;
   double fit;
   double write;
+  double checks = 0;
 };
 
 /// The text of summary.json.

@@ -8,6 +8,7 @@
 #include <ostream>
 
 #include "neurons_eye/analysis/rates.hpp"
+#include "neurons_eye/names.hpp"
 #include "neurons_eye/output/derived.hpp"
 #include "neurons_eye/readers/csv_text.hpp"
 #include "neurons_eye/timeline.hpp"
@@ -52,6 +53,8 @@ void unit_columns(const Result& result, Index unit, const Column& column) {
     column(name + "_step", gain.step);
   }
   if (result.dispersion.mean.size() > 0) estimate("dispersion", result.dispersion, unit);
+  for (std::size_t i = 0; i < result.more_dispersion.size(); ++i)
+    estimate("dispersion_" + name_of(result.settings.more_noise[i]), result.more_dispersion[i], unit);
 }
 
 void write_predictions_table(const Result& result, std::ostream& out) {

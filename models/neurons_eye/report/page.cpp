@@ -39,22 +39,34 @@ void write_findings(const detail::Findings& found, std::ostream& out) {
   for (const std::string& paragraph : found.paragraphs) out << element("p", paragraph);
   for (const std::string& warning : found.warnings) out << element("p", warning, " class=\"warning\"");
   if (!found.table.empty()) {
-    out << "<table id=\"features-table\">\n";
+    out << "<div class=\"scrolls\"><table id=\"features-table\">\n";
     for (const auto& row : found.table) {
       out << "<tr>";
       for (const std::string& cell : row) out << element(&row == &found.table.front() ? "th" : "td", cell);
       out << "</tr>\n";
     }
-    out << "</table>\n"
-        << element("p",
-                   "A feature is a hidden on/off tag of each moment of a stimulus; while it is on, it "
-                   "multiplies each "
-                   "unit's rate by that unit's gain. Strength is the log-likelihood it explains. Units up "
-                   "and down "
-                   "are those whose gain's 95% interval excludes 1.",
-                   " class=\"caption\"");
+    out << "</table></div>\n"
+        << element(
+               "p",
+               "A feature is a hidden on/off tag of each moment of a stimulus; while it is on, it "
+               "multiplies each unit's rate by that unit's gain. Strength is the log-likelihood it explains. "
+               "Units up and down are those whose own spikes show it, with 5% false discoveries (in a fit "
+               "saved by release 1.0, those whose gain's 95% interval excludes 1). Recurs is the best NMI "
+               "with a feature found from another seed, and chance is the NMI that shuffled labels reach one "
+               "time in twenty.",
+               " class=\"caption\"");
   }
   out << "</header>\n";
+}
+
+void write_source(const Source& source, std::ostream& out) {
+  if (source.version.empty()) return;
+  out << "<section id=\"source\">\n" << element("h2", "How this fit was made") << "<ul>\n";
+  if (!source.inputs.empty()) out << element("li", fmt::format("Input: {}", fmt::join(source.inputs, ", ")));
+  if (!source.flags.empty()) out << element("li", fmt::format("Flags: {}", fmt::join(source.flags, " ")));
+  out << element("li", "Fitted by neurons-eye " + source.version);
+  for (const std::string& note : source.notes) out << element("li", "Note: " + note);
+  out << "</ul>\n</section>\n";
 }
 
 /// With "<" as a JSON escape, no label can end the script element.
@@ -78,10 +90,11 @@ void write_report(const Result& result, const std::filesystem::path& file, const
   vmp::detail::write_file(file, [&](std::ostream& out) {
     out << page_start << "<style>\n" << detail::report_style << "</style>\n</head>\n<body>\n";
     write_findings(detail::findings(result, labels), out);
-    out << "<main><noscript>The figures need JavaScript.</noscript></main>\n"
-        << element("footer",
-                   fmt::format("neurons-eye {}, after Chen, Beck and Pearson, \"Neuron's Eye View\".",
-                               version()));
+    out << "<main><noscript>The figures need JavaScript.</noscript></main>\n";
+    write_source(result.source, out);
+    out << element(
+        "footer",
+        fmt::format("neurons-eye {}, after Chen, Beck and Pearson, \"Neuron's Eye View\".", version()));
     write_data(data, out);
     out << "<script>\n\"use strict\";\n" << detail::report_script << "</script>\n</body>\n</html>\n";
   });

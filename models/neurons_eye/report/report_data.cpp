@@ -75,7 +75,10 @@ Json features(const Result& result) {
            {"runs", run_lengths(result, k, state == 1)},
            {"dwell", result.dwell.size() > 0 ? packed(dwell_probabilities(result, k, state)) : ""}});
     }
-    all.push_back({{"gains", gains}, {"populationGain", result.population_gain[k]}, {"states", states}});
+    all.push_back({{"gains", gains},
+                   {"populationGain", result.population_gain[k]},
+                   {"states", states},
+                   {"confirmed", result.tested ? Json(result.confirmed(k) == true) : Json()}});
   }
   return all;
 }
@@ -151,7 +154,8 @@ std::string report_data(const Result& result, const Labels& labels) {
   const Json data{{"units", axes.units},
                   {"stimuli", axes.stimuli},
                   {"stimulusLengths", axes.stimulus_lengths},
-                  {"firstBin", axes.first_bin},
+                  {"event", Clock(axes).event},
+                  {"start", Clock(axes).start},
                   {"binWidth", axes.bin_width},
                   {"features", features(result)},
                   {"probabilities", packed(feature_traces(result, fine))},

@@ -1,5 +1,6 @@
 #include <doctest/doctest.h>
 
+#include "made_up_fit.hpp"
 #include "support/errors.hpp"
 #include "vmp/error.hpp"
 #include "vmp/neurons_eye/analysis.hpp"
@@ -63,7 +64,27 @@ TEST_CASE("a comparison scores every trial once, and has the full fit's ELBO") {
   CHECK(only.held_out.poisson_bits_per_spike() > comparison.psth.bits_per_spike());
 }
 
-TEST_CASE("a recording without repeats cannot be cross-validated") {
-  test::check_refused<InputError>([] { compare(small_recording(Noise::none, 1, 1), {}); },
-                                  {"no unit saw a stimulus twice"});
+TEST_CASE("without repeats, cells are held out") {
+  const Recording recording = simulate({.units = 25, .bins = 300, .features = 1, .covariates = 0}).recording;
+  const Comparison comparison = compare(recording, {{.features = 0}, {.features = 1}}, {.folds = 3});
+  CHECK(comparison.by_cells);
+  const Candidate &best = comparison.ranked.at(0), &worst = comparison.ranked.at(1);
+  CHECK(best.held_out.observations == recording.size());
+  CHECK(best.settings.features == 1);
+  CHECK(best.held_out.bits_per_spike() - worst.held_out.bits_per_spike() > 2 * worst.errors.gap);
+  test::check_refused<InputError>([] { compare(simulate({.units = 2, .bins = 1}).recording, {}); },
+                                  {"repeated trials"});
+}
+
+TEST_CASE("the standard error of a score is its spread over recordings of one truth") {
+  const Result truth = test::made_up_fit({.units = 4, .stimuli = 2, .bins = 8, .covariates = false});
+  constexpr int recordings = 60;
+  double mean = 0, squares = 0, claimed = 0;
+  for (int seed = 0; seed < recordings; ++seed) {
+    const Comparison comparison = compare(test::draw_trials(truth, 24, seed), {});
+    mean += comparison.psth.bits_per_spike() / recordings;
+    squares += std::pow(comparison.psth.bits_per_spike(), 2) / recordings;
+    claimed += comparison.psth_errors.bits_per_spike / recordings;
+  }
+  CHECK(claimed / std::sqrt(squares - mean * mean) == doctest::Approx(1).epsilon(0.3).scale(0));
 }

@@ -80,7 +80,7 @@ TEST_CASE("tags repeat the fit's features on its own trials, and a trial's depen
       simulate({.units = 25, .bins = 200, .repeats = 3, .features = 1, .covariates = 1}).recording;
   const Result result = fit(recording, {.features = 1, .tolerance = 1e-9});
   REQUIRE(result.features_used() == 1);
-  SUBCASE("pooled") { test::check_close(tag(result, recording).features, result.features, 0.01); }
+  test::check_close(tag(result, recording).features, result.features, 0.01);
 
   const Tags each = tag(result, recording, {.per_trial = true});
   REQUIRE(each.trials == recording.trials);

@@ -64,3 +64,44 @@ TEST_CASE("the description warns of what needs another fit") {
   result.status = Status::interrupted;
   CHECK(says(result, "--resume"));
 }
+
+TEST_CASE("the description leads with confirmed features, and names graded signals") {
+  Result result = test::made_up_fit({.units = 10, .features = 3});
+  result.tested = true;
+  result.p_value = {0.3, 0.002, 1};
+  for (Index unit = 0; unit < 10; ++unit)
+    test::set_gamma(result.gain, 3 * unit + 2, 60, std::pow(result.gain.mean(unit, 0), -0.5));
+  CHECK(says(result, "Found 1 confirmed feature in the spikes of 10 units, and 2 that"));
+  CHECK(says(result, "Feature 2, the strongest that is confirmed"));
+  CHECK(says(result, "down 2 yes 0.002 1,250"));
+  CHECK(says(result, " 1 NO 0.3 2,500"));
+  CHECK(!says(result, "in proportion"));
+  result.p_value = {0.01, 0.002, 0.04};
+  CHECK(says(result, "gains of features 1, 3 are nearly in proportion"));
+}
+
+TEST_CASE("a match may be a set of values, and is set against chance") {
+  Result result = test::made_up_fit({.stimuli = 24, .bins = 2, .features = 1});
+  for (Index time = 0; time < 48; ++time) result.features[time] = time / 2 % 4 < 2;
+  Labels labels;
+  test::add_label(labels, "name", 48, [](Index time) { return "n" + std::to_string(time / 2); });
+  CHECK(says(result, "so this may be chance", &labels));
+  test::add_label(labels, "animal", 48, [](Index time) {
+    return std::array{"cat", "dog", "ant", "bee"}[time / 2 % 4];
+  });
+  CHECK(says(result, "animal in {cat, dog} and in 0% of the others (NMI 1.00)", &labels));
+  CHECK(!says(result, "may be chance", &labels));
+}
+
+TEST_CASE("the description warns of features before onset, and of names that differ only in case") {
+  Result result = plain_fit();
+  result.axes.origin = "go cue + 0.1 s";
+  CHECK(!says(result, "Before time 0"));
+  result.axes.origin = "go cue - 0.1 s";
+  CHECK(says(result, "Before time 0 the stimuli already differ in feature 1"));
+  for (Index time = 6; time < 9; ++time) result.features[time] = 1;
+  CHECK(!says(result, "Before time 0"));
+
+  result.axes.stimuli = {"Église", "église"};
+  CHECK(says(result, "'Église' and 'église' differ only in case"));
+}

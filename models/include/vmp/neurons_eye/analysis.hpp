@@ -44,6 +44,9 @@ struct Score {
   double log_likelihood = 0;           ///< With the trials' noise integrated out.
   double poisson_log_likelihood = 0;   ///< Of the predicted mean, ignoring the noise model.
   double constant_log_likelihood = 0;  ///< Of a constant Poisson rate per unit, from the training counts.
+  Index left_out = 0;                  ///< Observations past the end of their stimulus in the fit.
+  bool is_bound =
+      false;  ///< Whether `log_likelihood` is only a lower bound, as it is with several noise terms.
 
   double bits_per_spike() const { return bits_over_constant(log_likelihood); }
   double poisson_bits_per_spike() const { return bits_over_constant(poisson_log_likelihood); }
@@ -56,6 +59,7 @@ struct Score {
 };
 
 /// Scores other trials. Units, stimuli and covariates are matched to the fit's by name, and bins by number.
+/// Bins past the end of the fit's are left out, and counted.
 Score score(const Result& result, const Recording& recording);
 
 /// The features of stimuli that a fit has not seen.
@@ -83,17 +87,29 @@ struct Split {
 /// Holds out repeat n (from 0) of each unit and stimulus when n % folds == fold. Both parts keep the axes.
 Split split(const Recording& recording, int fold, int folds = 4);
 
+/// Standard errors, from the spread over groups of held-out trials.
+struct ScoreErrors {
+  double bits_per_spike = 0;
+  double poisson_bits_per_spike = 0;
+  /// Of the same two less the best candidate's. Both are scored on the same trials, so these are smaller.
+  double gap = 0;
+  double poisson_gap = 0;
+};
+
 struct Candidate {
   Settings settings;
   Score held_out;           ///< Summed over the folds.
   double elbo = 0;          ///< Of a fit to all trials.
   Index features_used = 0;  ///< By that fit.
+  ScoreErrors errors{};
 };
 
 struct Comparison {
   std::vector<Candidate> ranked;  ///< By held-out log-likelihood, best first.
   Score constant;                 ///< A Poisson rate per unit.
   Score psth;                     ///< The trial-averaged response, shrunk toward that rate.
+  ScoreErrors constant_errors{}, psth_errors{};
+  bool by_cells = false;  ///< Whether single cells were held out, for want of repeats.
 };
 
 struct CompareProgress {
@@ -107,7 +123,8 @@ struct CompareOptions {
   std::function<void(const CompareProgress&)> progress{};
 };
 
-/// Cross-validates each of `candidates` over whole trials. With none, it scores only the two baselines.
+/// Cross-validates each of `candidates` over whole trials, or over cells if there are no repeats.
+/// With none, it scores only the two baselines.
 Comparison compare(const Recording& recording, const std::vector<Settings>& candidates,
                    const CompareOptions& options = {});
 
@@ -119,6 +136,7 @@ struct Decoding {
   std::vector<std::string> classes;
   std::vector<double> hit_rates;  ///< Per class.
   double mean_hit_rate = 0;       ///< Over classes, so chance is 1 / classes.
+  double standard_error = 0;      ///< Of that mean, with each stretch as one observation.
 };
 
 struct DecodeOptions {

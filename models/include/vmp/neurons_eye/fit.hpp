@@ -23,6 +23,8 @@ struct FitOptions {
   /// An earlier result for the same recording and model to continue from. It is not read after the first
   /// sweep.
   const Result* resume = nullptr;
+  Source source{};
+  double* check_seconds = nullptr;  ///< The time that the checks take is added to it.
 };
 
 /// Fits the model. Move a large recording in: its columns are then reused rather than copied.

@@ -16,7 +16,8 @@ struct Tags;
 struct OutputOptions {
   const Labels* labels = nullptr;  ///< To set beside the features.
   double read_seconds = 0;         ///< For summary.json.
-  double fit_seconds = 0;
+  double fit_seconds = 0;          ///< Without the checks.
+  double check_seconds = 0;
 };
 
 /// Writes fit.h5, features.csv, units.csv, dwell.csv, report.html and summary.json, creating `folder`.

@@ -33,6 +33,16 @@ struct PooledCounts {
   bool operator==(const PooledCounts&) const = default;
 };
 
+/// How a fit came to be made, for its outputs to record.
+struct Source {
+  std::vector<std::string> inputs{};
+  std::vector<std::string> flags{};  ///< Those that were given and bear on the result, such as "--align cue".
+  std::vector<std::string> notes{};  ///< The readers'.
+  std::string version{};             ///< Of the program that fitted. `fit` fills it in.
+
+  bool operator==(const Source&) const = default;
+};
+
 /// A fitted model. It holds only the features in use, strongest first.
 struct Result {
   Axes axes;
@@ -50,10 +60,9 @@ struct Result {
 
   Array strength;         ///< Features: the nats of likelihood that each explains, the others held fixed.
   Array population_gain;  ///< Features: the mean of the gains' population distribution, E[1 / d].
-  Array
-      reproducibility;  ///< Features: the best NMI in each other restart, averaged. No values after one run.
-  Array mean_run;       ///< Features x (off, on): the expected bins in a state per visit to it.
-  Array dwell;          ///< Features x (off, on) x max_dwell: P(dwell = 1, 2, ...). No values if Markov.
+  Array reproducibility;  ///< Features: the best NMI in each other run, averaged. No values after one run.
+  Array mean_run;         ///< Features x (off, on): the expected bins in a state per visit to it.
+  Array dwell;            ///< Features x (off, on) x max_dwell: P(dwell = 1, 2, ...). No values if Markov.
 
   double elbo = 0;
   std::map<std::string, double> elbo_terms;  ///< By variable; they add up to `elbo`.
@@ -66,7 +75,26 @@ struct Result {
   Outline graph;
   Snapshot state;  ///< The whole posterior, from which a fit resumes.
 
+  bool tested = false;  ///< Whether features were tested on trials that played no part in finding them.
+  /// Features, if tested: adjusted for their number. 1 for one that came, or changed, after the test.
+  Array p_value{};
+  /// Units x features: 1 where the unit's own spikes show that the feature raises its rate, -1 where they
+  /// show that it lowers it, and otherwise 0. No values in a checkpoint, or a fit saved by release 1.0.
+  Array unit_effects{};
+  std::vector<std::string>
+      warnings{};  ///< Of the experiment and the counts. `describe` adds those of the fit.
+  Source source{};
+
+  /// For each of `settings.more_noise`, by unit: its s. That of `shared` is the same for every unit.
+  std::vector<Estimate> more_dispersion{};
+  /// Times x units: what each unit's own response multiplies its rate by. No values without those.
+  Estimate private_gain{};
+
   Index features_used() const { return strength.size(); }
+  /// At 5% for all features together. Nothing if they were not tested.
+  std::optional<bool> confirmed(Index feature) const {
+    return tested ? std::optional(p_value[feature] < 0.05) : std::nullopt;
+  }
 
   bool operator==(const Result&) const = default;
 };

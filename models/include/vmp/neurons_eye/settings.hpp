@@ -2,11 +2,12 @@
 
 #include <cstdint>
 #include <optional>
+#include <vector>
 
 namespace vmp::neurons_eye {
 
 enum class Dynamics { markov, semi_markov };
-enum class Noise { none, independent, trial, autocorrelated };
+enum class Noise { none, independent, trial, autocorrelated, shared, drift };
 enum class ShapeRule { exact, stirling };
 enum class Search { grow, random };
 
@@ -69,6 +70,13 @@ struct Settings {
   int max_sweeps = 1000;    ///< For each run to convergence.
   std::uint64_t seed = 1;
   int threads = 0;  ///< 0 means every core. Results do not depend on it.
+
+  /// Test the features on held-out trials, and see whether they recur from another seed.
+  bool checks = true;
+  /// Gains that multiply the rate beside that of `noise`. A fit moves `shared` and `drift` here.
+  std::vector<Noise> more_noise{};
+  /// Once the features are found, add each unit's own response in each bin of each stimulus.
+  bool private_responses = false;
 
   bool operator==(const Settings&) const = default;
 };

@@ -63,7 +63,8 @@ function colourKey(parent, left, middle, name, stops, highest) {
 }
 
 /** Calls `draw(frame, i)` for each panel of a grid, and returns the grid's height. */
-function panelGrid(count, columns, height, draw) {
+function panelGrid(count, mostColumns, height, draw) {
+  const columns = Math.min(mostColumns, Math.max(Math.floor(WIDTH / (mostColumns > 2 ? 190 : 320)), 1));
   const [width, above, below] = [WIDTH / columns, 26, 48];
   for (const i of range(count)) {
     const left = (i % columns) * width;

@@ -42,8 +42,8 @@ const allTimes = stimulusEdges.at(-1);
 const clock = data.binWidth > 0 ? {perBin: data.binWidth, unit: 's', rateUnit: 'Hz'} :
                                   {perBin: 1, unit: 'bins', rateUnit: 'spikes per bin'};
 
-/** Where a stimulus starts on that clock. Bins that are merely numbered from 1 still start at 0 s. */
-const stimulusOnset = data.binWidth > 0 && data.firstBin === 1 ? 0 : data.firstBin * clock.perBin;
+/** Where a stimulus starts on that clock, from the event that its trials were aligned to. */
+const stimulusOnset = data.start;
 
 function gainOf(gains, unit) {
   const [mean, lower, upper] = range(3).map((i) => unpack(gains, 3 * unit + i));

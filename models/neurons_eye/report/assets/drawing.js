@@ -18,6 +18,11 @@ const SMALL = {
 
 const paletteColour = (i) => PALETTE[i % PALETTE.length];
 
+/** A feature that held-out trials did not confirm is grey, and carries a question mark. */
+const isDoubted = (k) => data.features[k].confirmed === false;
+const featureColour = (k) => (isDoubted(k) ? '#7b8794' : paletteColour(k));
+const featureName = (k) => `Feature ${k + 1}${isDoubted(k) ? '?' : ''}`;
+
 /** The colour a share of the way along a list of "#rrggbb" stops. */
 function ramp(stops, share) {
   const position = clamp(share, 0, 1) * (stops.length - 1);

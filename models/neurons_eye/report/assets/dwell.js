@@ -24,12 +24,11 @@ function drawDwellPanel(picture, frame, k, on) {
   const x = linearScale(0, bars.at(-1).to, frame.left, frame.right, clock.perBin);
   const y =
     linearScale(0, 1.05 * largest(bars.flatMap((bar) => [bar.seen, bar.model])), frame.bottom, frame.top);
-  panelTitle(picture, frame,
-    `Feature ${k + 1} ${on ? 'on' : 'off'}: ${numberText(runCount)} ${runCount === 1 ? 'run' : 'runs'}`,
-    paletteColour(k));
+  const counted = NARROW ? '' : `: ${numberText(runCount)} ${runCount === 1 ? 'run' : 'runs'}`;
+  panelTitle(picture, frame, `${featureName(k)} ${on ? 'on' : 'off'}${counted}`, featureColour(k));
   leftAxis(picture, frame, y, 'Runs (%)');
   shade(picture, bars.map((bar) => box(x(bar.from) + 0.4, y(bar.seen), x(bar.to) - 0.4, y(0))),
-    paletteColour(k), {opacity: on ? 0.8 : 0.3});
+    featureColour(k), {opacity: on ? 0.8 : 0.3});
   stroke(picture, [through(bars.map((bar) => [x((bar.from + bar.to) / 2), y(bar.model)]))], INK, 1.3);
   bottomAxis(picture, frame, x, `Duration (${clock.unit})`);
 }

@@ -47,13 +47,13 @@ function drawLabel(parent, row, groups, label) {
 
 function drawFeature(parent, row, groups, k) {
   const probability = (column) => unpack(data.probabilities, column * data.features.length + k);
-  drawStrip(parent, row, groups, (group) => shadeOf(paletteColour(k), meanOver(group, probability)));
+  drawStrip(parent, row, groups, (group) => shadeOf(featureColour(k), meanOver(group, probability)));
 }
 
 function drawFeatures(picture) {
   const count = data.features.length;
-  const names = data.labels.map((label) => shortened(label.name, 150));
-  const frame = {left: 14 + largest([68, ...names.map(textWidth)]), right: WIDTH - 50};
+  const names = data.labels.map((label) => shortened(label.name, NARROW ? 95 : 150));
+  const frame = {left: 14 + largest([...range(count).map(featureName), ...names].map(textWidth)), right: WIDTH - RIGHT_MARGIN};
   frame.top = frame.bottom = drawStimulusNames(picture, frame, 4);
   const groups = columnGroups(data.population.edges, view.from, view.to, 1000);
   const addRow = (name, colour, height) => {
@@ -64,15 +64,19 @@ function drawFeatures(picture) {
   };
 
   for (const k of range(count)) {
-    drawFeature(picture, addRow(`Feature ${k + 1}`, paletteColour(k), featureRowHeight), groups, k);
+    drawFeature(picture, addRow(featureName(k), featureColour(k), featureRowHeight), groups, k);
   }
   const featuresEnd = frame.bottom;
   if (count > 0 && names.length > 0) frame.bottom += 10;
   data.labels.forEach((label, i) => drawLabel(picture, addRow(names[i], INK, 24), groups, label));
   drawTimeAxis(picture, frame, featuresEnd);
-  if (count > 0) colourKey(picture, frame.right - 150, frame.bottom + 32, 'P(on)', [PAPER, INK], 1);
-  return frame.bottom + 44;
+  const keyAt = frame.bottom + (NARROW ? 50 : 32);
+  if (count > 0) colourKey(picture, frame.right - 150, keyAt, 'P(on)', [PAPER, INK], 1);
+  return keyAt + 12;
 }
+
+const aboutDoubted = () =>
+  (data.features.some(({confirmed}) => confirmed === false) ? 'Those in grey, marked ?, are not confirmed. ' : '');
 
 function aboutLabels() {
   const shown = data.labels.length;
@@ -86,7 +90,7 @@ function addFeaturesFigure() {
   addFigure({
     id: 'features',
     title: 'Features over time',
-    caption: `Colour shows where each feature is on. ${aboutLabels()} Drag across the figure to zoom in.`,
+    caption: `Colour shows where each feature is on. ${aboutDoubted()}${aboutLabels()} Drag across the figure to zoom in.`,
     draw: drawFeatures,
     controls: addTimeControls,
   });

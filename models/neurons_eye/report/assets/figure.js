@@ -1,6 +1,8 @@
 // A section of the page with one figure.
 
-const WIDTH = 1040;
+/** Figures are drawn for the page's width on opening, so that their text keeps its size on a phone. */
+const WIDTH = clamp(Math.round(document.querySelector('main').clientWidth) || 1040, 360, 1040);
+const NARROW = WIDTH < 700;
 
 function button(parent, words, action) {
   const element = html(parent, 'button', {type: 'button'}, words);

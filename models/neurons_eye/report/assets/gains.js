@@ -39,7 +39,7 @@ function drawGainPanel(picture, frame, {title, colour, gains, populationGain}) {
 }
 
 function addGainsFigure() {
-  const featurePanel = (feature, k) => ({...feature, title: `Feature ${k + 1}`, colour: paletteColour(k)});
+  const featurePanel = (feature, k) => ({...feature, title: featureName(k), colour: featureColour(k)});
   const covariatePanel = ({name, step, gains}) =>
     ({gains, title: `${name}, per +${numberText(step)}`, colour: CHARCOAL});
   const panels = [...data.features.map(featurePanel), ...data.covariates.map(covariatePanel)];

@@ -1,12 +1,18 @@
 // The NMI of each feature with each label.
 
+/** As many of the best-matched values as fit, in their own order. */
+function matchColumns() {
+  const all = data.match.shown.map(({label, value, nmi}) => ({name: `${label} = ${value}`, nmi: unpackAll(nmi)}));
+  const best = [...all].sort((a, b) => largest(b.nmi) - largest(a.nmi)).slice(0, (WIDTH - 150) / 16);
+  return all.filter((column) => best.includes(column));
+}
+
 function drawMatch(picture) {
-  const columns =
-    data.match.shown.map(({label, value, nmi}) => ({name: `${label} = ${value}`, nmi: unpackAll(nmi)}));
-  const names = columns.map(({name}) => shortened(name, 170));
+  const columns = matchColumns();
+  const names = columns.map(({name}) => shortened(name, NARROW ? 125 : 170));
   const widestName = largest(names.map(textWidth));
-  const left = 82;
-  const room = (WIDTH - left - 110) / columns.length;
+  const left = 90;
+  const room = (WIDTH - left - (NARROW ? 75 : 110)) / columns.length;
   const level = widestName + 12 < room;
   const width = level ? Math.max(widestName + 12, 64) : Math.min(room, 64);
   const height = featureRowHeight;
@@ -15,8 +21,8 @@ function drawMatch(picture) {
   const stops = [PAPER, '#7fb8d8', '#08457e'];
 
   for (const k of range(data.features.length)) {
-    const style = {anchor: 'end', fill: paletteColour(k)};
-    text(picture, left - 8, top + (k + 0.5) * height, `Feature ${k + 1}`, style);
+    const style = {anchor: 'end', fill: featureColour(k)};
+    text(picture, left - 8, top + (k + 0.5) * height, featureName(k), style);
   }
   columns.forEach((column, i) => {
     const x = left + i * width;
@@ -25,7 +31,7 @@ function drawMatch(picture) {
       const y = top + k * height;
       const cell =
         shade(picture, [box(x + 1, y + 1, x + width - 1, y + height - 1)], ramp(stops, nmi / highest));
-      tooltip(cell, `Feature ${k + 1} and ${column.name}: ${nmi.toFixed(3)}`);
+      tooltip(cell, `${featureName(k)} and ${column.name}: ${nmi.toFixed(3)}`);
       if (width < 30) return;
       const colour = nmi > 0.65 * highest ? '#fff' : nmi < 0.05 ? MUTED : INK;
       text(picture, x + width / 2, y + height / 2, nmi.toFixed(2),
@@ -38,7 +44,7 @@ function drawMatch(picture) {
 }
 
 function addMatchFigure() {
-  const {shown, indicators} = data.match;
+  const [shown, indicators] = [matchColumns(), data.match.indicators];
   if (data.features.length === 0 || indicators === 0) return;
   const cut = shown.length < indicators ? ` Shown are the best ${shown.length} of ${indicators} values.` : '';
   addFigure({

@@ -60,12 +60,12 @@ function drawOverlay(picture, unit) {
     const y = rateScale(curves.flat().flatMap(({actual, mean}) => [actual, mean]), frame);
     panelTitle(picture, frame, `${traceName(unit)}, ${title}`);
     leftAxis(picture, frame, y, `Rate (${clock.rateUnit})`);
-    bottomAxis(picture, frame, x, `Time in the stimulus (${clock.unit})`);
+    bottomAxis(picture, frame, x, `${data.event ? timeFromEvent() : 'Time in the stimulus'} (${clock.unit})`);
     const plot = clipped(picture, frame);
     const position = (point) => [x(point.time), y(point[key])];
     curves.forEach((points, i) => drawCurve(plot, points.map(position), styles[i]));
   });
-  return legend(picture, entries, 62, WIDTH, height);
+  return legend(picture, entries, NARROW ? 8 : 62, WIDTH, height);
 }
 
 function addOverlayFigure() {

@@ -1,8 +1,10 @@
 // Puts the page together.
 
 function addSwatches() {
-  document.querySelectorAll('#features-table td:first-child').forEach((cell, k) => {
-    cell.prepend(html(null, 'span', {class: 'swatch', style: `background: ${paletteColour(k)}`}));
+  document.querySelectorAll('#features-table td:first-child').forEach((cell) => {
+    const k = Number(cell.textContent) - 1;
+    cell.parentNode.classList.toggle('doubted', isDoubted(k));
+    cell.prepend(html(null, 'span', {class: 'swatch', style: `background: ${featureColour(k)}`}));
   });
 }
 

@@ -62,12 +62,12 @@ function drawRatePanel(picture, frame, unit) {
   drawTimeAxis(picture, frame);
 
   const bins = largest(points.map((point) => point.to - point.from));
-  if (bins === 1) return;
+  if (bins === 1 || NARROW) return;
   text(picture, frame.right, frame.bottom + 30, `up to ${bins} bins per point`, {...SMALL, anchor: 'end'});
 }
 
 function drawRates(picture, unit) {
-  const sides = {left: 82, right: WIDTH - 50};
+  const sides = {left: NARROW ? 56 : 82, right: WIDTH - RIGHT_MARGIN};
   const entries = [
     {name: 'Actual, with its 95% Poisson interval', colour: CHARCOAL, width: 4, dashes: '0 9 4 9'},
     {name: 'Predicted', colour: PREDICTED},

@@ -1,5 +1,7 @@
 // The stretch of time that the figures over time share, and its controls and axes.
 
+const RIGHT_MARGIN = NARROW ? 22 : 50;
+
 const view = {
   from: 0,
   to: allTimes,
@@ -102,9 +104,11 @@ function drawTimeAxis(picture, frame, bordersEnd = frame.bottom) {
   zoomOnDrag(picture, frame);
 }
 
+const timeFromEvent = () => (data.event ? `Time from ${shortened(data.event, WIDTH / 4)}` : 'Time');
+
 function timeTitle(stimuli) {
   if (stimuli.length > 1) return 'Time, with the stimuli laid end to end';
-  return data.stimuli.length > 1 ? `Time in ${shortened(data.stimuli[stimuli[0]], 400)}` : 'Time';
+  return data.stimuli.length > 1 ? `${timeFromEvent()} in ${shortened(data.stimuli[stimuli[0]], WIDTH / 3)}` : timeFromEvent();
 }
 
 function zoomOnDrag(picture, frame) {
