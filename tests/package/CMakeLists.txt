@@ -12,5 +12,7 @@ endif()
 
 add_executable(own_node ../../examples/own_node.cpp)
 target_link_libraries(own_node PRIVATE vmp::nodes)
+add_executable(plugins ../../examples/plugins.cpp)
+target_link_libraries(plugins PRIVATE vmp::nodes)
 add_executable(fit_recording ../../examples/fit_recording.cpp)
 target_link_libraries(fit_recording PRIVATE vmp::models)
