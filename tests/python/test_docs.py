@@ -23,7 +23,7 @@ def squeezed(code):
 
 @each_page
 def test_cpp_samples_are_from_compiled_files(page):
-    sources = [squeezed(file.read_text()) for file in (ROOT / "examples").glob("*.[ch]pp")]
+    sources = [squeezed(file.read_text()) for file in (ROOT / "examples").rglob("*.[ch]pp")]
     assert [
         sample for sample in samples(page, "cpp") if not any(squeezed(sample) in code for code in sources)
     ] == []
