@@ -21,7 +21,7 @@ int main() {
 
   auto baseline = gamma(g, "baseline", {unit}, {.shape = c0, .rate = c0 * d0});
   auto gain = gamma(g, "gain", {unit, feature}, {.shape = c, .rate = c * d});
-  auto z = markov_chain(g, "z", {feature}, time, {.start = pi, .transition = A});
+  auto z = factorial_hmm(g, "z", feature, time, {.start = pi, .transition = A});
   auto theta = gamma(g, "theta", {trial, unit, time}, {.shape = s, .rate = s});
   auto rate = baseline * product(feature, pow(gain, z)) * theta;
   poisson(g, "count", {trial, unit, time}, rate).observe(counts);
