@@ -111,7 +111,7 @@ class Fitting {
           infer_with_progress(training, keeping_runs(training, options()), [&](const Progress& now) {
             Result checkpoint = result_of(carried_into(problem_.graph, now.fit()));
             checkpoint.sweeps += now.sweeps;
-            checkpoint.reproducibility = {};  // One of the runs is this fit itself.
+            checkpoint.reproducibility = Array();  // One of the runs is this fit itself.
             return checkpoint;
           });
       runs_ = other_runs(found.elbo());

@@ -14,7 +14,7 @@ class Reading {
   void add(const Term& leaf) { sources_[leaf.source] = {leaf.locator, {leaf.site}}; }
 
   /// Returns whether the two surely had nothing in common.
-  bool absorb(Reading other) {
+  bool absorb(Reading&& other) {
     bool apart = true;
     for (auto& [source, theirs] : other.sources_) {
       auto& ours = sources_.try_emplace(source, Sites{theirs.locator, {}}).first->second;

@@ -168,9 +168,9 @@ Findings findings(const Result& result, const Labels* labels) {
   const std::vector<FeatureFacts> features = feature_facts(result, labels);
   std::vector<Index> order(features.size());
   std::iota(order.begin(), order.end(), 0);
-  const auto doubted =
-      std::ranges::stable_partition(order, [&](Index k) { return result.confirmed(k).value_or(true); });
-  const std::vector<Index> standing(order.begin(), doubted.begin());
+  const auto doubted = std::stable_partition(order.begin(), order.end(),
+                                             [&](Index k) { return result.confirmed(k).value_or(true); });
+  const std::vector<Index> standing(order.begin(), doubted);
 
   Findings found;
   found.headline = headline(result, std::ssize(standing));
