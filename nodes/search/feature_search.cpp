@@ -26,6 +26,9 @@ constexpr int trial_sweeps = 2, random_start_rounds = 3, polishing_rounds = 3;
 constexpr double least_gain = 3;
 /// Local variables hide features once they leave less than this share of the squared residuals.
 constexpr double hiding_share = 0.7;
+constexpr int tries_to_add_to_thin_data = 8;
+constexpr double thin_share = 0.8;
+constexpr Index most_thin_entries = 50'000;
 constexpr Index features_to_drop = 3, features_to_replace = 10;
 
 double correlation(const Column& left, const Column& right) {
@@ -64,6 +67,11 @@ class FeatureTurn {
 
  private:
   bool is_full() const { return std::ssize(features_.in_use()) == features_.size(); }
+  /// Whether the data are few and full of holes. Patterns are then unreliable, and tries are cheap.
+  bool is_thin() const {
+    return features_[0].states() == 2 && data_->observed() < thin_share * data_->rows() * data_->columns() &&
+           data_->entries() < most_thin_entries;
+  }
 
   /// Looks at the posterior as `change` leaves it, and puts it back.
   void peek(const std::function<void()>& change) {
@@ -142,12 +150,14 @@ class FeatureTurn {
   }
 
   void add_features() {
-    for (int failures = 0; !is_full() && failures < tries_to_add;) {
+    const int tries = is_thin() ? tries_to_add_to_thin_data : tries_to_add;
+    for (int failures = 0; !is_full() && failures < tries;) {
       Index free = 0;
       while (!explorer_.is_skipped(features_[free].slice())) ++free;
       const double before = explorer_.elbo(), margin = least_gain + features_.cost_of_retirement(free);
       const bool added = explorer_.attempt([&] {
         seed_from_residuals(free);
+        if (failures >= tries_to_add - 1 && is_thin()) in_the_clear([&] { cool(0.5, true); });
         const double drift = judge_.chase(before + margin);
         return features_.strength(free) < least_strength && !is_clearing_ ? HUGE_VAL : margin + drift;
       });

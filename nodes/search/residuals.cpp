@@ -118,6 +118,13 @@ Index ResidualMatrix::entries() const {
                          [](Index sum, const Piece& piece) { return sum + std::ssize(piece.values); });
 }
 
+Index ResidualMatrix::observed() const {
+  Index total = 0;
+  for (const Piece& piece : pieces_)
+    total += std::ranges::count_if(piece.values, [](float value) { return value != 0; });
+  return total;
+}
+
 double ResidualMatrix::sum_of_squares() const {
   double total = 0;
   for (const Piece& piece : pieces_)

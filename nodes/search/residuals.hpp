@@ -13,6 +13,8 @@ class ResidualMatrix {
   Index rows() const { return rows_; }
   Index columns() const { return columns_; }
   Index entries() const;
+  /// The entries that are not holes.
+  Index observed() const;
   double sum_of_squares() const;
   /// Centres each column and gives it variance 1. Unless `all`, those in standard deviations stay as they
   /// are.

@@ -57,15 +57,7 @@ Neighbours::Neighbours(const Structure& graph, VarId states) {
     }
   }
   // The gain of a lone switch lies on no plate that marks it out.
-  if (effects.empty() && !own.loop && own.states->size() == 2) {
-    const auto is_switched = [&](VarId id) {
-      return std::ranges::any_of(likelihoods, [&](FactorId factor) {
-        return !graph.density(factor) || is_among(graph[id].factors, factor);
-      });
-    };
-    std::ranges::copy_if(shared, std::back_inserter(effects), is_switched);
-    std::erase_if(shared, is_switched);
-  }
+  if (effects.empty() && !own.loop && own.states->size() == 2) effects.swap(shared);
   for (VarId id = 0; own.loop && id < graph.size(); ++id)
     if (id != states && graph[id].is_latent() && graph[id].loop == own.loop) members.push_back(id);
   for (const auto& children : {std::vector{states}, effects, shared})

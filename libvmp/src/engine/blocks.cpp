@@ -57,30 +57,31 @@ Access::Access(const Model& model, const Port& port, const Plates& cells)
 
 std::vector<Access::Stretch> Access::stretches(const Elements& cells, Index first, Index rows) const {
   std::vector<Stretch> result;
+  result.reserve(rows);
+  const auto [steps, fold_stride] = std::pair(fold_.size, fold_.stride);
+  Stretch last{0, 0, 0, 1};
   // Divisions are slow, so cells and elements are counted on from the last for as long as they can be.
-  Index cell = 0, run_end = 0, other_first = 0, other_end = 0, shift = 0;
-  for (Index row = 0; row < rows; ++row, ++cell) {
-    if (cell == run_end) {
-      cell = cells[first + row];
-      run_end = cell + cells.run - (cells.run > 1 ? (first + row) % cells.run : 0);
-    }
-    const Index other = map_[cell];
-    if (fold_.stride > 0 && (other < other_first || other >= other_end)) {
-      other_first = fold_.stride > 1 ? other - other % fold_.stride : other;
-      other_end = other_first + fold_.stride;
-      shift = other_first * (fold_.size - 1);
-    }
-    const Index element = other + shift;
-    if (row > 0) {
-      Stretch& last = result.back();
+  Index other_first = 0, other_end = 0, shift = 0;
+  for (Index row = 0; row < rows;) {
+    const Index run_end = std::min(rows, row + cells.run - (cells.run > 1 ? (first + row) % cells.run : 0));
+    for (Index cell = cells[first + row]; row < run_end; ++row, ++cell) {
+      const Index other = map_[cell];
+      if (steps > 1 && fold_stride > 0 && (other < other_first || other >= other_end)) {
+        other_first = fold_stride > 1 ? other - other % fold_stride : other;
+        other_end = other_first + fold_stride;
+        shift = other_first * (steps - 1);
+      }
+      const Index element = other + shift;
       if (last.length == 1 && element == last.element) last.stride = 0;
-      if (element == last.element + last.length * last.stride) {
+      if (last.length > 0 && element == last.element + last.length * last.stride) {
         ++last.length;
         continue;
       }
+      if (last.length > 0) result.push_back(last);
+      last = {row, 1, element, 1};
     }
-    result.push_back({row, 1, element, 1});
   }
+  if (last.length > 0) result.push_back(last);
   return result;
 }
 
