@@ -28,8 +28,8 @@ const Syntax& unselected(const Expr& expression) {
 }  // namespace
 
 Expr call(const std::string& name, const std::shared_ptr<const Function>& function,
-          const std::vector<Parameter>& arguments, Dependence dependence) {
-  Syntax syntax{.kind = Syntax::call, .name = name};
+          const std::vector<Parameter>& arguments, Dependence dependence, decltype(Syntax::value) value) {
+  Syntax syntax{.kind = Syntax::call, .name = name, .value = std::move(value)};
   std::vector<Domain> domains;
   for (const Parameter& argument : arguments) {
     syntax.operands.push_back(argument.value);

@@ -87,6 +87,7 @@ struct Site {
 
 /// One node of an expression's tree.
 struct Syntax {
+  /// Saved fits hold a hash of these numbers, so new kinds go at the end.
   enum Kind { constant, variable, add, multiply, power, dot, sum, product, select, call };
 
   Kind kind;
@@ -101,9 +102,10 @@ struct Syntax {
 };
 
 /// A call of `function`, whose inputs are the `arguments` in order. It suits any parameter that needs only
-/// statistics that the function has.
+/// statistics that the function has. With a `value`, a `FormulaPosterior` can draw it.
 Expr call(const std::string& name, const std::shared_ptr<const Function>& function,
-          const std::vector<Parameter>& arguments, Dependence dependence = Dependence::general);
+          const std::vector<Parameter>& arguments, Dependence dependence = Dependence::general,
+          decltype(Syntax::value) value = {});
 
 /// The operands of nested additions or multiplications, in order; `expression` alone if it is neither.
 std::vector<Expr> flatten(const Expr& expression, Syntax::Kind kind);

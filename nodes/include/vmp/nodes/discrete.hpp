@@ -8,12 +8,12 @@
 namespace vmp {
 
 /// Must be observed. `rate` is a product of positive variables and constants, `pow(gain, switch)`,
-/// `pow(gain, covariate)` and `product(plate, pow(...))`; or a mixture such as `rate[z]`.
+/// `pow(gain, covariate)`, `product(plate, pow(...))`, `exp(...)` and sums; or a mixture such as `rate[z]`.
 Var poisson(Graph& graph, const std::string& name, const Plates& plates, const Expr& rate,
             const Location& where = Location());
 
 struct DirichletParameters {
-  Expr concentration;  ///< Constant. One number stands for all states.
+  Expr concentration;  ///< Constant, or learned. One number stands for all states.
 };
 
 /// A vector of probabilities, one for each of `states`.
@@ -30,8 +30,8 @@ Var categorical(Graph& graph, const std::string& name, const Plates& plates,
                 const CategoricalParameters& parameters, const Location& where = Location());
 
 struct BetaParameters {
-  Expr a;  ///< Constant; the mean is a / (a + b).
-  Expr b;  ///< Constant.
+  Expr a;  ///< Constant, or learned; the mean is a / (a + b).
+  Expr b;
 };
 
 Var beta(Graph& graph, const std::string& name, const Plates& plates, const BetaParameters& parameters,
