@@ -16,7 +16,9 @@ for override in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"):
 import accuracy  # noqa: E402
 import findings  # noqa: E402
 import peers  # noqa: E402
+import posteriors  # noqa: E402
 import speed  # noqa: E402
+import stochastic  # noqa: E402
 
 USUAL = [
     speed.sweep,
@@ -32,6 +34,7 @@ USUAL = [
 ]
 ON_REQUEST = [speed.neuropixels, accuracy.recovery, accuracy.variants, accuracy.coverage, accuracy.held_out]
 ON_REQUEST += [findings.nulls, findings.signals, findings.combinations]
+ON_REQUEST += [posteriors.posteriors, stochastic.stochastic]
 
 
 def main(programs, *names):
