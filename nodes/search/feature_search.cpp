@@ -25,7 +25,9 @@ constexpr int trial_sweeps = 2, random_start_rounds = 3, polishing_rounds = 3;
 /// In nats. A retired feature and an idle one differ by about this much for no reason in the data.
 constexpr double least_gain = 3;
 /// Local variables hide features once they leave less than this share of the squared residuals.
-constexpr double hiding_share = 0.7;
+/// In ample data a feature shows through more, and clearing costs more.
+constexpr double hiding_share = 0.7, hiding_share_of_ample_data = 0.2;
+constexpr Index ample_entries = 300'000;
 constexpr int tries_to_add_to_thin_data = 8;
 constexpr double thin_share = 0.8;
 constexpr Index most_thin_entries = 50'000;
@@ -89,7 +91,9 @@ class FeatureTurn {
       if (!first.neighbours().locals.empty()) {
         const double left = ResidualMatrix(first).sum_of_squares();
         features_.clear_locals();
-        are_hidden_ = left < hiding_share * ResidualMatrix(first).sum_of_squares();
+        const ResidualMatrix cleared(first);
+        const double share = cleared.entries() < ample_entries ? hiding_share : hiding_share_of_ample_data;
+        are_hidden_ = left < share * cleared.sum_of_squares();
         is_clearing_ = are_hidden_ && first.can_integrate();
       }
       for (const Index feature : first.is_learned() ? features_.in_use() : std::vector<Index>{})

@@ -117,7 +117,9 @@ def test_states_end_under_their_own_priors(levels, seed):
 def test_states_that_start_identical_are_parted():
     g = vmp.Graph()
     state, time = g.plate("state", 2), g.plate("time", 80)
-    z = vmp.markov_chain(g, "z", [], time, start=[0.5, 0.5], transition=[[0.9, 0.1], [0.1, 0.9]], states=state)
+    z = vmp.markov_chain(
+        g, "z", [], time, start=[0.5, 0.5], transition=[[0.9, 0.1], [0.1, 0.9]], states=state
+    )
     rate = vmp.gamma(g, "rate", [state], shape=1, rate=0.1)
     vmp.poisson(g, "y", [time], rate[z]).observe(np.repeat([1, 15], 40))
     fit = infer(g, start={rate: {"shape": 1, "rate": 0.1}})
