@@ -120,15 +120,15 @@ std::optional<VarId> positive_formula(Declaring& variable, const Expr& expressio
   if (!is_switched_power(expression) && std::ranges::none_of(factors, has_several_switches))
     return product_formula(variable, expression, site);
 
-  const auto others = std::ranges::stable_partition(factors, is_switched_power);
-  if (others.empty()) return switched_powers(variable, expression, site);
+  const auto others = std::stable_partition(factors.begin(), factors.end(), is_switched_power);
+  if (others == factors.end()) return switched_powers(variable, expression, site);
   // As a call, the powers stay together when the whole product is lowered.
-  const Expr powers = joined({factors.begin(), others.begin()}, Syntax::multiply);
+  const Expr powers = joined({factors.begin(), others}, Syntax::multiply);
   const auto lower = [](Declaring& owner, const Expr& call, const Site& where) {
     return switched_powers(owner, call.syntax().operands[0], where);
   };
   const Expr together(Syntax{.kind = Syntax::call, .operands = {powers}, .lower = lower});
-  return product_formula(variable, joined({others.begin(), others.end()}, Syntax::multiply) * together, site);
+  return product_formula(variable, joined({others, factors.end()}, Syntax::multiply) * together, site);
 }
 
 }  // namespace vmp::detail

@@ -144,8 +144,8 @@ std::optional<VarId> lower_exp(Declaring& variable, const Expr& call, const Site
   if (x.syntax().kind == Syntax::dot && std::ranges::all_of(x.syntax().operands, is_gaussian))
     return exp_of_product(variable, call, site, x.syntax().operands, domain::vector(*dimensions_of(x)));
   std::vector<Expr> factors = flatten(x, Syntax::multiply);
-  const auto constants = std::ranges::stable_partition(factors, is_random);
-  if (constants.begin() - factors.begin() == 2 && is_gaussian(factors[0]) && is_gaussian(factors[1]))
+  const auto constants = std::stable_partition(factors.begin(), factors.end(), is_random);
+  if (constants - factors.begin() == 2 && is_gaussian(factors[0]) && is_gaussian(factors[1]))
     return exp_of_product(variable, call, site,
                           {factors[0], joined({factors.begin() + 1, factors.end()}, Syntax::multiply)},
                           domain::real());
@@ -167,18 +167,18 @@ std::optional<Expr> exp_as_product(const Expr& x) {
   if (syntax.kind == Syntax::sum) return product(syntax.plates->front(), exp(syntax.operands[0]));
   if (syntax.kind == Syntax::select) return exp(syntax.operands[0])[*syntax.var];
   std::vector<Expr> factors = flatten(x, Syntax::multiply);
-  const auto switches = std::ranges::stable_partition(factors, std::not_fn(is_switch));
-  if (!switches.empty()) {
-    return pow(exp(joined({factors.begin(), switches.begin()}, Syntax::multiply)),
-               joined({switches.begin(), switches.end()}, Syntax::multiply));
+  const auto switches = std::stable_partition(factors.begin(), factors.end(), std::not_fn(is_switch));
+  if (switches != factors.end()) {
+    return pow(exp(joined({factors.begin(), switches}, Syntax::multiply)),
+               joined({switches, factors.end()}, Syntax::multiply));
   }
   // Constants go inside a sum or a selection.
-  const auto constants = std::ranges::stable_partition(factors, is_random);
-  if (constants.empty() || constants.begin() != factors.begin() + 1) return {};
+  const auto constants = std::stable_partition(factors.begin(), factors.end(), is_random);
+  if (factors.size() < 2 || constants != factors.begin() + 1) return {};
   Syntax inner = factors[0].syntax();
   if (inner.kind != Syntax::add && inner.kind != Syntax::sum && inner.kind != Syntax::select) return {};
   for (Expr& operand : inner.operands)
-    operand = operand * joined({constants.begin(), constants.end()}, Syntax::multiply);
+    operand = operand * joined({constants, factors.end()}, Syntax::multiply);
   return exp(Expr(inner));
 }
 

@@ -94,10 +94,10 @@ class TermParser {
   void add_factor(std::vector<Expr> factors) {
     // Powers that may share switches are not independent, so they make one term.
     if (std::ranges::any_of(factors, has_several_switches)) {
-      const auto powers = std::ranges::stable_partition(factors, std::not_fn(is_switched_power));
-      terms_.plain.push_back(
-          add(variable_.port(joined({powers.begin(), powers.end()}, Syntax::multiply), site_)));
-      factors.erase(powers.begin(), powers.end());
+      const auto powers =
+          std::stable_partition(factors.begin(), factors.end(), std::not_fn(is_switched_power));
+      terms_.plain.push_back(add(variable_.port(joined({powers, factors.end()}, Syntax::multiply), site_)));
+      factors.erase(powers, factors.end());
     }
     for (const Expr& factor : factors) {
       const Syntax& syntax = factor.syntax();

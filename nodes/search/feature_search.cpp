@@ -38,6 +38,8 @@ double correlation(const Column& left, const Column& right) {
       (left - left.mean()).matrix().normalized().dot((right - right.mean()).matrix().normalized()));
 }
 
+bool is_ample(const ResidualMatrix& data) { return data.entries() >= ample_entries; }
+
 Column as_switch(const Column& log_odds) { return (log_odds > 0).cast<double>(); }
 
 /// One turn of the search.
@@ -71,8 +73,8 @@ class FeatureTurn {
   bool is_full() const { return std::ssize(features_.in_use()) == features_.size(); }
   /// Whether the data are few and full of holes. Patterns are then unreliable, and tries are cheap.
   bool is_thin() const {
-    return features_[0].states() == 2 && data_->observed() < thin_share * data_->rows() * data_->columns() &&
-           data_->entries() < most_thin_entries;
+    return features_[0].states() == 2 && data_->entries() < most_thin_entries &&
+           data_->observed() < thin_share * data_->rows() * data_->columns();
   }
 
   /// Looks at the posterior as `change` leaves it, and puts it back.
@@ -92,7 +94,7 @@ class FeatureTurn {
         const double left = ResidualMatrix(first).sum_of_squares();
         features_.clear_locals();
         const ResidualMatrix cleared(first);
-        const double share = cleared.entries() < ample_entries ? hiding_share : hiding_share_of_ample_data;
+        const double share = is_ample(cleared) ? hiding_share_of_ample_data : hiding_share;
         are_hidden_ = left < share * cleared.sum_of_squares();
         is_clearing_ = are_hidden_ && first.can_integrate();
       }
@@ -154,7 +156,7 @@ class FeatureTurn {
   }
 
   void add_features() {
-    const int tries = is_thin() ? tries_to_add_to_thin_data : tries_to_add;
+    const int tries = is_thin() ? tries_to_add_to_thin_data : tries_to_add - (is_ample(*data_) ? 1 : 0);
     for (int failures = 0; !is_full() && failures < tries;) {
       Index free = 0;
       while (!explorer_.is_skipped(features_[free].slice())) ++free;
