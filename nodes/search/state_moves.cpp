@@ -3,10 +3,12 @@
 // - relabel: swap two states, or sort them by size, for when their priors differ;
 // - recode: swap two states only where another variable is in one of its own;
 // - merge two states, or delete one;
-// - split a state along its residuals, into a state that is unused or that a merge has freed.
+// - split a state along its residuals or at their densest spot, into a state that is unused or that a merge
+// has freed.
 #include <algorithm>
 #include <numeric>
 
+#include "search/cuts.hpp"
 #include "search/residuals.hpp"
 #include "search/states.hpp"
 
@@ -14,6 +16,7 @@ namespace vmp::detail {
 namespace {
 
 constexpr double least_state_gain = 0.3;  // Nats.
+constexpr double fewest_around_a_spot = 100;
 constexpr Index tries_of_each_kind = 3, most_swaps = 30, most_structured_states = 8;
 
 using Pair = std::pair<Index, Index>;
@@ -61,50 +64,15 @@ Table random_evidence(const Slot& slot) {
   return evidence;
 }
 
-/// Which side of the best cut each point is on, and roughly the nats that two Normals would gain over one.
-struct Cut {
-  Column side;
-  double gain;
-
-  Cut(const Column& position, const Column& weights) {
-    const double total = weights.sum() + 1e-9, mean = (weights * position).sum() / total;
-    double cut = mean, share = 0.5, between = 0;
-    for (int round = 0; round < 5; ++round) {
-      side = (position > cut).cast<double>();
-      share = std::clamp((weights * side).sum() / total, 1e-9, 1 - 1e-9);
-      const double above = (weights * side * (position - mean)).sum() / (total * share),
-                   below = -above * share / (1 - share);
-      between = share * above * above + (1 - share) * below * below;
-      cut = mean + (above + below) / 2;
-    }
-    const double explained = between / ((weights * (position - mean).square()).sum() / total + 1e-300);
-    gain = std::sqrt(total) *
-           (share * std::log(share) + (1 - share) * std::log1p(-share) - std::log(1.001 - explained) / 2);
-  }
-};
-
-/// Across the direction in which the weighted points spread most or, `by_size`, between near and far ones.
-Cut cut_of(const Table& points, const Column& weights, bool by_size) {
-  const Table centred =
-      points.rowwise() - (points.colwise() * weights).colwise().sum() / (weights.sum() + 1e-9);
-  if (by_size) return {centred.square().rowwise().sum().sqrt(), weights};
-  const Eigen::MatrixXd spread = (centred.colwise() * weights).matrix().transpose() * centred.matrix();
-  Index widest = 0;
-  spread.diagonal().maxCoeff(&widest);
-  Eigen::VectorXd direction = spread.col(widest);
-  for (int iteration = 0; iteration < 20; ++iteration) direction = (spread * direction.normalized()).eval();
-  return {centred.matrix() * direction.normalized(), weights};
-}
-
 Table merged(Table shares, Index kept, Index freed) {
   shares.col(kept) += shares.col(freed);
   shares.col(freed) = 0;
   return shares;
 }
 
-Table split(Table shares, Index state, Index into, const Cut& cut) {
-  shares.col(into) += shares.col(state) * cut.side;
-  shares.col(state) *= 1 - cut.side;
+Table split(Table shares, Index state, Index into, const Column& side) {
+  shares.col(into) += shares.col(state) * side;
+  shares.col(state) *= 1 - side;
   return shares;
 }
 
@@ -135,7 +103,8 @@ class StateMoves {
       const Table evidence = slot_.evidence(), shares = slot_.probabilities();
       if (!evidence.col(first).isApprox(evidence.col(second), 1e-6) || shares.col(second).sum() < 1) continue;
       const Table joined = merged(shares, first, second), points = residual_points(slot_);
-      if (points.size() > 0) attempt(split(joined, first, second, cut_of(points, joined.col(first), false)));
+      if (points.size() > 0)
+        attempt(split(joined, first, second, cut_of(points, joined.col(first), false).side));
     }
   }
 
@@ -266,8 +235,12 @@ class StateMoves {
         std::erase_if(candidates, [&, &left = freed](Index state) { return left.col(state).sum() < 2; });
         for (const Index state : best_of(candidates, kind == 0 ? tries_of_each_kind : 1,
                                          [&](Index each) { return cuts[each].gain; }))
-          if (attempt(split(freed, state, into, cuts[state]))) return true;
+          if (attempt(split(freed, state, into, cuts[state].side))) return true;
       }
+      Index largest = 0;
+      if (slot_.is_chain() || freed.colwise().sum().maxCoeff(&largest) < fewest_around_a_spot) continue;
+      const Column spot = densest_spot(points, freed.col(largest).max(0), slot_.explorer().random());
+      if (attempt(split(freed, largest, into, spot))) return true;
     }
     return false;
   }

@@ -124,3 +124,17 @@ def test_states_that_start_identical_are_parted():
     vmp.poisson(g, "y", [time], rate[z]).observe(np.repeat([1, 15], 40))
     fit = infer(g, start={rate: {"shape": 1, "rate": 0.1}})
     assert np.sort(fit[rate].mean()) == pytest.approx([41 / 40.1, 601 / 40.1], rel=1e-3)
+
+
+def test_a_tight_cluster_is_found_inside_a_broad_one():
+    random = np.random.default_rng(9)
+    values = np.r_[random.normal(0.7, 0.03, 100), random.normal(size=1200)]
+    g = vmp.Graph()
+    point, component = g.plate("point", len(values)), g.plate("component", 2)
+    z = vmp.categorical(g, "z", [point], probabilities=vmp.dirichlet(g, "w", [], component, concentration=1))
+    mean = vmp.normal(g, "mean", [component], mean=0, precision=0.1)
+    precision = vmp.gamma(g, "precision", [component], shape=1, rate=0.01)
+    vmp.normal(g, "x", [point], mean=mean[z], precision=precision[z]).observe(values)
+    fit = infer(g)
+    assert fit[mean].mean()[fit[precision].mean().argmax()] == pytest.approx(0.7, abs=0.03)
+    assert fit[precision].mean().max() > 300
