@@ -1,3 +1,5 @@
+#include <mutex>
+
 #include "casters.hpp"
 #include "vmp/plugin/formula.hpp"
 #include "vmp/vmp.hpp"
@@ -69,9 +71,11 @@ class Declaration {
 
   LikelihoodParameters functions() const {
     LikelihoodParameters result{.log_density = {}, .first = expr("first"), .second = expr("second")};
-    result.log_densities = [function = shared(arguments_["log_density"])](Index size, const double* value,
-                                                                          const double* first,
-                                                                          const double* second, double* out) {
+    result.log_densities = [function = shared(arguments_["log_density"]),
+                            turn = std::make_shared<std::mutex>()](Index size, const double* value,
+                                                                   const double* first, const double* second,
+                                                                   double* out) {
+      const std::scoped_lock one_at_a_time(*turn);  // NumPy lets go of the GIL in the middle of a call.
       const nb::gil_scoped_acquire gil;
       const auto column = [&](const double* numbers) { return Array(std::vector(numbers, numbers + size)); };
       std::ranges::copy(nb::cast<Array>((*function)(column(value), column(first), column(second))), out);

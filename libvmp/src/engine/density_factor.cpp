@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "src/engine/audit.hpp"
+#include "src/engine/rows.hpp"
 #include "vmp/detail/vector_math.hpp"
 
 namespace vmp::detail {
@@ -11,6 +12,7 @@ namespace {
 constexpr Index rows_per_tile = 512;  // A tile of every column stays in the first-level cache.
 constexpr Index rows_per_thread = 4096;
 constexpr double negligible_weight = 1e-200;
+constexpr Stamp never = ~Stamp{0};
 
 template <class Body>
 void each_tile(Index begin, Index end, const Body& body) {
@@ -19,10 +21,27 @@ void each_tile(Index begin, Index end, const Body& body) {
 }
 
 /// Runs `body(column)` for every column, on several threads if the columns are long.
-void each_column(Index columns, Index length, const std::function<void(Index)>& body) {
-  for_blocks(columns, length < rows_per_thread ? columns : 1, [&](Index begin, Index end) {
+template <class Body>
+void each_column(Index columns, Index length, const Body& body) {
+  const auto some = [&](Index begin, Index end) {
     for (Index column = begin; column < end; ++column) body(column);
+  };
+  length < rows_per_thread ? some(0, columns) : for_blocks(columns, 1, some);
+}
+
+/// Adds `value(n)` to `sums[cell(n)]` for each child. Neighbours often share a cell, and add up in a
+/// register.
+template <class Cell, class Value>
+void add_by_cell(Elements children, const Cell& cell, const Value& value, double* sums) {
+  if (children.size() == 0) return;
+  Index current = cell(children.first);
+  double sum = 0;
+  children.each([&](Index n) {
+    if (const Index next = cell(n); next != current)
+      sums[std::exchange(current, next)] += std::exchange(sum, 0);
+    sum += value(n);
   });
+  sums[current] += sum;
 }
 
 }  // namespace
@@ -48,6 +67,8 @@ DensityFactor::DensityFactor(const Model& model, FactorId id)
   cells_ = with(groups_, components);
   group_of_child_ = IndexMap(children_, groups_);
   for (const Port& port : ports) ports_.emplace_back(model, port, cells_);
+  pooled_along_ =
+      usable({child().loop || !is_mixture() ? child().loop : model.variables[selector_].loop}).plate;
 }
 
 Slice DensityFactor::usable(const Slice& slice) const {
@@ -56,25 +77,23 @@ Slice DensityFactor::usable(const Slice& slice) const {
 }
 
 const Table& DensityFactor::pooled(Beliefs& beliefs, const Slice& slice) const {
-  auto& cache = beliefs.cache<Pooled>(this);
-  const Stamp child_stamp = beliefs.stamp(ports_[0].variable(), slice);
-  const Stamp selector_stamp = is_mixture() ? beliefs.stamp(selector_, slice) : 0;
-  const Index step = slice.plate ? slice.step : -1;
-  if (cache.sums.size() > 0 && cache.child == child_stamp && cache.selector == selector_stamp &&
-      cache.step == step) {
-    return cache.sums;
-  }
+  auto& cache = beliefs.cache<Cache>(this);
   cache.sums.resize(count(cells_), width() + 1);
-  Elements(cells_, slice).each_run([&](Index first, Index length) {
-    cache.sums.middleRows(first, length) = 0;
-  });
-  if (!slice.plate && count(groups_) == 1 && !child().indexed &&
-      (!is_mixture() || selector_of_child_.is_identity())) {
-    pool_into_one_group(beliefs, cache.sums);
-  } else {
-    pool_by_group(beliefs, slice, cache.sums);
+  cache.pooled_at.resize(pooled_along_ ? pooled_along_->size() : 1, {never, never});
+  const bool one_step = slice.plate && slice.plate == pooled_along_;
+  const Index end = one_step ? slice.step + 1 : std::ssize(cache.pooled_at);
+  for (Slice part{pooled_along_, one_step ? slice.step : 0}; part.step < end; ++part.step) {
+    const std::pair stamps(beliefs.stamp(ports_[0].variable(), part),
+                           is_mixture() ? beliefs.stamp(selector_, part) : 1);
+    if (cache.pooled_at[part.step] == stamps) continue;
+    zero_rows(Elements(cells_, part), cache.sums);
+    if (count(groups_) == 1 && !child().indexed && (!is_mixture() || selector_of_child_.is_identity())) {
+      pool_into_one_group(beliefs, cache.sums);
+    } else {
+      pool_by_group(beliefs, part, cache.sums);
+    }
+    cache.pooled_at[part.step] = stamps;
   }
-  cache = {std::move(cache.sums), child_stamp, selector_stamp, step};
   return cache.sums;
 }
 
@@ -120,38 +139,52 @@ void DensityFactor::pool_by_group(Beliefs& beliefs, const Slice& slice, Table& s
     return;
   }
   each_column(width() + 1, children.size(), [&](Index w) {
-    const double* column = w < width() ? &moments(0, ports_[0].source_column(w)) : nullptr;
+    const double* column = w < width()                        ? moments.col(ports_[0].source_column(w)).data()
+                           : weights_of_children().size() > 0 ? weights_of_children().data()
+                                                              : nullptr;
+    const auto value = [column](Index n) { return column ? column[n] : 1.0; };
+    const auto group = [&](Index n) { return group_of_child_[n]; };
+    if (!shares) return add_by_cell(children, group, value, sums.col(w).data());
     for (Index c = 0; c < components_; ++c) {
-      children.each([&](Index n) { sums(cell(n, c), w) += share(n, c) * (column ? column[n] : weight(n)); });
+      add_by_cell(
+          children, [&](Index n) { return cell(n, c); }, [&](Index n) { return share(n, c) * value(n); },
+          sums.col(w).data());
     }
   });
 }
 
-void DensityFactor::each_pooled_block(Beliefs& beliefs, const Slice& slice,
-                                      const std::function<void(Index, Blocks&, const Column&)>& body) const {
+Column DensityFactor::average_children(const Table& sums, const Elements& cells, Index first,
+                                       Block& block) const {
+  auto average = block.detail_table();
+  Column weights(average.rows());
+  for (Index row = 0; row < average.rows(); ++row) {
+    const Index cell = cells[first + row];
+    weights[row] = sums(cell, width()) < negligible_weight ? 0 : sums(cell, width());
+    const double inverse = weights[row] == 0 ? 0 : 1 / weights[row];
+    for (Index w = 0; w < width(); ++w) average(row, w) = sums(cell, w) * inverse;
+  }
+  return weights;
+}
+
+double DensityFactor::energy(Beliefs& beliefs, const Slice& wanted) const {
+  if (count(children_) == 0) return 0;
+  const Slice slice = usable(wanted);
+  auto& cache = beliefs.cache<Cache>(this);
+  std::vector<Stamp> stamps;
+  stamps.reserve(model_.ports(id_).size());
+  for (const Port& port : model_.ports(id_)) stamps.push_back(beliefs.stamp(port.variable));
+  if (stamps == cache.stamps && slice.plate == cache.slice.plate && slice.step == cache.slice.step)
+    return cache.energy;
+
   const Table& sums = pooled(beliefs, slice);
   const Elements cells(cells_, slice);
-  Column weights;
-  each_block(beliefs, ports_, cells, 1, [&](Index first, Blocks& in) {
-    auto average = in[0].detail_table();
-    weights.resize(average.rows());
-    for (Index row = 0; row < average.rows(); ++row) {
-      const Index cell = cells[first + row];
-      weights[row] = sums(cell, width()) < negligible_weight ? 0 : sums(cell, width());
-      const double inverse = weights[row] == 0 ? 0 : 1 / weights[row];
-      for (Index w = 0; w < width(); ++w) average(row, w) = sums(cell, w) * inverse;
-    }
-    body(first, in, weights);
+  cache.energy = BlockLoop(beliefs, ports_, cells, 1).sum([&](Index first, Blocks& in) {
+    const Column weights = average_children(sums, cells, first, in[0]);
+    return (weights > 0).select(density_->energy(in) * weights, 0.0).sum();
   });
-}
-
-double DensityFactor::energy(Beliefs& beliefs, const Slice& slice) const {
-  if (count(children_) == 0) return 0;
-  double total = 0;
-  each_pooled_block(beliefs, usable(slice), [&](Index, Blocks& in, const Column& weights) {
-    total += (weights > 0).select(density_->energy(in) * weights, 0.0).sum();
-  });
-  return total;
+  cache.slice = slice;
+  cache.stamps = std::move(stamps);
+  return cache.energy;
 }
 
 double DensityFactor::magnitude(Beliefs& beliefs) const {
@@ -165,18 +198,20 @@ void DensityFactor::send(Beliefs& beliefs, int port, const Slice& wanted, std::v
   if (port == 0) return send_to_child(beliefs, wanted, message[ports_[0].part()]);
   if (port == std::ssize(ports_)) return send_to_selector(beliefs, wanted, message[0]);
   const Elements cells(cells_, slice);
-  each_pooled_block(beliefs, slice, [&](Index first, Blocks& in, const Column& weights) {
+  const Table& sums = pooled(beliefs, slice);
+  BlockLoop(beliefs, ports_, cells, 1).scatter(ports_[port], message, [&](Index first, Blocks& in) {
+    const Column weights = average_children(sums, cells, first, in[0]);
     Block out = zero_block(ports_[port].statistics(), weights.size());
     density_->message(port, in, out);
     out.detail_table().colwise() *= weights;
-    ports_[port].scatter(out, cells, first, message);
+    return out;
   });
 }
 
 Table DensityFactor::linear_form(Beliefs& beliefs, const Slice& slice) const {
   Table form(count(cells_), width() + 1);
   const Elements cells(cells_, usable(slice));
-  each_block(beliefs, ports_, cells, 1, [&](Index first, Blocks& in) {
+  BlockLoop(beliefs, ports_, cells, 1).each([&](Index first, Blocks& in) {
     in[0].detail_table().setZero();
     Block slopes = zero_block(ports_[0].statistics(), in[0].rows());
     density_->message(0, in, slopes);
@@ -197,14 +232,15 @@ void DensityFactor::send_to_child(Beliefs& beliefs, const Slice& slice, Table& m
   const Elements children(children_, slice);
   each_column(width(), children.size(), [&](Index w) {
     auto out = message.col(ports_[0].source_column(w));
+    const double* slopes = form.col(w).data();
     if (!shares && group_of_child_.is_constant()) {
-      children.each_run([&](Index first, Index length) { out.segment(first, length) += form(0, w); });
-      return;
+      children.each_run([&](Index first, Index length) { out.segment(first, length) += *slopes; });
+    } else if (!shares) {
+      children.each([&](Index n) { out[n] += slopes[group_of_child_[n]]; });
     }
-    for (Index c = 0; c < components_; ++c) {
+    for (Index c = 0; shares && c < components_; ++c) {
       children.each([&](Index n) {
-        const double share = shares ? (*shares)(selector_of_child_[n], c) : 1.0;
-        out[n] += share * form(group_of_child_[n] * components_ + c, w);
+        out[n] += (*shares)(selector_of_child_[n], c) * slopes[group_of_child_[n] * components_ + c];
       });
     }
   });
@@ -217,7 +253,7 @@ void DensityFactor::send_to_selector(Beliefs& beliefs, const Slice& slice, Table
   } else {
     // Each child is a cell of its own, so its whole energy serves as the intercept.
     const Elements cells(cells_, usable(slice));
-    each_block(beliefs, ports_, cells, 0, [&](Index first, Blocks& in) {
+    BlockLoop(beliefs, ports_, cells, 0).each([&](Index first, Blocks& in) {
       const Column energy = density_->energy(in);
       for (Index row = 0; row < energy.size(); ++row) form(cells[first + row], width()) = energy[row];
     });

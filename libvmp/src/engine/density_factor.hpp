@@ -20,10 +20,15 @@ class DensityFactor final : public Factor {
   Table misfit(Beliefs& beliefs) const override;
 
  private:
-  struct Pooled {
+  struct Cache {
     Table sums;  ///< By cell: the children's summed statistics, then their number.
-    Stamp child = 0, selector = 0;
-    Index step = 0;
+    /// By step of `pooled_along_`: the stamps of the child and the selector when it was pooled.
+    std::vector<std::pair<Stamp, Stamp>> pooled_at;
+
+    /// The last energy, which moves and sweeps often ask for again.
+    double energy = 0;
+    Slice slice;
+    std::vector<Stamp> stamps;
   };
 
   const Vertex& child() const { return model_.variables[ports_[0].variable()]; }
@@ -37,9 +42,8 @@ class DensityFactor final : public Factor {
   const Table& pooled(Beliefs& beliefs, const Slice& slice) const;
   void pool_into_one_group(Beliefs& beliefs, Table& sums) const;
   void pool_by_group(Beliefs& beliefs, const Slice& slice, Table& sums) const;
-  /// Calls `body(first, blocks, weights)` with the children's average in the first block.
-  void each_pooled_block(Beliefs& beliefs, const Slice& slice,
-                         const std::function<void(Index, Blocks&, const Column&)>& body) const;
+  /// Puts the average child of each cell from position `first` on into `block`, and returns their numbers.
+  Column average_children(const Table& sums, const Elements& cells, Index first, Block& block) const;
 
   /// By cell, the energy as a linear function of the child's statistics: slopes, then the intercept.
   Table linear_form(Beliefs& beliefs, const Slice& slice) const;
@@ -59,7 +63,8 @@ class DensityFactor final : public Factor {
   Plates groups_;    ///< The plates over which the parents vary.
   Plates cells_;     ///< The groups, then the components.
   IndexMap group_of_child_;
-  std::vector<Access> ports_;  ///< Without the selector.
+  std::optional<Plate> pooled_along_;  ///< A loop whose steps are pooled apart, since they change apart.
+  std::vector<Access> ports_;          ///< Without the selector.
   VarId selector_ = -1;
   Index components_ = 1;
   IndexMap selector_of_child_;

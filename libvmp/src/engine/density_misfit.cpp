@@ -1,4 +1,6 @@
 // Residuals for searches, derived from any density.
+#include <mutex>
+
 #include "src/engine/density_factor.hpp"
 
 namespace vmp::detail {
@@ -47,9 +49,10 @@ std::optional<Table> DensityFactor::own_misfit(Beliefs& beliefs) const {
   std::vector<Access> ports;
   for (std::size_t p = 0; p < ports_.size(); ++p) ports.emplace_back(model_, model_.ports(id_)[p], cells);
   Table result;
-  each_block(beliefs, ports, Elements(cells, {}), 0, [&](Index first, Blocks& in) {
+  std::once_flag sized;  // Only a block with rows need show how wide a misfit is.
+  BlockLoop(beliefs, ports, Elements(cells, {}), 0).each([&](Index first, Blocks& in) {
     const Table rows = *density_->misfit(in);
-    result.resize(count(cells), rows.cols());
+    std::call_once(sized, [&] { result.resize(count(cells), rows.cols()); });
     result.middleRows(first, rows.rows()) = rows;
   });
   return result;

@@ -1,6 +1,7 @@
 #include "src/engine/derive.hpp"
 
 #include "src/engine/blocks.hpp"
+#include "src/engine/rows.hpp"
 
 namespace vmp::detail {
 namespace {
@@ -30,11 +31,11 @@ void derive_forward(Session& session, VarId id, const Slice& slice, Belief& resu
   const Vertex& variable = session.model().variables[id];
   const FunctionPorts& ports = ports_of(session, id);
   const Elements cells(variable.plates, slice);
-  cells.each_run([&](Index first, Index length) { result.moments[0].middleRows(first, length) = 0; });
-  each_block(session, ports.inputs, cells, 0, [&](Index first, Blocks& in) {
+  zero_rows(cells, result.moments[0]);
+  BlockLoop(session, ports.inputs, cells, 0).scatter(*ports.result, result.moments, [&](Index, Blocks& in) {
     Block out = zero_block(ports.result->statistics(), rows_of(in));
     variable.function->forward(in, out);
-    ports.result->scatter(out, cells, first, result.moments);
+    return out;
   });
 }
 
@@ -43,13 +44,14 @@ void derive_backward(Session& session, VarId id, int input, const Slice& wanted,
   const Vertex& variable = session.model().variables[id];
   const FunctionPorts& ports = ports_of(session, id);
   const Elements cells(variable.plates, own_slice(variable, wanted));
-  each_block(session, ports.inputs, cells, 0, [&](Index first, Blocks& in) {
+  const BlockLoop loop(session, ports.inputs, cells, 0);
+  loop.scatter(ports.inputs[input], message, [&](Index first, Blocks& in) {
     Block incoming(ports.result->statistics(), rows_of(in));
-    ports.result->gather(received, cells, first, incoming);
+    ports.result->gather(received[0], cells, first, incoming);
     Block out = zero_block(ports.inputs[input].statistics(), in[input].rows());
     if (wanted.plate && wanted.plate == variable.inputs[input].fold) out.detail_want(wanted.step);
     variable.function->backward(input, in, incoming, out);
-    ports.inputs[input].scatter(out, cells, first, message);
+    return out;
   });
 }
 

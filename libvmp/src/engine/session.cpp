@@ -6,6 +6,7 @@
 #include <numeric>
 
 #include "src/engine/derive.hpp"
+#include "src/engine/rows.hpp"
 #include "vmp/detail/parallel.hpp"
 
 namespace vmp::detail {
@@ -20,9 +21,7 @@ void zero_slice(const Vertex& variable, const Slice& slice, std::vector<Table>& 
     Table& table = tables[p];
     table.resize(count(part.plates), total_width(part.statistics));
     if (slice.plate) {
-      Elements(part.plates, slice).each_run([&](Index first, Index length) {
-        table.middleRows(first, length) = 0;
-      });
+      zero_rows(Elements(part.plates, slice), table);
     } else {
       for_blocks(table.size(), numbers_per_thread,
                  [&](Index begin, Index end) { std::fill(table.data() + begin, table.data() + end, 0.0); });
@@ -138,9 +137,7 @@ bool Session::try_set(VarId id, const Slice& slice, const std::vector<Table>& na
   const Vertex& variable = model_->variables[id];
   Tracked& belief = unshare(id);
   for (std::size_t p = 0; p < variable.parts.size(); ++p) {
-    Elements(variable.parts[p].plates, own_slice(variable, slice)).each_run([&](Index first, Index length) {
-      belief.natural[p].middleRows(first, length) = natural[p].middleRows(first, length);
-    });
+    copy_rows(Elements(variable.parts[p].plates, own_slice(variable, slice)), natural[p], belief.natural[p]);
   }
   return refresh_moments(id, slice);
 }
