@@ -1,10 +1,13 @@
 #include "families/gamma.hpp"
 
 #include <algorithm>
+#include <array>
 #include <typeinfo>
 
 #include "functions/functions.hpp"
+#include "support/special_kernels.hpp"
 #include "vmp/nodes/special.hpp"
+#include "vmp/plugin/numerics.hpp"
 
 namespace vmp {
 namespace detail {
@@ -130,6 +133,39 @@ double GammaFamily::expect(In natural, Out moments) const {
   moments[x_column] = shape / rate;
   moments[log_column] = std::log(shape / rate) - gap;
   return moments[log_column] + shape * gap - shape_term(shape);
+}
+
+double GammaFamily::update(Belief& belief, const std::vector<Elements>& slice) const {
+  // A posterior with more statistics has an `expect` of its own. The rest is this one's, on vectors.
+  if (belief.natural[0].cols() > 2) return Family::update(belief, slice);
+  constexpr Index tile = 256, elements_per_thread = 2048;
+  const Elements elements = slice[0];
+  const Table& natural = belief.natural[0];
+  Table& moments = belief.moments[0];
+  double entropy = 0;
+  sum_blocks(elements.size(), elements_per_thread, {&entropy, 1}, [&](Index begin, Index end, double* sum) {
+    Eigen::Array<double, Eigen::Dynamic, 1, Eigen::ColMajor, tile> shape, mean, mean_log, gap, term;
+    std::array<Index, tile> rows;
+    for (Index first = begin; first < end; first += tile) {
+      const Index size = std::min(tile, end - first);
+      for (auto* values : {&shape, &mean, &mean_log, &gap, &term}) values->resize(size);
+      for (Index i = 0; i < size; ++i) {
+        rows[i] = elements[first + i];
+        shape[i] = natural(rows[i], log_column) + 1;
+        mean[i] = -natural(rows[i], x_column);
+      }
+      mean = shape / mean;
+      kernels::logs(size, mean.data(), mean_log.data());
+      kernels::gaps_and_terms(size, shape.data(), gap.data(), term.data());
+      mean_log -= gap;
+      *sum += (mean_log + shape * gap - term).sum();
+      for (Index i = 0; i < size; ++i) {
+        moments(rows[i], x_column) = mean[i];
+        moments(rows[i], log_column) = mean_log[i];
+      }
+    }
+  });
+  return entropy;
 }
 
 std::vector<Family::Quantity> GammaFamily::quantities() const {

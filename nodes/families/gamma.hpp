@@ -43,6 +43,7 @@ class GammaFamily : public Family {
   void point(In value, Out moments) const override;
   void draw(In natural, Random& random, Out value) const override;
   double expect(In natural, Out moments) const override;
+  double update(Belief& belief, const std::vector<Elements>& slice) const override;
   std::vector<Quantity> quantities() const override;
   void describe(In natural, In moments, Out quantities) const override;
   int parameter_count() const override { return 2; }

@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "families/gamma.hpp"
+#include "support/special_kernels.hpp"
 #include "vmp/nodes/special.hpp"
 #include "vmp/plugin/numerics.hpp"
 
@@ -18,56 +19,78 @@ constexpr double lowest_u = -700, highest_u = 60;
 
 class Quadrature {
  public:
-  struct Node {
-    double u, c, term, log_weight;
+  static constexpr Index batch = 16;
+  using Batch = Eigen::Array<double, batch, 1>;
+
+  /// Neighbouring nodes. Weights are relative to the mode's, and 0 where negligible.
+  struct Nodes {
+    Batch u, c, term, log_weight, weight;
   };
 
   /// `refinement` divides the step, for quantiles.
   Quadrature(Family::In natural, double refinement) : natural_(natural) {
-    const double mode = find_mode();
-    step_ = std::min(0.7 / std::sqrt(-curvature(mode)), 0.25) / refinement;
-    if (!(step_ > 0)) return;
-    const Node top = node(mode);
-    for (const int direction : {-1, 1}) {
-      std::ranges::reverse(nodes_);
-      for (int i = direction < 0 ? 1 : 0;; ++i) {
-        Node next = node(mode + direction * i * step_);
-        // Differences from the mode, since the terms themselves are huge and cancel.
-        next.log_weight = natural[x_column] * top.c * std::expm1(next.u - top.u) +
-                          (natural[log_column] + 1) * (next.u - top.u) +
-                          natural[term_column] * (next.term - top.term) +
-                          natural[x_log_column] * (next.c * next.u - top.c * top.u) +
-                          natural[square_column] * (next.c * next.c - top.c * top.c);
-        if (!(next.log_weight > negligible_log_weight) || next.u < lowest_u || next.u > highest_u) break;
-        nodes_.push_back(next);
-      }
-    }
-    for (const Node& each : nodes_) total_ += std::exp(each.log_weight);
+    const double curvature = find_mode();
+    step_ = std::min(0.7 / std::sqrt(-curvature), 0.25) / refinement;
+    top_c_ = std::exp(mode_);
+    top_term_ = shape_term(top_c_);
   }
 
-  /// Calls `visit(node, probability)` in order of u.
+  double step() const { return step_; }
+
+  /// Calls `visit(nodes)` from the mode outward on each side. There are none unless there is a mode.
   template <class Visit>
   void each(const Visit& visit) const {
-    for (const Node& next : nodes_) visit(next, std::exp(next.log_weight) / total_);
+    if (!(step_ > 0)) return;
+    for (const Index direction : {-1, 1}) {
+      for (Index first = direction < 0 ? -batch : 0;; first += direction * batch) {
+        const Nodes nodes = nodes_from(first);
+        visit(nodes);
+        if (nodes.weight[direction < 0 ? 0 : batch - 1] == 0) break;
+      }
+    }
   }
 
-  /// The density in u at the mode.
-  double log_peak() const { return nodes_.empty() ? missing : -std::log(total_ * step_); }
-
   double quantile(double probability) const {
-    double below = 0, u = nodes_.back().u;
-    each([&](const Node& next, double weight) {
-      if (below <= probability && probability < below + weight)
-        u = next.u + step_ * ((probability - below) / weight - 0.5);
-      below += weight;
+    std::vector<std::pair<double, double>> weights;  // After their u.
+    double total = 0;
+    each([&](const Nodes& nodes) {
+      for (Index i = 0; i < batch; ++i)
+        if (nodes.weight[i] > 0) weights.emplace_back(nodes.u[i], nodes.weight[i]);
+      total += nodes.weight.sum();
     });
-    return std::exp(u);
+    std::ranges::sort(weights);
+    double left = probability * total;
+    for (const auto& [u, weight] : weights) {
+      if (left < weight) return std::exp(u + step_ * (left / weight - 0.5));
+      left -= weight;
+    }
+    return weights.empty() ? missing : std::exp(weights.back().first);
   }
 
  private:
-  static Node node(double u) {
-    const double c = std::exp(u);
-    return {u, c, shape_term(c), 0};
+  Nodes nodes_from(Index first) const {
+    Nodes nodes;
+    auto& [u, c, term, log_weight, weight] = nodes;
+    Batch offset, growth, unused;
+    for (Index i = 0; i < batch; ++i) offset[i] = static_cast<double>(first + i) * step_;
+    u = (mode_ + offset).max(lowest_u).min(highest_u);
+    offset = u - mode_;
+    kernels::exps(batch, u.data(), c.data());
+    kernels::expm1s(batch, offset.data(), growth.data());
+    kernels::gaps_and_terms(batch, c.data(), unused.data(), term.data());
+    // Differences from the mode, since the terms themselves are huge and cancel.
+    growth *= top_c_;
+    log_weight = natural_[x_column] * growth + (natural_[log_column] + 1) * offset +
+                 natural_[term_column] * (term - top_term_) +
+                 natural_[x_log_column] * (growth * u + top_c_ * offset) +
+                 natural_[square_column] * growth * (c + top_c_);
+    for (Index i = 0; i < batch; ++i) {
+      const bool counts = log_weight[i] > negligible_log_weight && u[i] > lowest_u && u[i] < highest_u;
+      log_weight[i] = counts ? log_weight[i] : negligible_log_weight;
+    }
+    kernels::exps(batch, log_weight.data(), weight.data());
+    weight = (log_weight > negligible_log_weight).select(weight, 0.0);
+    return nodes;
   }
 
   double slope(double u) const {
@@ -77,26 +100,25 @@ class Quadrature {
                 natural_[x_log_column] * (1 + u));
   }
 
-  double curvature(double u) const { return (slope(u + 1e-4) - slope(u - 1e-4)) / 2e-4; }
-
-  /// Newton's method within a shrinking bracket.
-  double find_mode() const {
-    double low = lowest_u, high = highest_u;
+  /// Newton's method within a shrinking bracket. Returns the curvature there.
+  double find_mode() {
+    double low = lowest_u, high = highest_u, bend = 0;
     const double as_gamma = (natural_[log_column] + 1 + natural_[term_column] / 2) / -natural_[x_column];
-    double u = as_gamma > 0 && natural_[x_log_column] == 0 ? std::clamp(std::log(as_gamma), low, high) : 0;
+    double& u = mode_;
+    u = as_gamma > 0 && natural_[x_log_column] == 0 ? std::clamp(std::log(as_gamma), low, high) : 0;
     for (int iteration = 0; iteration < 200; ++iteration) {
-      const double gradient = slope(u), bend = curvature(u);
+      const double gradient = slope(u);
+      bend = (slope(u + 1e-4) - gradient) / 1e-4;
       (gradient > 0 ? low : high) = u;
       const double step = bend < 0 ? std::clamp(-gradient / bend, -2.0, 2.0) : std::copysign(2.0, gradient);
       if (bend < 0 && step * step * -bend < 1e-4) break;
       u = u + step > low && u + step < high ? u + step : (low + high) / 2;
     }
-    return u;
+    return bend;
   }
 
   Family::In natural_;
-  std::vector<Node> nodes_;
-  double step_ = 0, total_ = 0;
+  double mode_ = 0, step_ = 0, top_c_ = 0, top_term_ = 0;
 };
 
 class GammaShapeFamily final : public GammaFamily {
@@ -117,22 +139,24 @@ class GammaShapeFamily final : public GammaFamily {
 
   double expect(In natural, Out moments) const override {
     const Quadrature quadrature(natural, 1);
-    double entropy = -quadrature.log_peak();
-    quadrature.each([&](const Quadrature::Node& node, double weight) {
-      moments[x_column] += weight * node.c;
-      moments[log_column] += weight * node.u;
-      moments[term_column] += weight * node.term;
-      moments[x_log_column] += weight * node.c * node.u;
-      moments[square_column] += weight * node.c * node.c;
-      entropy += weight * (node.u - node.log_weight);
+    double total = 0, entropy = 0;
+    quadrature.each([&](const Quadrature::Nodes& nodes) {
+      const auto& [u, c, term, log_weight, weight] = nodes;
+      total += weight.sum();
+      moments[x_column] += (weight * c).sum();
+      moments[log_column] += (weight * u).sum();
+      moments[term_column] += (weight * term).sum();
+      moments[x_log_column] += (weight * c * u).sum();
+      moments[square_column] += (weight * c * c).sum();
+      entropy += (weight * (u - log_weight)).sum();
     });
-
-    return entropy;
+    for (double& moment : moments) moment /= total;
+    return entropy / total + std::log(total * quadrature.step());
   }
 
   /// A quadrature costs as much as a hundred plain updates, so a few are worth a thread.
   double update(Belief& belief, const std::vector<Elements>& slice) const override {
-    constexpr Index shapes_per_thread = 8;
+    constexpr Index shapes_per_thread = 16;
     double entropy = 0;
     slice[0].each_run([&](Index first, Index length) {
       sum_blocks(length, shapes_per_thread, {&entropy, 1}, [&](Index begin, Index end, double* sum) {
@@ -152,10 +176,12 @@ class GammaShapeFamily final : public GammaFamily {
   /// The shape and rate are those of the Gamma with the same mean and variance.
   void describe(In natural, In moments, Out quantities) const override {
     const double mean = moments[x_column], variance = moments[square_column] - mean * mean;
-    double variance_log = 0;
-    Quadrature(natural, 1).each([&](const Quadrature::Node& node, double weight) {
-      variance_log += weight * std::pow(node.u - moments[log_column], 2);
+    double total = 0, variance_log = 0;
+    Quadrature(natural, 1).each([&](const Quadrature::Nodes& nodes) {
+      total += nodes.weight.sum();
+      variance_log += (nodes.weight * (nodes.u - moments[log_column]).square()).sum();
     });
+    variance_log /= total;
     std::ranges::copy(std::array{mean * mean / variance, mean / variance, mean, variance, moments[log_column],
                                  variance_log},
                       quantities.begin());

@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "families/gamma.hpp"
-#include "vmp/nodes/special.hpp"
+#include "support/special_kernels.hpp"
 
 namespace vmp::detail {
 namespace {
@@ -41,7 +41,8 @@ class ShapeMove final : public Move {
     Column slope = Column::Zero(used.size()), steps = slope;
 
     const auto move = [&](const Column& growth) {
-      std::vector<Table> natural{Table(prior.rows(), prior.cols())};
+      std::vector<Table> natural(1);
+      natural[0].resize(prior.rows(), prior.cols());
       children.each([&](Index j) {
         const auto [shape, rate] = GammaShapeRate::at(prior, j);
         const double factor = growth[shape_of_child_[j]];
@@ -55,18 +56,27 @@ class ShapeMove final : public Move {
         return std::ranges::count(trial.graph()[shape_].factors, factor) > 0;
       });
       const Table& moments = trial[child_].moments[0];
-      children.each([&](Index j) { objective += (evidence.row(j) * moments.row(j)).sum(); });
+      children.each([&](Index j) {
+        objective +=
+            evidence(j, x_column) * moments(j, x_column) + evidence(j, log_column) * moments(j, log_column);
+      });
       return objective;
     };
 
     const Column unchanged = Column::Ones(used.size());
     const double plain = move(unchanged);
+    const Table& fitted = trial[child_].natural[0];
+    Column trigammas(children.size());
+    double* next = trigammas.data();
+    children.each([&](Index j) { *next++ = GammaShapeRate::at(fitted, j).shape; });
+    kernels::trigammas(trigammas.size(), trigammas.data(), trigammas.data());
+    next = trigammas.data();
     children.each([&](Index j) {
-      const auto [shape, rate] = GammaShapeRate::at(trial[child_].natural[0], j);
+      const auto [shape, rate] = GammaShapeRate::at(fitted, j);
       const auto [c, prior_rate] = GammaShapeRate::at(prior, j);
-      const double pull = prior_rate / c / rate;
+      const double pull = prior_rate / (c * rate);
       used[shape_of_child_[j]] = c;
-      slope[shape_of_child_[j]] += trigamma(shape) - 2 * pull + shape * pull * pull;
+      slope[shape_of_child_[j]] += *next++ - 2 * pull + shape * pull * pull;
     });
     const Belief& shape = trial[shape_];
     shapes.each([&](Index s) {

@@ -94,6 +94,7 @@ Cells::Cells(const Values& counts, const Partition& by_line, const Partition& by
       std::sort(begin, end);
       std::unique_copy(begin, end, std::back_inserter(column_of_cell));
       line_starts.push_back(static_cast<std::int32_t>(column_of_cell.size()));
+      line_of_cell.resize(column_of_cell.size(), static_cast<std::int32_t>(line));
     }
   }
   spikes.resize(first_of(lines));

@@ -43,8 +43,8 @@ struct Cells {
   Index lines = 0, columns = 0;
   Index padded = 0;  ///< The columns, rounded up to whole vectors: the length of any array by column.
   bool dense = false;
-  std::vector<std::int32_t> line_starts, column_of_cell;  ///< Unless dense.
-  std::vector<std::int32_t> spikes, repeats;              ///< By cell; 0 in the holes of a grid.
+  std::vector<std::int32_t> line_starts, line_of_cell, column_of_cell;  ///< Unless dense. No line is empty.
+  std::vector<std::int32_t> spikes, repeats;  ///< By cell; 0 in the holes of a grid.
 
   Index size() const { return std::ssize(spikes); }
   Index first_of(Index line) const { return dense ? line * padded : line_starts[line]; }

@@ -26,15 +26,17 @@ Table ProductFactor::misfit(Beliefs& beliefs) const {
     const PositiveMoments moments(beliefs, term);
     for (Index row = 0; row < rows_; ++row) result(row) *= moments.mean(term.of_row[row]);
   }
-  const double* noise = layout_.noise ? rates.weights() : nullptr;
+  const double* noise = rates.row_factors().noise;
   for (Index row = 0; row < rows_; ++row) {
     if (layout_.counts.is_missing(row)) {
       result(row) = missing;
       continue;
     }
-    const Index cell = layout_.cell_at(row);
-    const double gain = noise ? noise[cell] / layout_.cells->repeats[cell] : result(row);
-    result(row) = pearson_residual(*layout_.counts[row], gain * rate[cell]);
+    if (noise) {
+      const Index cell = layout_.noise_cell_at(row);
+      result(row) *= noise[cell] / layout_.noise_cells().repeats[cell];
+    }
+    result(row) = pearson_residual(*layout_.counts[row], result(row) * rate[layout_.cell_at(row)]);
   }
   return result;
 }

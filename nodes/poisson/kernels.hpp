@@ -1,6 +1,9 @@
 // The passes over all cells. `expected` holds a number per cell; arrays by column are padded.
 #pragma once
 
+#include <functional>
+#include <vector>
+
 #include "poisson/cells.hpp"
 
 namespace vmp::detail::kernels {
@@ -43,33 +46,11 @@ Column line_sums(const Cells& cells, const double* expected, const double* per_s
 /// each column of `weights`, which has a row per line.
 Table weighted_sums(const Cells& cells, Gate in, const Table& weights, double* expected);
 
-/// The sums by column that `refit_noise` returns. R is the whole rate, and w the cell's weight.
-enum NoiseSum {
-  expected_sum,      ///< Of the new `expected`.
-  old_expected_sum,  ///< The same with the old weights.
-  weight_sum,
-  repeats_log_sum,   ///< Of repeats * log(rate + R).
-  spikes_log_sum,    ///< Of spikes * log(rate + R).
-  repeats_pull_sum,  ///< Of repeats / (rate + R).
-  weight_pull_sum,   ///< Of w / (rate + R).
-  noise_sums
-};
-
-/// The cells' weights before and after a refit of the noise.
-struct Weights {
-  const double* old;
-  double* refitted;
-};
-
-/// weights = (repeats * shape + spikes) / (rate + R), and then as `rebuild`. Without `factors`, `expected`
-/// must hold the old weights times the rate.
-Table refit_noise(const Cells& cells, const Rate* factors, const double* column_scale, const double* shape,
-                  const double* rate, Weights weights, double* expected);
-
-/// By line, the log ratio of the negative binomial likelihoods with a gain and without it. `expected` is
-/// without the gain, and `noise` holds the noise's prior shape and rate by column.
-Column noisy_evidence(const Cells& cells, const double* expected, const double* weights,
-                      const double* column_scale, const double* gain, const double* log_gain,
-                      const Table& noise);
+/// A pass over some lines, which is given where its sums go.
+using LinePass = std::function<void(Index begin, Index end, double* sums)>;
+/// Runs a pass that adds to `count` arrays by column, one after another, on blocks of at least `grain` lines.
+Table column_sums(const Cells& cells, Index grain, Index count, const LinePass& pass);
+/// Runs a pass that writes a sum for each of its lines.
+Column sums_by_line(const Cells& cells, const LinePass& pass);
 
 }  // namespace vmp::detail::kernels

@@ -111,6 +111,8 @@ void Layout::classify(const Structure& graph) {
     split_by(graph, by_row[0], counts.elements, *columns);
   }
 
+  std::optional<Partition> coarse;
+  if (noise && !(gated.empty() && powers.empty())) coarse = lines;
   for (Source& term : std::exchange(by_row, {})) {
     const Partition::Key key = key_of(graph, term, 0);
     if (columns->determines(key)) {
@@ -123,6 +125,7 @@ void Layout::classify(const Structure& graph) {
       by_row.push_back(term);
     }
   }
+  if (coarse && 2 * lines->size() > 3 * coarse->size()) keep_lines_coarse(graph, std::move(*coarse));
   for (Source& term : by_column) locate(term, *columns);
   for (Source& term : by_line) locate(term, *lines);
   if (noise) locate(*noise, *columns);
@@ -134,9 +137,17 @@ void Layout::classify(const Structure& graph) {
   }
 }
 
+/// Spares the passes for each feature the lines that only the noise needs.
+void Layout::keep_lines_coarse(const Structure& graph, Partition coarse) {
+  fine_lines = std::exchange(lines, std::move(coarse));
+  for (Source& term : std::exchange(by_line, {}))
+    (lines->determines(key_of(graph, term, 0)) ? by_line : by_row).push_back(term);
+}
+
 void Layout::pool_counts(const Structure& graph) {
   cells.emplace(counts, *lines, *columns);
-  if (!by_row.empty()) cell_of_row.resize(counts.elements, -1);
+  if (fine_lines) fine_cells.emplace(counts, *fine_lines, *columns);
+  if (!by_row.empty()) bundles.emplace(*this);
   std::array<double, 256> frequency{};  // Of small counts, which most are.
   for (Index row = 0; row < counts.elements; ++row) {
     if (counts.is_missing(row)) continue;
@@ -146,7 +157,6 @@ void Layout::pool_counts(const Structure& graph) {
     } else {
       log_factorials += log_gamma(count + 1);
     }
-    if (!by_row.empty()) cell_of_row[row] = static_cast<std::int32_t>(cell_at(row));
   }
 
   for (int count = 0; count < std::ssize(frequency); ++count)

@@ -1,6 +1,7 @@
 // How the terms of a Poisson product lie on its cells. It is worked out from the data, not from any names.
 #pragma once
 
+#include "poisson/bundles.hpp"
 #include "poisson/cells.hpp"
 #include "vmp/plugin/search.hpp"
 
@@ -54,7 +55,10 @@ struct Layout {
   Values counts{};
   std::optional<Partition> columns, lines;
   std::optional<Cells> cells;
-  std::vector<std::int32_t> cell_of_row;  ///< Only if there are terms by row; -1 where missing.
+  std::optional<Bundles> bundles;  ///< Only if there are terms by row.
+  /// Pooled noise needs the rows of a cell to have one rate, so terms by row give it finer lines of its own.
+  std::optional<Partition> fine_lines;
+  std::optional<Cells> fine_cells;
 
   Column column_spikes, line_spikes;
   double log_factorials = 0;
@@ -62,10 +66,15 @@ struct Layout {
   std::vector<Table> exponents, exponent_spikes;
 
   Index cell_at(Index row) const { return cells->find((*lines)[row], (*columns)[row]); }
+  const Cells& noise_cells() const { return fine_cells ? *fine_cells : *cells; }
+  Index noise_cell_at(Index row) const {
+    return fine_cells ? fine_cells->find((*fine_lines)[row], (*columns)[row]) : cell_at(row);
+  }
 
  private:
   void find_noise(const Structure& graph, FactorId factor);
   void classify(const Structure& graph);
+  void keep_lines_coarse(const Structure& graph, Partition coarse);
   void pool_counts(const Structure& graph);
 };
 

@@ -4,8 +4,10 @@
 // cell and a histogram of counts per *group* (rows that share a prior) give all that the ELBO needs. To the
 // rest of the graph it becomes a variable on the groups, whose moments are sums over their rows.
 #include <algorithm>
+#include <map>
 
 #include "poisson/product_factor.hpp"
+#include "support/special_kernels.hpp"
 #include "vmp/nodes/special.hpp"
 
 namespace vmp::detail {
@@ -34,13 +36,13 @@ class PooledNoiseFamily final : public GammaFamily {
 
  private:
   Belief by_row(const Belief& pooled) const {
-    const Cells& cells = *layout_.cells;
+    const Cells& cells = layout_.noise_cells();
     Belief belief;
     belief.natural = belief.moments = {Table(layout_.counts.elements, 2)};
     for (Index row = 0; row < layout_.counts.elements; ++row) {
       auto q = GammaShapeRate::at(pooled.natural[0], layout_.noise->of_row[row]);
       if (!layout_.counts.is_missing(row)) {
-        const Index cell = layout_.cell_at(row);
+        const Index cell = layout_.noise_cell_at(row);
         q = {q.shape + *layout_.counts[row],
              (cells.repeats[cell] * q.shape + cells.spikes[cell]) / pooled.extra[weights_table](cell)};
       }
@@ -57,25 +59,23 @@ class PooledNoiseFamily final : public GammaFamily {
 class PooledNoise {
  public:
   PooledNoise(FactorId factor, const Layout& layout)
-      : factor_(factor),
-        layout_(layout),
-        noise_(layout.noise->variable),
-        histograms_(layout.noise->elements) {
+      : factor_(factor), layout_(layout), noise_(layout.noise->variable) {
     constexpr Index small = 32;  // Most counts are, and skip the map.
     Table frequent = Table::Zero(small, layout.noise->elements);
+    std::map<std::pair<Index, double>, double> frequencies;
     for (Index row = 0; row < layout.counts.elements; ++row) {
       const double count = *layout.counts[row];
       if (count < small) ++frequent(static_cast<Index>(count), layout.noise->of_row[row]);
-      if (count >= small) ++histograms_[layout.noise->of_row[row]][count];
+      if (count >= small) ++frequencies[{layout.noise->of_row[row], count}];
     }
     for (Index i = 0; i < frequent.size(); ++i)
-      if (frequent(i) > 0) histograms_[i / small][static_cast<double>(i % small)] = frequent(i);
+      if (frequent(i) > 0) frequencies[{i / small, static_cast<double>(i % small)}] = frequent(i);
+    for (const auto& [key, frequency] : frequencies) histogram_.push_back({key.first, key.second, frequency});
   }
 
   Column rows_by_group() const {
-    Column rows = Column::Zero(std::ssize(histograms_));
-    for (Index group = 0; group < rows.size(); ++group)
-      for (const auto& [count, frequency] : histograms_[group]) rows[group] += frequency;
+    Column rows = Column::Zero(layout_.noise->elements);
+    for (const Bar& bar : histogram_) rows[bar.group] += bar.frequency;
     return rows;
   }
 
@@ -88,22 +88,9 @@ class PooledNoise {
   /// With the prior's mean in every cell, so that the noise does not absorb what the other terms should
   /// explain.
   void start(Trial& trial) const {
-    using enum kernels::NoiseSum;
-    const Cells& cells = *layout_.cells;
-    const Table prior = prior_of(trial);
-    Table weights = Table::Zero(cells.size(), 1);
-    Table sums = Table::Zero(cells.padded, noise_sums);
-    for (Index line = 0; line < cells.lines; ++line) {
-      cells.each_in(line, [&](Index cell, Index column) {
-        const double repeats = cells.repeats[cell], spikes = cells.spikes[cell];
-        if (repeats == 0) return;
-        const auto [shape, rate] = GammaShapeRate::at(prior, layout_.noise->at(column));
-        const double log_rate = std::log(rate + rate * spikes / (repeats * shape));
-        sums(column, weight_sum) += weights(cell) = repeats * shape / rate;
-        sums(column, repeats_log_sum) += repeats * log_rate;
-        sums(column, spikes_log_sum) += spikes * log_rate;
-      });
-    }
+    const Table prior = prior_of(trial), by_column = noise_prior_by_column(layout_, prior);
+    Table weights(layout_.noise_cells().size(), 1);
+    const Table sums = kernels::start_noise(layout_.noise_cells(), by_column, weights.data());
     record(trial, prior, sums, std::move(weights), false);
   }
 
@@ -111,13 +98,19 @@ class PooledNoise {
   void refit(Trial& trial, const Table& prior) const {
     const Table by_column = noise_prior_by_column(layout_, prior);
     Rates& rates = Rates::of(trial, layout_);
-    Table weights(layout_.cells->size(), 1);
+    Table weights(layout_.noise_cells().size(), 1);
     const Table sums = rates.refit_noise(by_column.col(0), by_column.col(1), weights);
     record(trial, prior, sums, std::move(weights), true);
     rates.note_new_noise(sums);
   }
 
  private:
+  /// How many rows of a group have a count.
+  struct Bar {
+    Index group;
+    double count, frequency;
+  };
+
   /// Makes the moments and the entropy from sums over cells by column, and from the histograms.
   void record(Trial& trial, const Table& prior, const Table& column_sums, Table weights,
               bool has_slope) const {
@@ -127,30 +120,35 @@ class PooledNoise {
       sums.row(layout_.noise->at(column)) += column_sums.row(column);
     Belief belief{{prior}, {prior}, std::vector<Table>(2)};
     belief.extra[weights_table] = std::move(weights);
-    belief.extra[group_table].resize(prior.rows(), group_columns);
+    const Column shapes = prior.col(log_column) + 1;
+    Table& by_group = belief.extra[group_table];
+    by_group.resize(prior.rows(), group_columns);
+    by_group << -sums.col(spikes_log_sum), -prior.col(x_column) / shapes.square() * sums.col(slope_sum);
+    belief.moments[0] << sums.col(weight_sum), -sums.col(repeats_log_sum);
     double entropy = -sums.col(repeats_log_sum).sum();
-    for (Index group = 0; group < prior.rows(); ++group) {
-      const auto [shape, rate] = GammaShapeRate::at(prior, group);
-      const double d = rate / shape;
-      double log_sum = -sums(group, repeats_log_sum), spike_energy = -sums(group, spikes_log_sum);
-      double slope = d * (d * sums(group, weight_pull_sum) - 2 * sums(group, repeats_pull_sum));
-      for (const auto& [count, frequency] : histograms_[group]) {
-        const double psi = digamma(shape + count);
-        log_sum += frequency * psi;
-        spike_energy += frequency * count * psi;
-        slope += frequency * trigamma(shape + count);
-        entropy += frequency * gamma_entropy(shape + count);
-      }
-      belief.moments[0].row(group) << sums(group, weight_sum), log_sum;
-      belief.extra[group_table].row(group) << spike_energy, has_slope ? slope : missing;
+
+    const Index bars = std::ssize(histogram_);
+    Column shape(bars), logs(bars), gaps(bars), terms(bars), trigammas(bars);
+    for (Index i = 0; i < bars; ++i) shape[i] = shapes[histogram_[i].group] + histogram_[i].count;
+    kernels::logs(bars, shape.data(), logs.data());
+    kernels::gaps_and_terms(bars, shape.data(), gaps.data(), terms.data());
+    kernels::trigammas(bars, shape.data(), trigammas.data());
+    for (Index i = 0; i < bars; ++i) {
+      const auto [group, count, frequency] = histogram_[i];
+      const double psi = logs[i] - gaps[i];
+      belief.moments[0](group, log_column) += frequency * psi;
+      by_group(group, spike_energy_column) += frequency * count * psi;
+      by_group(group, slope_column) += frequency * trigammas[i];
+      entropy += frequency * (psi + shape[i] * gaps[i] - terms[i]);
     }
+    if (!has_slope) by_group.col(slope_column) = missing;
     trial.replace(noise_, std::move(belief), entropy);
   }
 
   FactorId factor_;
   const Layout& layout_;
   VarId noise_;
-  std::vector<std::map<double, double>> histograms_;
+  std::vector<Bar> histogram_;
 };
 
 class NoiseMove final : public Move {

@@ -54,10 +54,7 @@ double ProductFactor::energy(Beliefs& beliefs, const Slice&) const {
   for (std::size_t t = 0; t < layout_.powers.size(); ++t)
     for (Index step = 0; step < layout_.powers[t].steps(); ++step)
       add_logs(layout_.powers[t].gain, step, layout_.exponent_spikes[t].col(step));
-  for (Index layer = 0; layer < rates.layers(); ++layer) {
-    const Column& spikes = rates.spikes_on(layer);
-    energy += (spikes * rates.layer(layer).log_gain).sum();
-  }
+  for (Index layer = 0; layer < rates.layers(); ++layer) energy += rates.spike_energy(layer);
   return layout_.noise ? energy + noise_spike_energy(beliefs[layout_.noise->variable]) : energy;
 }
 
@@ -140,16 +137,9 @@ void ProductFactor::send_by_line(Beliefs& beliefs, const Source& term, Table& me
 }
 
 void ProductFactor::send_by_row(Beliefs& beliefs, const Source& term, Table& message) const {
-  const Column rate = Rates::of(beliefs, layout_).rates_per_row();
-  std::vector<std::pair<const Source*, PositiveMoments>> others;
-  for (const Source& other : layout_.by_row)
-    if (&other != &term) others.emplace_back(&other, PositiveMoments(beliefs, other));
-  for (Index row = 0; row < rows_; ++row) {
-    if (layout_.cell_of_row[row] < 0) continue;
-    double rest = rate[layout_.cell_of_row[row]];
-    for (const auto& [other, moments] : others) rest *= moments.mean(other->of_row[row]);
-    message(term.of_row[row], x_column) -= rest;
-  }
+  Rates& rates = Rates::of(beliefs, layout_);
+  layout_.bundles->send(rates.row_factors(), &term - layout_.by_row.data(), rates.rates_per_row(),
+                        message.col(x_column).data());
   message.col(log_column) += row_term_spikes_[&term - layout_.by_row.data()];
 }
 

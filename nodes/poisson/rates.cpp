@@ -24,13 +24,37 @@ const double* switch_values(Beliefs& beliefs, const Source& exponent) {
 Rates& Rates::of(Beliefs& beliefs, const Layout& layout) {
   auto& rates = beliefs.cache<Rates>(&layout);
   rates.beliefs_ = &beliefs;
-  if (rates.layout_) return rates;
-  rates.layout_ = &layout;
-  for (const PowerTerm& term : layout.gated)
-    for (Index step = 0; step < term.steps(); ++step) rates.layers_.push_back({&term, step});
-  rates.storage_.resize(layout.cells->size() + cache_line_doubles);
-  rates.expected_ = on_cache_line(rates.storage_.data());
+  if (!rates.layout_) {
+    rates.layout_ = &layout;
+    for (const PowerTerm& term : layout.gated)
+      for (Index step = 0; step < term.steps(); ++step) rates.layers_.push_back({&term, step});
+    rates.storage_.resize(layout.cells->size() + cache_line_doubles);
+    rates.expected_ = on_cache_line(rates.storage_.data());
+    rates.now_.gated.resize(2 * layout.gated.size());
+  }
+  rates.read_stamps();
   return rates;
+}
+
+void Rates::read_stamps() {
+  now_.rows.clear();
+  for (const Source& term : layout_->by_row) now_.rows.push_back(beliefs_->stamp(term.variable));
+  if (layout_->noise) now_.rows.push_back(beliefs_->stamp(layout_->noise->variable));
+  now_.others.clear();
+  for (const Source& term : layout_->by_line) now_.others.push_back(beliefs_->stamp(term.variable));
+  for (const PowerTerm& term : layout_->powers) now_.others.push_back(beliefs_->stamp(term.gain.variable));
+
+  auto whole = now_.gated.begin();
+  for (const PowerTerm& term : layout_->gated) {
+    for (const auto& [source, now] :
+         {std::pair(&term.gain, &Layer::gain_now), {&term.exponent, &Layer::on_now}}) {
+      const Stamp stamp = beliefs_->stamp(source->variable);
+      if (std::exchange(*whole++, stamp) == stamp) continue;
+      const Index first = first_layer(term);
+      for (Slice slice = source->slice(0); slice.step < term.steps(); ++slice.step)
+        layers_[first + slice.step].*now = beliefs_->stamp(source->variable, slice);
+    }
+  }
 }
 
 Index Rates::first_layer(const PowerTerm& term) const {
@@ -38,15 +62,13 @@ Index Rates::first_layer(const PowerTerm& term) const {
 }
 
 bool Rates::is_stale(const Layer& layer) {
-  const auto& [gain, on] = *layer.term;
-  return layer.on_stamp != beliefs_->stamp(on.variable, on.slice(layer.step)) ||
-         (!layer.silent && layer.gain_stamp != beliefs_->stamp(gain.variable, gain.slice(layer.step)));
+  return layer.on_stamp != layer.on_now || (!layer.silent && layer.gain_stamp != layer.gain_now);
 }
 
 void Rates::reload(Layer& layer) {
   const Cells& cells = *layout_->cells;
   const auto& [gain, on] = *layer.term;
-  if (const Stamp stamp = beliefs_->stamp(gain.variable, gain.slice(layer.step)); stamp != layer.gain_stamp) {
+  if (layer.gain_stamp != layer.gain_now) {
     const PositiveMoments moments(*beliefs_, gain);
     layer.gain.setOnes(cells.padded);
     layer.log_gain.setZero(cells.padded);
@@ -54,9 +76,10 @@ void Rates::reload(Layer& layer) {
       layer.gain[column] = moments.mean(gain.at(column, layer.step));
       layer.log_gain[column] = moments.mean_log(gain.at(column, layer.step));
     }
-    layer.gain_stamp = stamp;
+    layer.gain_stamp = layer.gain_now;
+    layer.spike_energy.reset();
   }
-  if (const Stamp stamp = beliefs_->stamp(on.variable, on.slice(layer.step)); stamp != layer.on_stamp) {
+  if (layer.on_stamp != layer.on_now) {
     const double* values = switch_values(*beliefs_, on) + layer.step * on.fold.stride;
     layer.on.resize(cells.lines);
     for (Index line = 0; line < cells.lines; ++line) {
@@ -64,7 +87,8 @@ void Rates::reload(Layer& layer) {
       layer.on[line] = std::abs(value) < surely_off ? 0 : value;
     }
     layer.silent = (layer.on == 0).all();
-    layer.on_stamp = stamp;
+    layer.on_stamp = layer.on_now;
+    layer.spike_energy.reset();
     layer.spikes_on.reset();
     if (open_ != none && &layer == &layers_[open_]) split_.reset();
   }
@@ -75,24 +99,9 @@ kernels::Gate Rates::gate(Index layer) const {
   return {layers_[layer].on.data(), layers_[layer].gain.data()};
 }
 
-std::vector<Stamp> Rates::base_stamps() {
-  std::vector<Stamp> stamps{1};
-  for (const auto* terms : {&layout_->by_line, &layout_->by_row})
-    for (const Source& term : *terms) stamps.push_back(beliefs_->stamp(term.variable));
-  for (const PowerTerm& term : layout_->powers) stamps.push_back(beliefs_->stamp(term.gain.variable));
-  if (layout_->noise) stamps.push_back(beliefs_->stamp(layout_->noise->variable));
-  return stamps;
-}
-
-std::vector<Stamp> Rates::all_stamps() {
-  std::vector<Stamp> stamps = base_stamps();
-  for (const auto& [gain, on] : layout_->gated)
-    stamps.insert(stamps.end(), {beliefs_->stamp(gain.variable), beliefs_->stamp(on.variable)});
-  return stamps;
-}
-
 bool Rates::is_current(Index exempt) {
-  if (divisions_ > most_divisions || base_stamps() != base_stamps_) return false;
+  if (divisions_ > most_divisions || !built_ || built_->rows != now_.rows || built_->others != now_.others)
+    return false;
   for (Index index = 0; index < layers(); ++index)
     if (index != open_ && index != exempt && is_stale(layers_[index])) return false;
   return true;
@@ -127,35 +136,33 @@ kernels::Rate Rates::reload_all(Index left_out) {
           {layout_->exponents[p].col(step).data(), means.col(step).data(), variances.col(step).data()});
     }
   }
-  base_stamps_ = base_stamps();
+  built_ = now_;
   open_ = left_out;
   divisions_ = 0;
   split_.reset();
   return rate;
 }
 
-void Rates::weigh_rows() {
-  std::vector<Stamp> stamps;
-  std::vector<PositiveMoments> terms;
-  for (const Source& term : layout_->by_row) {
-    stamps.push_back(beliefs_->stamp(term.variable));
-    terms.emplace_back(*beliefs_, term);
-  }
-  if (stamps == row_stamps_) return;
-  row_stamps_ = stamps;
-  row_weights_.setZero(layout_->cells->size());
-  for (Index row = 0; row < layout_->counts.elements; ++row) {
-    if (layout_->cell_of_row[row] < 0) continue;
-    double weight = 1;
-    for (std::size_t t = 0; t < terms.size(); ++t) weight *= terms[t].mean(layout_->by_row[t].of_row[row]);
-    row_weights_[layout_->cell_of_row[row]] += weight;
-  }
+Bundles::Factors Rates::row_factors() {
+  Bundles::Factors factors;
+  for (const Source& term : layout_->by_row)
+    factors.means.push_back((*beliefs_)[term.variable].moments[0].col(x_column).data());
+  if (layout_->noise) factors.noise = noise_weights((*beliefs_)[layout_->noise->variable]).data();
+  return factors;
+}
+
+void Rates::multiply_row_terms() {
+  const std::vector<Stamp> stamps(now_.rows.begin(), now_.rows.end() - 1);
+  if (stamps == multiplied_at_) return;
+  multiplied_at_ = stamps;
+  row_products_ = layout_->bundles->products(row_factors().means);
+  mean_row_products_.resize(0);
 }
 
 const double* Rates::weights() {
-  if (layout_->noise) return noise_weights((*beliefs_)[layout_->noise->variable]).data();
-  if (layout_->by_row.empty()) return nullptr;
-  weigh_rows();
+  if (!layout_->bundles) return row_factors().noise;
+  if (weighed_at_ != now_.rows) row_weights_ = layout_->bundles->sums_by_cell(row_factors());
+  weighed_at_ = now_.rows;
   return row_weights_.data();
 }
 
@@ -207,7 +214,7 @@ const Table& Rates::split_totals(Index layer) {
 }
 
 Column Rates::totals() {
-  if (all_stamps() == earlier_totals_.first) return earlier_totals_.second;
+  if (earlier_totals_ && earlier_totals_->first == now_) return earlier_totals_->second;
   if (open_ != none) reload(layers_[open_]);
   const Index layer = split_ && is_current(none) ? open_ : none;
   const Table& split = split_totals(layer);
@@ -219,6 +226,13 @@ const Column& Rates::spikes_on(Index index) {
   Layer& current = layers_[index];
   if (!current.spikes_on) current.spikes_on = kernels::spikes_while(*layout_->cells, current.on.data());
   return *current.spikes_on;
+}
+
+double Rates::spike_energy(Index index) {
+  const Column& spikes = spikes_on(index);
+  Layer& current = layers_[index];
+  if (!current.spike_energy) current.spike_energy = (spikes * current.log_gain).sum();
+  return *current.spike_energy;
 }
 
 Column Rates::evidence(Index layer) {
@@ -258,23 +272,56 @@ Table Rates::weighted_sums(const Table& line_weights) {
 
 Column Rates::noisy_evidence(Index layer, const Table& noise) {
   open(layer);
-  return kernels::noisy_evidence(*layout_->cells, expected_, weights(), column_scale().data(),
-                                 layers_[layer].gain.data(), layers_[layer].log_gain.data(), noise);
+  const Cells& cells = *layout_->cells;
+  Column divisors;
+  if (layout_->fine_cells) {
+    // Each row is taken to have its cell's mean of the terms by row. The evidence then still peaks where the
+    // expected count is the observed one, and costs a pass over cells rather than rows.
+    multiply_row_terms();
+    if (mean_row_products_.size() == 0) {
+      const auto as_numbers = [](const std::vector<std::int32_t>& values) -> Column {
+        return Eigen::Map<const Eigen::ArrayXi>(values.data(), std::ssize(values)).cast<double>();
+      };
+      const Column repeats = as_numbers(layout_->fine_cells->repeats);
+      mean_row_products_ = layout_->bundles->sums_by_cell({row_factors().means, repeats.data()}) /
+                           as_numbers(cells.repeats).max(1);
+    }
+    divisors = Eigen::Map<const Column>(weights(), cells.size()) / mean_row_products_.max(1e-300);
+  }
+  return kernels::noisy_evidence(cells, expected_, layout_->fine_cells ? divisors.data() : weights(),
+                                 column_scale().data(), layers_[layer].gain.data(),
+                                 layers_[layer].log_gain.data(), noise);
 }
 
 Table Rates::refit_noise(const Column& shape, const Column& rate, Table& weights) {
   // Powers cost an exponential for each cell, so a rate that has them and is up to date is not made again.
   std::optional<kernels::Rate> factors;
   if (layout_->powers.empty() || open_ != none || !is_current(none)) factors = reload_all(none);
-  Table sums = kernels::refit_noise(*layout_->cells, factors ? &*factors : nullptr, column_scale().data(),
-                                    shape.data(), rate.data(), {this->weights(), weights.data()}, expected_);
-  earlier_totals_ = {all_stamps(), sums.col(kernels::old_expected_sum)};
-  base_stamps_.clear();
+  const Column scale = column_scale();
+  kernels::NoiseRefit refit{.factors = factors ? &*factors : nullptr,
+                            .column_scale = scale.data(),
+                            .shape = shape.data(),
+                            .rate = rate.data(),
+                            .old_weights = this->weights(),
+                            .weights = weights.data(),
+                            .expected = expected_};
+  if (layout_->fine_cells) {
+    multiply_row_terms();
+    refitted_row_weights_.resize(layout_->cells->size());
+    refit.weights = refitted_row_weights_.data();
+    refit.fine = {&*layout_->fine_cells, &*layout_->bundles, row_products_.data(), weights.data()};
+  }
+  Table sums = kernels::refit_noise(*layout_->cells, refit);
+  earlier_totals_.emplace(now_, sums.col(kernels::old_expected_sum));
+  built_.reset();
   return sums;
 }
 
 void Rates::note_new_noise(const Table& sums) {
-  base_stamps_ = base_stamps();
+  read_stamps();
+  built_ = now_;
+  row_weights_.swap(refitted_row_weights_);
+  weighed_at_ = now_.rows;
   note_totals(sums.col(kernels::expected_sum));
 }
 

@@ -7,6 +7,7 @@
 
 #include "poisson/kernels.hpp"
 #include "poisson/layout.hpp"
+#include "poisson/noise_kernels.hpp"
 #include "vmp/plugin/search.hpp"
 
 namespace vmp::detail {
@@ -16,14 +17,16 @@ class Rates {
   struct Layer {
     const PowerTerm* term;
     Index step;
-    Column gain{}, log_gain{};  ///< By column.
-    Column on{};                ///< By line.
-    bool silent = false;        ///< Off everywhere.
-    Stamp gain_stamp = 0, on_stamp = 0;
+    Column gain{}, log_gain{};           ///< By column.
+    Column on{};                         ///< By line.
+    bool silent = false;                 ///< Off everywhere.
+    Stamp gain_stamp = 0, on_stamp = 0;  ///< Of the values above,
+    Stamp gain_now = 0, on_now = 0;      ///< and of the beliefs.
     std::optional<Column> spikes_on{};
+    std::optional<double> spike_energy{};
   };
 
-  /// This run's rates for this layout.
+  /// This run's rates for this layout. Ask again after changing a belief.
   static Rates& of(Beliefs& beliefs, const Layout& layout);
 
   /// The index of a term's first layer; the others follow.
@@ -39,6 +42,8 @@ class Rates {
   Column totals();
   /// By column: the spikes while the layer is on.
   const Column& spikes_on(Index layer);
+  /// The sum over cells of spikes * on * log gain.
+  double spike_energy(Index layer);
   /// By line: the log-odds that the counts give for the layer being on.
   Column evidence(Index layer);
 
@@ -46,30 +51,31 @@ class Rates {
   const double* expected();
   /// By cell: the rate of one of its rows, without the noise and the terms by row.
   Column rates_per_row();
-  /// By cell: the sum over its rows of the noise, or of the terms by row.
+  /// By cell: the sum over its rows of the noise times the terms by row. Null if there are neither.
   const double* weights();
+  Bundles::Factors row_factors();
   /// By column, without its scale: the sum of expected * weight for each column of `line_weights`.
   Table weighted_sums(const Table& line_weights);
 
   /// By line: `evidence` with the pooled noise integrated out, given its prior shape and rate by column.
   Column noisy_evidence(Index layer, const Table& noise);
 
-  /// Runs `kernels::refit_noise` into `weights`. Call `note_new_noise` once the noise has them.
+  /// Runs `kernels::refit_noise` into `weights`, by the noise's own cells. Call `note_new_noise` once the
+  /// noise has them.
   Table refit_noise(const Column& shape, const Column& rate, Table& weights);
   void note_new_noise(const Table& sums);
 
  private:
   static constexpr Index none = -1;
 
-  bool is_stale(const Layer& layer);
+  void read_stamps();
+  static bool is_stale(const Layer& layer);
   void reload(Layer& layer);
   kernels::Gate gate(Index layer) const;
-  std::vector<Stamp> base_stamps();
   /// Whether all but the open layer and `exempt` are as they were multiplied in.
   bool is_current(Index exempt);
   kernels::Rate reload_all(Index left_out);
-  std::vector<Stamp> all_stamps();
-  void weigh_rows();
+  void multiply_row_terms();
   void note_totals(const Column& totals);
   void rebuild(Index left_out);
   void open(Index layer);
@@ -79,14 +85,29 @@ class Rates {
   std::vector<Layer> layers_;
   Column storage_;
   double* expected_ = nullptr;
-  Column line_scale_, row_weights_;
+  Column line_scale_;
   std::vector<Table> power_means_, power_variances_;
-  std::vector<Stamp> base_stamps_, row_stamps_;
+
+  struct Stamps {
+    std::vector<Stamp> rows;    ///< Of the terms by row, and then of the noise.
+    std::vector<Stamp> others;  ///< Of the terms by line and the powers.
+    std::vector<Stamp> gated;
+    bool operator==(const Stamps&) const = default;
+  };
+  Stamps now_;
+  std::optional<Stamps> built_;  ///< As `expected_` was made.
+
+  /// These are only for terms by row: `weights()`, and what they will be once a refitted noise is noted.
+  Column row_weights_, refitted_row_weights_;
+  /// With fine cells: the product of those terms by fine cell, and its mean over the rows of each cell.
+  Column row_products_, mean_row_products_;
+  std::vector<Stamp> weighed_at_, multiplied_at_;
+
   Index open_ = none;
   Index divisions_ = 0;
   std::optional<Table> split_;  ///< For the open layer's present `on`; all off if none is open.
   /// `totals()` as it was before the last refit of the noise, so that checking that costs no pass.
-  std::pair<std::vector<Stamp>, Column> earlier_totals_;
+  std::optional<std::pair<Stamps, Column>> earlier_totals_;
 };
 
 /// The moments of a plain term.

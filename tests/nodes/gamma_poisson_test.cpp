@@ -1,4 +1,5 @@
 // Closed forms for a rate ~ Gamma(2, 3), where the ELBO is the exact log evidence.
+#include <vmp/nodes/special.hpp>
 #include <vmp/vmp.hpp>
 
 #include "support/errors.hpp"
@@ -151,4 +152,22 @@ TEST_CASE("a shape and its children converge together in a few sweeps") {
   }
   CHECK(fit[c].mean()() == near(moment / total, 1e-7));
   CHECK(fit[rate].get("rate")[0] == near(1 + 0.5 * moment / total, 1e-5));
+}
+
+TEST_CASE("the vector form of a Gamma's update agrees with the special functions of one number") {
+  std::vector<double> shapes{10, std::nextafter(10.0, 0.0), 1, 2};
+  for (double shape = 1.0 / 65536; shape < 1e12; shape *= 1.21) shapes.push_back(shape + 1 - 1);
+  Graph g;
+  const Var x = gamma(g, "x", {g.plate("n", std::ssize(shapes))}, {.shape = Array(shapes), .rate = 1.7});
+  const Fit fit = infer(g);
+  const Array mean_log = fit[x].get("mean_log");
+  for (Index i = 0; i < mean_log.size(); ++i) {
+    const double expected = plugin::digamma(shapes[i]) - std::log(1.7);
+    CHECK(std::abs(mean_log[i] - expected) < 4e-15 * (1 + std::abs(expected)));
+  }
+  // With no data the posterior is the prior, so the entropy cancels the energy.
+  shapes.resize(110);
+  Graph moderate;
+  gamma(moderate, "x", {moderate.plate("n", 110)}, {.shape = Array(shapes), .rate = 1.7});
+  CHECK(std::abs(infer(moderate).elbo()) < 1e-9);
 }

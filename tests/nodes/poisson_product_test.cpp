@@ -99,6 +99,51 @@ TEST_CASE("pooled noise matches noise that is stored row by row") {
   }
 }
 
+TEST_CASE("terms that differ within a cell match those of a factor that pools nothing") {
+  enum Term { exposure = 1, by_trial = 2, by_unit_and_trial = 4, noise = 8 };
+  constexpr Index units = 9, times = 6, trials = 5;
+  for (const int terms : {1, 2, 4, 5, 6, 9, 10, 12, 15}) {
+    for (const double seen : {1.0, 0.8, 0.2}) {
+      CAPTURE(terms);
+      CAPTURE(seen);
+      const auto fitted = [&](bool pooled) {
+        test::Numbers numbers(terms);
+        Graph g;
+        const Plate unit = g.plate("unit", units), time = g.plate("time", times),
+                    trial = g.plate("trial", trials);
+        const Plates rows{unit, trial, time};
+        const Shape shape{units, trials, times};
+        Array counts = numbers.whole(shape, 9);
+        const Array chance = numbers.uniform(shape, 0, 1);
+        for (Index i = 0; i < counts.size(); ++i) counts[i] = chance[i] < seen ? counts[i] : missing;
+        const Var z = markov_chain(g, "z", {}, time, {Array{0.6, 0.4}, Array{{0.8, 0.2}, {0.3, 0.7}}});
+        const Var gain = gamma(g, "gain", {unit}, {.shape = 1.5, .rate = 1.2});
+        Expr rate = gamma(g, "baseline", {unit}, {.shape = 2.5, .rate = 1.5}) * pow(gain, z);
+        if (terms & exposure) rate = rate * data(rows, numbers.uniform(shape, 0.3, 3));
+        if (terms & by_trial) rate = rate * gamma(g, "shared", {trial}, {.shape = 6.5, .rate = 5.5});
+        if (terms & by_unit_and_trial)
+          rate = rate * gamma(g, "own", {unit, trial}, {.shape = 7.5, .rate = 8.5});
+        if (terms & noise) {
+          // Pooling integrates out the noise of missing rows, which would otherwise weigh on a learned shape.
+          const Expr s = seen == 1 ? Expr(gamma(g, "s", {unit}, {.shape = 20, .rate = 4}))
+                                   : data({unit}, numbers.uniform({units}, 2, 9));
+          rate = rate * gamma(g, "theta", rows, {.shape = s, .rate = s});
+        }
+        // A mixture of one takes the general density.
+        const Plate one = g.plate("one", 1);
+        if (!pooled)
+          rate =
+              (rate * data({one}, {1.0}))[categorical(g, "only", {}, {dirichlet(g, "pi", {}, one, {1.5})})];
+        poisson(g, "y", rows, rate).observe(counts);
+        return infer(g, {.tolerance = 1e-14, .start = {{z, {{"probabilities", {0.7, 0.3}}}}}});
+      };
+      const Fit pooled = fitted(true), general = fitted(false);
+      CHECK(pooled.elbo() == near(general.elbo(), 1e-9));
+      test::check_close(pooled["gain"].mean(), general["gain"].mean(), 1e-4);
+    }
+  }
+}
+
 TEST_CASE("a real covariate's gain reaches the optimum of its log-normal bound") {
   const Array x{-2.5, -0.4, 0.3, 1.7, 3.1}, counts{0, 2, 1, 6, 14};
   Graph g;
