@@ -2,7 +2,7 @@
 file(GLOB sources CONFIGURE_DEPENDS *.cpp)
 foreach(source IN LISTS sources)
   get_filename_component(name ${source} NAME_WE)
-  if(name MATCHES "^(paper|fit_recording)$")
+  if(name MATCHES "^(paper|fit_recording|variant_tested)$")
     set(library vmp::models)
   else()
     set(library vmp::nodes)

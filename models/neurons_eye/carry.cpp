@@ -15,13 +15,24 @@ Column standardised(const std::vector<double>& values) {
   return centred / std::max(std::sqrt(centred.square().sum()), 1e-12);
 }
 
+/// States that have children and are observed with gaps are inferred too.
+bool is_latent(const Graph& graph, const OutlineEntry& entry) {
+  if (!entry.observed) return true;
+  const Var variable = graph[entry.name];
+  const auto is_child = [&](const OutlineEntry& other) {
+    return std::ranges::count(other.parents, entry.name) > 0;
+  };
+  return std::ranges::any_of(graph.outline(), is_child) &&
+         std::ranges::any_of(*variable.values(), [](double value) { return std::isnan(value); });
+}
+
 }  // namespace
 
-Fit carried_into(const Graph& graph, const Fit& earlier) {
+Fit carried_into(const Graph& graph, const Fit& earlier, const std::function<bool(const Var&)>& is_noise) {
   Options options{.search = false, .progress = [](const Progress&) { return false; }};
   // The noise gains of the new counts are not known, and the others follow from the rest in one update.
   for (const OutlineEntry& entry : graph.outline())
-    if (!entry.observed && !entry.name.starts_with("theta")) options.hold.push_back(earlier[entry.name]);
+    if (is_latent(graph, entry) && !is_noise(graph[entry.name])) options.hold.push_back(earlier[entry.name]);
   return infer(graph, options);
 }
 

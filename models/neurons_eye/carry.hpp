@@ -5,9 +5,16 @@
 
 namespace vmp::neurons_eye::detail {
 
+/// A feature that correlates less with the one that was tested is another feature.
+inline constexpr double recognisable = 0.7;
+
+/// Whether a variable of the ready-made model is a gain of its noise.
+inline bool is_noise_gain(const Var& variable) { return variable.name().starts_with("theta"); }
+
 /// A fit of `graph` with the posteriors of `earlier`, which saw only some of its counts. It counts as
-/// interrupted, so a search that resumes from it goes on.
-Fit carried_into(const Graph& graph, const Fit& earlier);
+/// interrupted, so a search that resumes from it goes on. Noise is learned afresh.
+Fit carried_into(const Graph& graph, const Fit& earlier,
+                 const std::function<bool(const Var&)>& is_noise = is_noise_gain);
 
 /// Figures that were found for the features of another fit.
 struct FeatureFigures {

@@ -9,16 +9,14 @@
 #include "neurons_eye/carry.hpp"
 #include "neurons_eye/checks/checks.hpp"
 #include "neurons_eye/settings.hpp"
-#include "vmp/detail/parallel.hpp"
+#include "vmp/plugin/threads.hpp"
 #include "vmp/version.hpp"
 
 namespace vmp::neurons_eye {
 namespace detail {
 namespace {
 
-/// A feature that correlates less with the one that was tested is another feature.
-constexpr double recognisable = 0.7;
-/// How well it recurs is a figure of its every detail, so that needs a closer match.
+/// How well a feature recurs is a figure of its every detail, so it needs a closer match than its test does.
 constexpr double unchanged = 0.97;
 
 class Fitting {
@@ -222,7 +220,7 @@ class Fitting {
 Result fit(Recording recording, const Settings& settings, const FitOptions& options) {
   const detail::Problem problem(std::move(recording), settings);
   Result result;
-  vmp::detail::with_threads(settings.threads, [&] { result = detail::Fitting(problem, options).run(); });
+  plugin::with_threads(settings.threads, [&] { result = detail::Fitting(problem, options).run(); });
   return result;
 }
 

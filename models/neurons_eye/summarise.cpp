@@ -32,17 +32,21 @@ Estimate estimate(const Posterior& q, const std::function<Array(const Array&)>& 
 /// By feature and state: the time spent in the state over the number of visits to it.
 Array mean_runs(const Posterior& z, const RunFeatures& features) {
   const Array starts = z.get("starts"), transitions = z.get("transitions");
+  const Index states = starts.shape().back();
+  Array visits = Array::filled({features.all, 2});
+  for (Index i = 0; i < starts.size(); ++i)
+    visits(i * features.all / starts.size(), i % states > 0) += starts[i];
+  for (Index i = 0; i < transitions.size(); ++i) {
+    const bool from_on = i / states % states > 0, to_on = i % states > 0;
+    if (from_on != to_on) visits(i * features.all / transitions.size(), to_on) += transitions[i];
+  }
   Array runs = Array::filled({std::ssize(features.used), 2});
   for (Index f = 0; f < std::ssize(features.used); ++f) {
     const double on = std::accumulate(features.on[f].begin(), features.on[f].end(), 0.0);
     for (const int state : {0, 1}) {
-      double visits = 0;
-      for (Index stimulus = 0; stimulus < starts.shape()[1]; ++stimulus) {
-        visits += starts(features.used[f], stimulus, state) +
-                  transitions(features.used[f], stimulus, 1 - state, state);
-      }
+      const double times = visits(features.used[f], state);
       runs(f, state) =
-          visits > 0 ? (state == 1 ? on : static_cast<double>(features.on[f].size()) - on) / visits : 0;
+          times > 0 ? (state == 1 ? on : static_cast<double>(features.on[f].size()) - on) / times : 0;
     }
   }
   return runs;
@@ -70,17 +74,42 @@ Array reproducibility(const RunFeatures& kept, const std::vector<RunFeatures>& r
   return result;
 }
 
-RunFeatures::RunFeatures(const Graph& graph, const Fit& fit) : elbo(fit.elbo()) {
-  const Array all = feature_strengths(fit, graph["z"]);
-  for (Index feature = 0; feature < all.size(); ++feature)
-    if (all[feature] > 0) used.push_back(feature);
-  std::ranges::stable_sort(used, std::greater(), [&](Index feature) { return all[feature]; });
-  strength = pick(all, 0, used);
-  const Array z = fit["z"].mean();
+RunFeatures::RunFeatures(const Var& z, const Fit& fit)
+    : elbo(fit.elbo()), all(z.plates().size() > 1 ? z.plates().front().size() : 1) {
+  const Array strengths = feature_strengths(fit, z);
+  for (Index feature = 0; feature < strengths.size(); ++feature)
+    if (strengths[feature] > 0) used.push_back(feature);
+  std::ranges::stable_sort(used, std::greater(), [&](Index feature) { return strengths[feature]; });
+  strength = pick(strengths, 0, used);
+  const Array shares = fit[z].mean();
+  const Index times = z.plates().back().size(), states = shares.shape().back();
   for (const Index feature : used) {
-    std::vector<double>& probabilities = on.emplace_back(z.shape()[1]);
-    for (Index time = 0; time < std::ssize(probabilities); ++time) probabilities[time] = z(feature, time, 1);
+    std::vector<double>& probabilities = on.emplace_back(times);
+    for (Index time = 0; time < times; ++time)
+      for (Index state = 1; state < states; ++state)
+        probabilities[time] += shares[(feature * times + time) * states + state];
   }
+}
+
+Result summarise_features(const Fit& fit, const Var& z, const RunFeatures& kept) {
+  Result result;
+  result.features = Array::filled({z.plates().back().size(), std::ssize(kept.used)});
+  for (Index i = 0; i < result.features.size(); ++i)
+    result.features[i] = kept.on[i % std::ssize(kept.used)][i / std::ssize(kept.used)];
+  result.strength = kept.strength;
+  result.mean_run = mean_runs(fit[z], kept);
+  if (std::ranges::count(fit[z].quantities(), "dwell_probabilities") > 0) {
+    const Array dwell = fit[z].get("dwell_probabilities");
+    const Index longest = dwell.shape().back();
+    if (dwell.size() == kept.all * 2 * longest)
+      result.dwell = pick(dwell.reshaped({kept.all, 2, longest}), 0, kept.used);
+  }
+  result.elbo = fit.elbo();
+  result.elbo_terms = fit.elbo_terms();
+  result.elbo_trace = fit.elbo_trace();
+  result.sweeps = fit.sweeps();
+  result.status = fit.status();
+  return result;
 }
 
 void summarise_noise(const Fit& fit, Result& result) {
@@ -100,13 +129,10 @@ void summarise_private(const Fit& fit, Result& result) {
 
 Result summarise(const Problem& problem, const Fit& fit, const std::vector<RunFeatures>& runs) {
   const RunFeatures kept(problem.graph, fit);
-  Result result;
+  Result result = summarise_features(fit, problem.graph["z"], kept);
   result.axes = problem.axes;
   result.settings = problem.settings;
 
-  result.features = Array::filled({problem.axes.times(), std::ssize(kept.used)});
-  for (Index i = 0; i < result.features.size(); ++i)
-    result.features[i] = kept.on[i % std::ssize(kept.used)][i / std::ssize(kept.used)];
   result.baseline = estimate(fit["baseline"]);
   result.gain = estimate(fit["gain"], [&](const Array& all) { return pick(all, 1, kept.used); });
   result.covariate_gain = estimate(fit["beta"]);
@@ -115,22 +141,13 @@ Result summarise(const Problem& problem, const Fit& fit, const std::vector<RunFe
   result.covariate_scale = problem.scales.scale;
   result.covariate_mean = problem.scales.mean;
 
-  result.strength = kept.strength;
   result.population_gain = pick(fit["d"].get("rate"), 0, kept.used);
   const Array shape = pick(fit["d"].get("shape"), 0, kept.used);
   // E[1 / d] is infinite up to a shape of 1, which only a very vague prior allows.
   for (Index f = 0; f < shape.size(); ++f)
     result.population_gain[f] /= shape[f] > 1 ? shape[f] - 1 : shape[f];
   result.reproducibility = reproducibility(kept, runs);
-  result.mean_run = mean_runs(fit["z"], kept);
-  if (problem.settings.dynamics == Dynamics::semi_markov)
-    result.dwell = pick(fit["z"].get("dwell_probabilities"), 0, kept.used);
 
-  result.elbo = fit.elbo();
-  result.elbo_terms = fit.elbo_terms();
-  result.elbo_trace = fit.elbo_trace();
-  result.sweeps = fit.sweeps();
-  result.status = fit.status();
   result.observations = problem.graph["count"].plates()[0].size();
   result.graph = problem.graph.outline();
   result.state = fit.snapshot();

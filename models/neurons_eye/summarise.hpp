@@ -9,13 +9,19 @@ namespace vmp::neurons_eye::detail {
 
 /// What one finished run found.
 struct RunFeatures {
-  RunFeatures(const Graph& graph, const Fit& fit);
+  RunFeatures(const Graph& graph, const Fit& fit) : RunFeatures(graph["z"], fit) {}
+  /// A feature of `z` is on in any state but the first.
+  RunFeatures(const Var& z, const Fit& fit);
 
   double elbo;
+  Index all;                ///< How many features there is room for.
   std::vector<Index> used;  ///< The features in use, strongest first.
   Array strength;
   std::vector<std::vector<double>> on;  ///< For each of those: P(on) by time.
 };
+
+/// What any graph with the features `z` has to say: those that were `kept`, and how the fit went.
+Result summarise_features(const Fit& fit, const Var& z, const RunFeatures& kept);
 
 /// All but the `counts` and the checks. `runs` are the other restarts.
 Result summarise(const Problem& problem, const Fit& fit, const std::vector<RunFeatures>& runs);

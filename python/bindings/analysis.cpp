@@ -1,4 +1,5 @@
-// What can be asked of a fit of the Neuron's Eye View model, beside its predictions and its score.
+// What can be asked of a fit of the Neuron's Eye View model, beside its predictions and its score; and its
+// test and report for other graphs.
 #include "vmp/neurons_eye/analysis.hpp"
 
 #include <nanobind/stl/tuple.h>
@@ -6,6 +7,7 @@
 #include "casters.hpp"
 #include "neurons_eye/output/analysis_tables.hpp"
 #include "neurons_eye/output/derived.hpp"
+#include "vmp/neurons_eye/find_features.hpp"
 #include "vmp/neurons_eye/labels.hpp"
 
 void bind_analysis(nb::module_& module) {
@@ -35,6 +37,25 @@ void bind_analysis(nb::module_& module) {
         return detail::decoding_csv(decode(result, recording, labels, {folds}));
       },
       WithoutGil());
+  module.def(
+      "find_features", [](const vmp::Graph& graph, const vmp::Var& z, const vmp::Plate& trial,
+                          const std::string& file, double bin_width, const std::vector<std::string>& names,
+                          const std::vector<std::vector<std::string>>& values, const nb::dict& given,
+                          const nb::callable& progress, double interval) {
+        Reporter report(progress, interval);
+        const FindOptions options{file, bin_width, {names, values}, inference_options(graph, given, report)};
+        const nb::gil_scoped_release released;
+        const FoundFeatures found = find_features(graph, z, trial, options);
+        std::vector<std::tuple<vmp::Index, std::optional<bool>, std::optional<double>, double,
+                               std::optional<double>, vmp::Index, vmp::Index>>
+            rows;
+        rows.reserve(found.features.size());
+        for (const FoundFeature& each : found.features) {
+          rows.emplace_back(each.index, each.confirmed, each.p_value, each.strength, each.reproducibility,
+                            each.units_raised, each.units_lowered);
+        }
+        return std::tuple(found.fit, rows, found.warnings, found.description);
+      });
   module.def("label_values", [](const Labels& labels) { return std::pair(labels.names, labels.values); });
   module.def("clock", [](const Axes& axes) {
     const detail::Clock clock(axes);

@@ -15,6 +15,7 @@
 #include <chrono>
 
 #include "vmp/array.hpp"
+#include "vmp/infer.hpp"
 
 namespace nb = nanobind;
 
@@ -81,6 +82,9 @@ class Reporter {
 };
 
 using WithoutGil = nb::call_guard<nb::gil_scoped_release>;
+
+/// From the dictionary that libvmp.infer makes. They tell `report` of each sweep.
+vmp::Options inference_options(const vmp::Graph& graph, const nb::dict& given, Reporter& report);
 
 void bind_graph(nb::module_& module);
 void bind_summaries(nb::module_& module);

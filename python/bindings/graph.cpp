@@ -158,7 +158,9 @@ void bind_declarations(nb::module_& module) {
       .def("schedule", &Graph::schedule, WithoutGil());
 }
 
-Fit run_inference(const Graph& graph, const nb::dict& given, const nb::callable& progress, double interval) {
+}  // namespace
+
+Options inference_options(const Graph& graph, const nb::dict& given, Reporter& report) {
   Options options;
   const auto take = [&](const char* name, auto& option) {
     if (!nb::try_cast(given[name], option))
@@ -177,10 +179,17 @@ Fit run_inference(const Graph& graph, const nb::dict& given, const nb::callable&
   for (const auto& [name, parameters] : nb::cast<std::map<std::string, Snapshot>>(given["start"])) {
     options.start.push_back({graph[name], parameters});
   }
-  Reporter report(progress, interval);
-  options.progress = [&](const Progress& now) {
+  options.progress = [&report](const Progress& now) {
     return report(now.restart, now.restarts, now.sweeps, now.elbo);
   };
+  return options;
+}
+
+namespace {
+
+Fit run_inference(const Graph& graph, const nb::dict& given, const nb::callable& progress, double interval) {
+  Reporter report(progress, interval);
+  const Options options = inference_options(graph, given, report);
   const nb::gil_scoped_release released;
   return infer(graph, options);
 }

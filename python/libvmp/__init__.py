@@ -7,6 +7,7 @@ with the same names as in C++. All inference runs in the C++ engine.
 from . import _core
 from ._core import Error, InferenceError, InputError, ModelError
 from ._estimator import NeuronsEye, nmi
+from ._findings import FoundFeatures, find_features
 from ._graph import Expr, Graph, Plate, Var, data, dot, pow, product, sum
 from ._inference import (
     Fit,
@@ -49,6 +50,7 @@ __all__ = [
     "Expr",
     "Fit",
     "FormulaPosterior",
+    "FoundFeatures",
     "Graph",
     "HeldOutScore",
     "InferenceError",
@@ -72,6 +74,7 @@ __all__ = [
     "exp",
     "factorial_hmm",
     "feature_strengths",
+    "find_features",
     "gamma",
     "gaussian_chain",
     "held_out_score",

@@ -15,6 +15,7 @@ from ._graph import Floats, Graph, Var, as_floats, name_of, replay
 from ._progress import ProgressOption, reporting, warn_unless_converged
 
 _Parameters = Mapping[str, ArrayLike]
+Starts = Mapping[Var, _Parameters] | Mapping[str, _Parameters] | None
 
 
 class Posterior:
@@ -91,6 +92,40 @@ def _restore(steps: Sequence[tuple[Any, ...]], snapshot: Mapping[str, Floats]) -
     return Fit(graph, _core.restore(graph._engine, snapshot))
 
 
+def engine_options(
+    graph: Graph,
+    seed: int,
+    restarts: int,
+    tolerance: float,
+    max_sweeps: int,
+    threads: int,
+    search: bool,
+    start: Starts,
+    hold: Sequence[Posterior],
+    order: Sequence[Var | str] = (),
+    resume: Fit | None = None,
+    check_every_update: bool = False,
+) -> dict[str, Any]:
+    if isinstance(hold, Posterior) or not all(isinstance(each, Posterior) for each in hold):
+        raise TypeError('hold takes a list of posteriors, such as [fit["gain"]]')
+    return {
+        "seed": seed,
+        "restarts": restarts,
+        "tolerance": tolerance,
+        "max_sweeps": max_sweeps,
+        "threads": threads,
+        "search": bool(search),
+        "order": [graph._engine_variable(variable) for variable in order],
+        "start": {
+            name_of(variable): {name: as_floats(values) for name, values in parameters.items()}
+            for variable, parameters in (start or {}).items()
+        },
+        "resume": resume and resume._engine,
+        "hold": [each._engine for each in hold],
+        "check_every_update": bool(check_every_update),
+    }
+
+
 def infer(
     graph: Graph,
     *,
@@ -101,7 +136,7 @@ def infer(
     threads: int = 0,
     search: bool = True,
     order: Sequence[Var | str] = (),
-    start: Mapping[Var, _Parameters] | Mapping[str, _Parameters] | None = None,
+    start: Starts = None,
     resume: Fit | None = None,
     check_every_update: bool = False,
     progress: ProgressOption = None,
@@ -123,24 +158,20 @@ def infer(
         hold: Posteriors from other fits, such as `[fit["gain"]]`. The variables of their names take them,
             and stay as they are.
     """
-    if isinstance(hold, Posterior) or not all(isinstance(each, Posterior) for each in hold):
-        raise TypeError('hold takes a list of posteriors, such as [fit["gain"]]')
-    options = {
-        "seed": seed,
-        "restarts": restarts,
-        "tolerance": tolerance,
-        "max_sweeps": max_sweeps,
-        "threads": threads,
-        "search": bool(search),
-        "order": [graph._engine_variable(variable) for variable in order],
-        "start": {
-            name_of(variable): {name: as_floats(values) for name, values in parameters.items()}
-            for variable, parameters in (start or {}).items()
-        },
-        "resume": resume and resume._engine,
-        "hold": [each._engine for each in hold],
-        "check_every_update": bool(check_every_update),
-    }
+    options = engine_options(
+        graph,
+        seed,
+        restarts,
+        tolerance,
+        max_sweeps,
+        threads,
+        search,
+        start,
+        hold,
+        order,
+        resume,
+        check_every_update,
+    )
     with reporting(progress) as (callback, interval):
         fit = Fit(graph, _core.infer(graph._engine, options, callback, interval))
     warn_unless_converged(fit.status(), tolerance, max_sweeps)

@@ -34,7 +34,7 @@ USUAL = [
     peers.lda,
 ]
 ON_REQUEST = [speed.neuropixels, accuracy.recovery, accuracy.variants, accuracy.coverage, accuracy.held_out]
-ON_REQUEST += [findings.nulls, findings.signals, findings.combinations]
+ON_REQUEST += [findings.nulls, findings.signals, findings.combinations, findings.own_graphs]
 ON_REQUEST += [posteriors.posteriors, stochastic.stochastic, searches.regimes, searches.gaussian_sweep]
 
 

@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import sys
 import time
 import warnings
 from pathlib import Path
@@ -135,3 +136,30 @@ def combinations(_, features=2, max_sweeps=15):
                 )
             sound += model.elbo_ < 0 and np.isfinite(model.units_.to_numpy()).all()
         yield file.parent.name, f"{time.process_time() - began:.0f} s", f"{sound} of 16 combinations fit"
+
+
+def own_graphs(_):
+    """`find_features` on the graphs of its tests, with shared up and down states and random sizes."""
+    sys.path.append(str(Path(__file__).parents[1] / "python"))
+    from own_graphs import KINDS, own_graph
+
+    def verdicts(kind, seed, signal):
+        random = np.random.default_rng(seed)
+        sizes = {"repeats": (6, 15), "units": (8, 21), "stimuli": (6, 9)}
+        sizes = {name: int(random.integers(*ends)) for name, ends in sizes.items()}
+        g, trial, *_ = own_graph(kind, seed, signal=signal, shared=random.uniform(1, 2.5), **sizes)
+        return vmp.find_features(g, "z", trial, threads=1, progress=False).features.confirmed
+
+    for number, kind in enumerate(KINDS, 1):
+        if kind == "function":
+            continue  # Its density is in Python, and each fit would take many seconds.
+        none, one = (
+            [verdicts(kind, 1000 * number + s, signal) for s in range(20)] for signal in (False, True)
+        )
+        yield (
+            f"{kind}, 20 data sets each",
+            f"No signal: {sum(len(each) > 0 for each in none)} with a feature, "
+            f"{sum(each.any() for each in none)} with a confirmed one",
+            f"One true feature: exactly one confirmed in {sum(each.sum() == 1 for each in one)}, "
+            f"more in {sum(each.sum() > 1 for each in one)}",
+        )

@@ -6,7 +6,7 @@
 #include <map>
 #include <numeric>
 
-#include "vmp/detail/parallel.hpp"
+#include "vmp/plugin/numerics.hpp"
 
 namespace vmp::neurons_eye::detail {
 namespace {
@@ -112,7 +112,7 @@ std::vector<double> cross_validated_hit_rates(const Samples& samples, int classe
   std::iota(all.begin(), all.end(), 0);
   const std::vector<Fold> outer = deal(samples, all, folds);
   std::vector<double> rates(classes);
-  vmp::detail::sum_blocks(std::ssize(outer), 1, rates, [&](Index begin, Index end, double* hits) {
+  plugin::sum_blocks(std::ssize(outer), 1, rates, [&](Index begin, Index end, double* hits) {
     for (Index fold = begin; fold < end; ++fold) {
       const int chosen = choose_strength(samples, outer[fold].training, classes, penalty);
       const auto count_hits = [&](int strength, const Examples& test, const Eigen::MatrixXd& p) {

@@ -11,9 +11,9 @@
 #include "neurons_eye/analysis/folds.hpp"
 #include "neurons_eye/presentations.hpp"
 #include "neurons_eye/timeline.hpp"
-#include "vmp/detail/parallel.hpp"
 #include "vmp/error.hpp"
 #include "vmp/neurons_eye/analysis.hpp"
+#include "vmp/plugin/threads.hpp"
 
 namespace vmp::neurons_eye {
 namespace {
@@ -172,7 +172,7 @@ std::vector<Decoding> decode(const Result& result, const Recording& recording, c
                              standard_error(task, rates)});
       }
     };
-    vmp::detail::with_threads(result.settings.threads, [&] {
+    plugin::with_threads(result.settings.threads, [&] {
       decode_from("feature pairs", feature_samples(task, result, 2));
       decode_from("feature triples", feature_samples(task, result, 3));
       decode_from("trial counts", count_samples(task, recording, fitted, repeat, times));

@@ -1,8 +1,8 @@
 #include "neurons_eye/analysis/rates.hpp"
 
 #include "neurons_eye/analysis/fitted.hpp"
-#include "vmp/detail/parallel.hpp"
 #include "vmp/neurons_eye/analysis.hpp"
+#include "vmp/plugin/threads.hpp"
 
 namespace vmp::neurons_eye {
 
@@ -20,7 +20,7 @@ FormulaPosterior detail::rates_of(const Result& result) {
 
 Prediction predict(const Result& result) {
   Prediction prediction;
-  vmp::detail::with_threads(result.settings.threads, [&] {
+  plugin::with_threads(result.settings.threads, [&] {
     const FormulaPosterior rates = detail::rates_of(result);
     std::vector<Array> ends = rates.quantiles(detail::central_interval);
     prediction = {rates.mean(), std::move(ends[0]), std::move(ends[1])};

@@ -8,8 +8,8 @@
 #include "neurons_eye/names.hpp"
 #include "neurons_eye/readers/limits.hpp"
 #include "neurons_eye/timeline.hpp"
-#include "vmp/detail/parallel.hpp"
 #include "vmp/neurons_eye/analysis.hpp"
+#include "vmp/plugin/threads.hpp"
 
 namespace vmp::neurons_eye {
 namespace {
@@ -135,7 +135,7 @@ Tags tag(const Result& result, const Recording& recording, const TagOptions& opt
   if (features == 0) return tags;
 
   Array states = Array::filled({features, times, 2}, 0.5);
-  vmp::detail::with_threads(result.settings.threads, [&] {
+  plugin::with_threads(result.settings.threads, [&] {
     // Noise gains that were fitted first would explain each count themselves, and hide the features.
     states = infer_switches(result, trials, false, states, options);
     if (!detail::noise_terms(result.settings).empty())

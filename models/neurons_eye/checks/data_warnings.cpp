@@ -128,7 +128,7 @@ bool shown_in_blocks(const FittedRows& rows) {
 
 }  // namespace
 
-std::vector<std::string> data_warnings(const FittedRows& rows, const Settings& settings) {
+std::vector<std::string> design_warnings(const FittedRows& rows) {
   std::vector<std::string> warnings;
   if (shown_in_blocks(rows)) {
     warnings.emplace_back(
@@ -141,6 +141,11 @@ std::vector<std::string> data_warnings(const FittedRows& rows, const Settings& s
         "No unit saw a stimulus twice. Without repeats, a feature may be a fluctuation that the units share "
         "rather than a response to the stimulus.");
   }
+  return warnings;
+}
+
+std::vector<std::string> data_warnings(const FittedRows& rows, const Settings& settings) {
+  std::vector<std::string> warnings = design_warnings(rows);
   if (const double ratio = shared_fluctuation(rows); ratio > 1.3 && !has_noise(settings, Noise::shared)) {
     warnings.push_back(
         fmt::format("The units share fluctuations that the model leaves out: their summed counts vary {:.1f} "

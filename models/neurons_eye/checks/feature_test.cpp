@@ -1,6 +1,7 @@
 // A score test with whole trials as the units of evidence, so that whatever the units share in a trial counts
 // as noise. For a feature whose expected factor in a cell is f, a trial's score is the sum over its cells of
-// x (count - R), where R is the rate without the feature and x is log f.
+// x (count - R), where R is the rate without the feature and x is log f. Where effects add, x is the
+// difference that the feature makes. Either is divided by the unit's dispersion.
 #include <cmath>
 
 #include "neurons_eye/checks/checks.hpp"
@@ -10,45 +11,44 @@
 namespace vmp::neurons_eye::detail {
 namespace {
 
-/// Over some rows: the counts, R, and each of those times x.
+/// Over some rows: the residuals, the slopes of R in the unit's level, and each of those times x.
 struct ScoreSums {
-  double spikes = 0, expected = 0, x_spikes = 0, x_expected = 0;
+  double residual = 0, slope = 0, x_residual = 0, x_slope = 0;
 
   void add(const ScoreSums& more) {
-    spikes += more.spikes;
-    expected += more.expected;
-    x_spikes += more.x_spikes;
-    x_expected += more.x_expected;
+    residual += more.residual;
+    slope += more.slope;
+    x_residual += more.x_residual;
+    x_slope += more.x_slope;
   }
 };
 
-double p_of_feature(const FittedRows& rows, Index k) {
+double p_of_feature(const FittedRows& rows, const Contrasts& contrast) {
   const Trials& trials = rows.trials;
-  const std::vector<double>& on = rows.features.on[k];
-  std::vector<ScoreSums> of_unit(rows.gain.shape()[0]);
+  std::vector<ScoreSums> of_unit(rows.noise.size());
   std::vector<std::pair<Index, ScoreSums>> of_presentation;
   for (Index each = 0; each < trials.presentations.size(); ++each) {
     if (!trials.held_out[trials.of_presentation[each]]) continue;
     const Index unit = rows.unit[trials.presentations.rows(each).front()];
-    const double gain = rows.gain(unit, rows.features.used[k]);
+    const UnitNoise& noise = rows.noise[unit];
     ScoreSums sums;
     for (const Index row : trials.presentations.rows(each)) {
-      const double p = on[rows.time[row]], factor = 1 - p + p * gain, x = std::log(factor);
-      const double count = (*rows.count)[row], without = rows.rate[row] / factor;
-      sums.add({count, without, x * count, x * without});
+      const auto [without, effect] = contrast(row);
+      const double x = effect / noise.dispersion, residual = (*rows.count)[row] - without;
+      sums.add({residual, noise.slope(without), x * residual, x * noise.slope(without)});
     }
     of_unit[unit].add(sums);
     of_presentation.emplace_back(each, sums);
   }
 
-  // R is rescaled to each unit's total and x is centred, so that a unit's mean rate is no evidence.
+  // R is brought to each unit's total and x is centred, so that a unit's mean rate is no evidence.
   std::vector<double> scores(trials.size());
   for (const auto& [each, sums] : of_presentation) {
     const ScoreSums& unit = of_unit[rows.unit[trials.presentations.rows(each).front()]];
-    if (!(unit.expected > 0)) continue;
-    const double scale = unit.spikes / unit.expected, centre = unit.x_expected / unit.expected;
+    if (!(unit.slope > 0)) continue;
+    const double level = unit.residual / unit.slope, centre = unit.x_slope / unit.slope;
     scores[trials.of_presentation[each]] +=
-        sums.x_spikes - scale * sums.x_expected - centre * (sums.spikes - scale * sums.expected);
+        sums.x_residual - level * sums.x_slope - centre * (sums.residual - level * sums.slope);
   }
   std::vector<std::vector<double>> by_stimulus(trials.stimulus.back() + 1);
   for (Index trial = 0; trial < trials.size(); ++trial)
@@ -70,12 +70,31 @@ FittedRows::FittedRows(const Problem& problem, const Graph& graph, const Fit& fi
       count(problem.graph["count"].values()),
       rate(expected_counts(problem, graph, fit)),
       features(graph, fit),
-      gain(fit["gain"].mean()) {}
+      gain(fit["gain"].mean()),
+      noise(gain.shape()[0]) {}
+
+FittedRows::FittedRows(const Trials& of_trials, Indices of_unit, Indices of_time,
+                       std::shared_ptr<const Array> values, RunFeatures found)
+    : trials(of_trials),
+      unit(std::move(of_unit)),
+      time(std::move(of_time)),
+      count(std::move(values)),
+      features(std::move(found)) {}
+
+std::vector<double> test_features(const FittedRows& rows, const std::function<Contrasts(Index)>& of_feature) {
+  std::vector<double> p_values(rows.features.used.size());
+  for (Index k = 0; k < std::ssize(p_values); ++k) p_values[k] = p_of_feature(rows, of_feature(k));
+  return holm(p_values);
+}
 
 std::vector<double> test_features(const FittedRows& rows) {
-  std::vector<double> p_values(rows.features.used.size());
-  for (Index k = 0; k < std::ssize(p_values); ++k) p_values[k] = p_of_feature(rows, k);
-  return holm(p_values);
+  return test_features(rows, [&](Index k) {
+    return [&rows, k](Index row) {
+      const double p = rows.features.on[k][rows.time[row]];
+      const double factor = 1 - p + p * rows.gain(rows.unit[row], rows.features.used[k]);
+      return Contrast{rows.rate[row] / factor, std::log(factor)};
+    };
+  });
 }
 
 }  // namespace vmp::neurons_eye::detail

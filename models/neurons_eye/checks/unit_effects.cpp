@@ -19,8 +19,10 @@ constexpr Index rows_per_product = 512;
 /// A regression of one unit's counts on a constant and the features' P(on), linearised at the fit.
 class UnitRegression {
  public:
-  explicit UnitRegression(const FittedRows& rows)
+  UnitRegression(const FittedRows& rows, Index unit)
       : rows_(rows),
+        unit_(unit),
+        noise_(rows.noise[unit]),
         size_(std::ssize(rows.features.used) + 1),
         information_(1e-9 * Eigen::MatrixXd::Identity(size_, size_)),
         spread_(Eigen::MatrixXd::Zero(size_, size_)),
@@ -31,7 +33,8 @@ class UnitRegression {
   void add_stretch(std::span<const std::int32_t> stretch) {
     Eigen::VectorXd own = Eigen::VectorXd::Zero(size_);
     for (const Index row : stretch) {
-      const double residual = (*rows_.count)[row] - rows_.rate[row], root = std::sqrt(rows_.rate[row]);
+      const double residual = (*rows_.count)[row] - rows_.rate[row],
+                   root = std::sqrt(noise_.slope(rows_.rate[row]));
       for (Index k = 0; k < size_; ++k) {
         const double x = k + 1 < size_ ? rows_.features.on[k][rows_.time[row]] : 1;
         own[k] += x * residual;
@@ -45,13 +48,15 @@ class UnitRegression {
   }
 
   /// For each feature, the two-sided p-value of the log gain, with its sign.
-  void write_signed_p(Index unit, double* out) {
+  void write_signed_p(double* out) {
     flush();
     const Eigen::MatrixXd inverse = information_.llt().solve(Eigen::MatrixXd::Identity(size_, size_));
     for (Index k = 0; k + 1 < size_; ++k) {
-      const double effect = std::log(rows_.gain(unit, rows_.features.used[k])) + inverse.col(k).dot(score_);
-      // A few spikes can agree by chance, so the spread is never taken to be below a Poisson's.
-      const double variance = std::max(inverse.col(k).dot(spread_ * inverse.col(k)), inverse(k, k));
+      const double gain = rows_.gain(unit_, rows_.features.used[k]);
+      const double effect = (noise_.additive ? gain : std::log(gain)) + inverse.col(k).dot(score_);
+      // A few spikes can agree by chance, so the spread is never taken to be below that of independent rows.
+      const double variance =
+          std::max(inverse.col(k).dot(spread_ * inverse.col(k)), noise_.dispersion * inverse(k, k));
       const double freedom = std::max(static_cast<double>(stretches_ - size_), 1.0);
       out[k] = std::copysign(std::min(2 * upper_tail(std::abs(effect) / std::sqrt(variance), freedom), 1.0),
                              effect);
@@ -65,6 +70,8 @@ class UnitRegression {
   }
 
   const FittedRows& rows_;
+  Index unit_;
+  UnitNoise noise_;
   Index size_, stretches_ = 0, filled_ = 0;
   Eigen::MatrixXd information_, spread_;
   Eigen::VectorXd score_;
@@ -83,9 +90,9 @@ Array unit_effects(const FittedRows& rows) {
 
   Array effects = Array::filled({units, features});
   if (features == 0) return effects;
-  vmp::detail::for_blocks(units, 4, [&](Index begin, Index end) {
+  plugin::for_blocks(units, 4, [&](Index begin, Index end) {
     for (Index unit = begin; unit < end; ++unit) {
-      UnitRegression regression(rows);
+      UnitRegression regression(rows, unit);
       for (Index each = first[unit]; each < first[unit + 1]; ++each) {
         const auto own = presentations.rows(each);
         const Index size = std::ssize(own),
@@ -94,7 +101,7 @@ Array unit_effects(const FittedRows& rows) {
           regression.add_stretch(
               {own.begin() + size * part / parts, own.begin() + size * (part + 1) / parts});
       }
-      regression.write_signed_p(unit, &effects(unit, 0));
+      regression.write_signed_p(&effects(unit, 0));
     }
   });
   for (Index k = 0; k < features; ++k) {

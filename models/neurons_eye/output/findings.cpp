@@ -60,12 +60,12 @@ std::string about_the_data(const Result& result) {
                             grouped(result.elbo));
 }
 
-std::string about_the_strongest(const FeatureFacts& facts, Index feature, const Axes& axes) {
+std::string about_the_strongest(const FeatureFacts& facts, Index feature, const Axes& axes, bool of_spikes) {
   return fmt::format(
       "Feature {}, the strongest{}, is on {} of the time, for about {} at a stretch. It clearly raises the "
-      "firing of {} and lowers that of {}.",
+      "{} of {} and lowers that of {}.",
       feature + 1, facts.confirmed.has_value() ? " that is confirmed" : "", percent(facts.occupancy),
-      duration(facts.mean_run_on, axes), counted(facts.units_raised, "unit"),
+      duration(facts.mean_run_on, axes), of_spikes ? "firing" : "mean", counted(facts.units_raised, "unit"),
       facts.units_lowered > 0 ? grouped(facts.units_lowered) : "none");
 }
 
@@ -82,9 +82,19 @@ std::string about_the_labels(const std::vector<FeatureFacts>& features, const st
       best.nmi > best.chance + 1e-9 ? "" : ", so this may be chance");
 }
 
-std::string headline(const Result& result, Index confirmed) {
+/// "the spikes of 30 units", or "'count' of 30 units and 'lfp' of 8 units".
+std::string what_was_observed(const Result& result, const OwnGraph* own) {
+  if (!own) return "the spikes of " + counted(std::ssize(result.axes.units), "unit");
+  std::vector<std::string> parts;
+  parts.reserve(own->measures.size());
+  for (const Measure& measure : own->measures)
+    parts.push_back(fmt::format("'{}' of {}", measure.name, counted(measure.units, "unit")));
+  return fmt::format("{}", fmt::join(parts, " and "));
+}
+
+std::string headline(const Result& result, Index confirmed, const OwnGraph* own) {
   const Index found = result.features_used();
-  const std::string where = "in the spikes of " + counted(std::ssize(result.axes.units), "unit");
+  const std::string where = "in " + what_was_observed(result, own);
   if (!result.tested || found == 0)
     return fmt::format("Found {} {}.", found == 0 ? "no features" : counted(found, "feature"), where);
   const std::string lead = confirmed == 0 ? "no confirmed features" : counted(confirmed, "confirmed feature");
@@ -93,7 +103,9 @@ std::string headline(const Result& result, Index confirmed) {
                      confirmed == 0 ? "only" : "and", grouped(found - confirmed));
 }
 
-std::string about_the_test(const Result& result, Index confirmed) {
+std::string about_the_test(const Result& result, Index confirmed, const OwnGraph* own) {
+  if (!result.tested && own)
+    return "The features were not tested, so any of them may be noise. " + own->untested;
   if (!result.tested) {
     return "The features were not tested on held-out trials, so any of them may be noise. The test needs "
            "about ten repeats or several "
@@ -112,9 +124,10 @@ std::string label_cell(const BestLabel& best) {
 
 /// `order` has the confirmed features first.
 std::vector<std::vector<std::string>> table(const std::vector<FeatureFacts>& features,
-                                            const std::vector<Index>& order, const Axes& axes) {
+                                            const std::vector<Index>& order, const Axes& axes,
+                                            const OwnGraph* own) {
   std::vector<std::vector<std::string>> rows{
-      {"feature", "strength (nats)", "on", "mean run", "mean gain", "units up", "down"}};
+      {"feature", "strength (nats)", "on", "mean run", own ? "index" : "mean gain", "units up", "down"}};
   if (features.front().confirmed) rows[0].insert(rows[0].begin() + 1, {"confirmed", "p"});
   if (features.front().reproducibility) rows[0].emplace_back("recurs");
   if (features.front().best_label) rows[0].insert(rows[0].end(), {"best label (NMI)", "chance"});
@@ -124,9 +137,10 @@ std::vector<std::vector<std::string>> table(const std::vector<FeatureFacts>& fea
     if (facts.confirmed && facts.p_value)
       row.insert(row.end(), {*facts.confirmed ? "yes" : "NO",
                              *facts.p_value < 1e-4 ? "<0.0001" : fmt::format("{:.2g}", *facts.p_value)});
-    row.insert(row.end(), {grouped(facts.strength), percent(facts.occupancy),
-                           duration(facts.mean_run_on, axes), fmt::format("{:.2f}", facts.population_gain),
-                           grouped(facts.units_raised), grouped(facts.units_lowered)});
+    row.insert(row.end(),
+               {grouped(facts.strength), percent(facts.occupancy), duration(facts.mean_run_on, axes),
+                own ? std::to_string(own->indices[k]) : fmt::format("{:.2f}", facts.population_gain),
+                grouped(facts.units_raised), grouped(facts.units_lowered)});
     if (facts.reproducibility) row.push_back(fmt::format("{:.2f}", *facts.reproducibility));
     if (facts.best_label)
       row.insert(row.end(), {label_cell(*facts.best_label), fmt::format("{:.2f}", facts.best_label->chance)});
@@ -164,7 +178,7 @@ std::string aligned(const std::vector<std::vector<std::string>>& rows) {
 
 }  // namespace
 
-Findings findings(const Result& result, const Labels* labels) {
+Findings findings(const Result& result, const Labels* labels, const OwnGraph* own) {
   const std::vector<FeatureFacts> features = feature_facts(result, labels);
   std::vector<Index> order(features.size());
   std::iota(order.begin(), order.end(), 0);
@@ -173,10 +187,10 @@ Findings findings(const Result& result, const Labels* labels) {
   const std::vector<Index> standing(order.begin(), doubted);
 
   Findings found;
-  found.headline = headline(result, std::ssize(standing));
-  found.warnings = all_warnings(result, labels);
+  found.headline = headline(result, std::ssize(standing), own);
+  found.warnings = all_warnings(result, labels, own);
   if (!standing.empty()) {
-    found.paragraphs.push_back(about_the_strongest(features[standing[0]], standing[0], result.axes));
+    found.paragraphs.push_back(about_the_strongest(features[standing[0]], standing[0], result.axes, !own));
     if (features.front().best_label) found.paragraphs.push_back(about_the_labels(features, standing));
   }
   for (const std::vector<Index>& group : graded_groups(result)) {
@@ -187,26 +201,29 @@ Findings findings(const Result& result, const Labels* labels) {
   if (features.empty()) {
     found.paragraphs.emplace_back("No switching of rates over stimulus time explained enough to be kept.");
   } else {
-    found.paragraphs.push_back(about_the_test(result, std::ssize(standing)));
-    found.table = table(features, order, result.axes);
+    found.paragraphs.push_back(about_the_test(result, std::ssize(standing), own));
+    found.table = table(features, order, result.axes, own);
   }
   found.paragraphs.push_back(about_the_data(result));
   return found;
 }
 
-}  // namespace detail
-
-std::string describe(const Result& result, const OutputOptions& options) {
-  const detail::Findings found = detail::findings(result, options.labels);
+std::string plain_text(const Findings& found) {
   std::string text = found.headline + '\n';
-  for (const std::string& paragraph : found.paragraphs) text += detail::wrapped(paragraph);
-  if (!found.table.empty()) text += '\n' + detail::aligned(found.table);
+  for (const std::string& paragraph : found.paragraphs) text += wrapped(paragraph);
+  if (!found.table.empty()) text += '\n' + aligned(found.table);
   if (!found.warnings.empty()) text += '\n';
-  for (const std::string& warning : found.warnings) text += detail::wrapped("Warning: " + warning);
+  for (const std::string& warning : found.warnings) text += wrapped("Warning: " + warning);
   // A label must not send commands to the terminal.
   std::replace_if(
       text.begin(), text.end(), [](unsigned char c) { return c < ' ' && c != '\n'; }, ' ');
   return text;
+}
+
+}  // namespace detail
+
+std::string describe(const Result& result, const OutputOptions& options) {
+  return detail::plain_text(detail::findings(result, options.labels));
 }
 
 }  // namespace vmp::neurons_eye

@@ -3,6 +3,7 @@
 #include <string>
 #include <vector>
 
+#include "neurons_eye/output/own_graph.hpp"
 #include "vmp/neurons_eye/labels.hpp"
 #include "vmp/neurons_eye/result.hpp"
 
@@ -16,6 +17,10 @@ struct Findings {
   std::vector<std::vector<std::string>> table;  ///< Headings, then a row per feature. Empty without features.
 };
 
-Findings findings(const Result& result, const Labels* labels);
+/// `own` is null for the ready-made model.
+Findings findings(const Result& result, const Labels* labels, const OwnGraph* own = nullptr);
+
+/// As lines for a terminal.
+std::string plain_text(const Findings& found);
 
 }  // namespace vmp::neurons_eye::detail

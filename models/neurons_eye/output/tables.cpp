@@ -13,8 +13,9 @@
 #include "neurons_eye/readers/csv_text.hpp"
 #include "neurons_eye/timeline.hpp"
 #include "vmp/detail/files.hpp"
-#include "vmp/detail/parallel.hpp"
 #include "vmp/neurons_eye/output.hpp"
+#include "vmp/plugin/numerics.hpp"
+#include "vmp/plugin/threads.hpp"
 
 namespace vmp::neurons_eye {
 namespace detail {
@@ -87,7 +88,7 @@ void write_predictions_table(const Result& result, std::ostream& out) {
   const Index times = axes.times(), batch_size = cells_in_memory / (std::ssize(units) + 1) + 1;
   for (Index first = 0; first < times && out; first += batch_size) {
     std::vector<std::string> batch(std::min(batch_size, times - first));
-    vmp::detail::for_blocks(std::ssize(batch), 4, [&](Index begin, Index end) {
+    plugin::for_blocks(std::ssize(batch), 4, [&](Index begin, Index end) {
       batch[begin] = lines_between(first + begin, first + end);
     });
     for (const std::string& lines : batch) out << lines;
@@ -155,7 +156,7 @@ void write_tags(const Tags& tags, const std::filesystem::path& file) {
 
 void write_predictions(const Result& result, const std::filesystem::path& file) {
   vmp::detail::write_file(file, [&](std::ostream& out) {
-    vmp::detail::with_threads(result.settings.threads, [&] { detail::write_predictions_table(result, out); });
+    plugin::with_threads(result.settings.threads, [&] { detail::write_predictions_table(result, out); });
   });
 }
 

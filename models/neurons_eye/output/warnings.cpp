@@ -66,17 +66,18 @@ std::string features_named(std::vector<Index> features) {
   return fmt::format("{} {}", features.size() == 1 ? "feature" : "features", fmt::join(features, ", "));
 }
 
-std::vector<std::string> all_warnings(const Result& result, const Labels* labels) {
+std::vector<std::string> all_warnings(const Result& result, const Labels* labels, const OwnGraph* own) {
   std::vector<std::string> all;
   if (result.status == Status::interrupted) {
-    all.emplace_back("The fit was interrupted, so these results are provisional. Continue it with --resume.");
+    all.push_back(fmt::format("The fit was interrupted, so these results are provisional.{}",
+                              own ? "" : " Continue it with --resume."));
   } else if (result.status != Status::converged) {
-    all.emplace_back("The fit reached its sweep limit before converging. Raise --max-sweeps.");
+    all.push_back(fmt::format("The fit reached its sweep limit before converging. Raise {}.",
+                              own ? "max_sweeps" : "--max-sweeps"));
   }
   if (result.features_used() > 0 && result.features_used() >= result.settings.features) {
-    all.push_back(
-        fmt::format("All the features allowed ({}) were used, so there may be more. Raise --features.",
-                    result.settings.features));
+    all.push_back(fmt::format("All the features allowed ({}) were used, so there may be more. {}.",
+                              result.settings.features, own ? "Declare more" : "Raise --features"));
   }
   std::vector<Index> unstable;
   for (Index k = 0; k < result.reproducibility.size(); ++k)

@@ -1,4 +1,6 @@
 // report.html. The findings are plain HTML, so that they show in previews; the script adds the figures.
+#include "neurons_eye/report/page.hpp"
+
 #include <fmt/format.h>
 
 #include <ostream>
@@ -8,8 +10,8 @@
 #include "neurons_eye/report/assets.hpp"
 #include "neurons_eye/report/report_data.hpp"
 #include "vmp/detail/files.hpp"
-#include "vmp/detail/parallel.hpp"
 #include "vmp/neurons_eye/output.hpp"
+#include "vmp/plugin/threads.hpp"
 #include "vmp/version.hpp"
 
 namespace vmp::neurons_eye {
@@ -33,7 +35,22 @@ std::string element(std::string_view tag, std::string_view text, std::string_vie
   return fmt::format("<{0}{1}>{2}</{0}>\n", tag, attributes, escaped);
 }
 
-void write_findings(const detail::Findings& found, std::ostream& out) {
+std::string about_the_table(bool own) {
+  return fmt::format(
+      "A feature is a hidden on/off tag of each moment of a stimulus{}. Strength is the log-likelihood it "
+      "explains. "
+      "Units up and down are those whose own {}. Recurs is the best NMI with a feature found from another "
+      "seed, and "
+      "chance is the NMI that shuffled labels reach one time in twenty.",
+      own ? ", and is on in any state but its first. Its index is its place on the graph's plate"
+          : "; while it is on, it multiplies each unit's rate by that unit's gain",
+      own ? "values show it, with 5% false discoveries"
+          : "spikes show it, with 5% false discoveries (in a fit saved by release 1.0, those whose gain's "
+            "95% "
+            "interval excludes 1)");
+}
+
+void write_findings(const detail::Findings& found, bool own, std::ostream& out) {
   out << "<header>\n"
       << element("p", "Neuron's eye view", " class=\"product\"") << element("h1", found.headline);
   for (const std::string& paragraph : found.paragraphs) out << element("p", paragraph);
@@ -45,16 +62,7 @@ void write_findings(const detail::Findings& found, std::ostream& out) {
       for (const std::string& cell : row) out << element(&row == &found.table.front() ? "th" : "td", cell);
       out << "</tr>\n";
     }
-    out << "</table></div>\n"
-        << element(
-               "p",
-               "A feature is a hidden on/off tag of each moment of a stimulus; while it is on, it "
-               "multiplies each unit's rate by that unit's gain. Strength is the log-likelihood it explains. "
-               "Units up and down are those whose own spikes show it, with 5% false discoveries (in a fit "
-               "saved by release 1.0, those whose gain's 95% interval excludes 1). Recurs is the best NMI "
-               "with a feature found from another seed, and chance is the NMI that shuffled labels reach one "
-               "time in twenty.",
-               " class=\"caption\"");
+    out << "</table></div>\n" << element("p", about_the_table(own), " class=\"caption\"");
   }
   out << "</header>\n";
 }
@@ -81,23 +89,28 @@ void write_data(std::string_view json, std::ostream& out) {
 
 }  // namespace
 
-void write_report(const Result& result, const std::filesystem::path& file, const OutputOptions& options) {
-  detail::refuse_checkpoint(result);
-  const Labels none, *labels = options.labels;
+void detail::write_page(const Result& result, const std::filesystem::path& file, const Labels* labels,
+                        const OwnGraph* own) {
+  const Labels none;
   std::string data;
-  vmp::detail::with_threads(result.settings.threads,
-                            [&] { data = detail::report_data(result, labels ? *labels : none); });
+  plugin::with_threads(result.settings.threads,
+                       [&] { data = report_data(result, labels ? *labels : none, own); });
   vmp::detail::write_file(file, [&](std::ostream& out) {
-    out << page_start << "<style>\n" << detail::report_style << "</style>\n</head>\n<body>\n";
-    write_findings(detail::findings(result, labels), out);
+    out << page_start << "<style>\n" << report_style << "</style>\n</head>\n<body>\n";
+    write_findings(findings(result, labels, own), own != nullptr, out);
     out << "<main><noscript>The figures need JavaScript.</noscript></main>\n";
     write_source(result.source, out);
     out << element(
         "footer",
         fmt::format("neurons-eye {}, after Chen, Beck and Pearson, \"Neuron's Eye View\".", version()));
     write_data(data, out);
-    out << "<script>\n\"use strict\";\n" << detail::report_script << "</script>\n</body>\n</html>\n";
+    out << "<script>\n\"use strict\";\n" << report_script << "</script>\n</body>\n</html>\n";
   });
+}
+
+void write_report(const Result& result, const std::filesystem::path& file, const OutputOptions& options) {
+  detail::refuse_checkpoint(result);
+  detail::write_page(result, file, options.labels, nullptr);
 }
 
 }  // namespace vmp::neurons_eye

@@ -1,7 +1,10 @@
 #include "neurons_eye/report/report_data.hpp"
 
+#include <fmt/format.h>
+
 #include <algorithm>
 #include <cmath>
+#include <cstdlib>
 #include <map>
 #include <nlohmann/json.hpp>
 #include <numeric>
@@ -38,12 +41,19 @@ std::string packed(const std::vector<double>& values) {
   return text;
 }
 
-Json rates(const Edges& edges, const std::vector<RatePoint>& points) {
-  std::string text;
+/// Packing would lose the sign, and the digits that matter far from 0.
+Json numbers(const std::vector<double>& values, bool in_full) {
+  if (!in_full) return packed(values);
+  Json all = Json::array();
+  for (const double value : values) all.push_back(std::strtod(fmt::format("{:.7g}", value).c_str(), nullptr));
+  return all;
+}
+
+Json rates(const Edges& edges, const std::vector<RatePoint>& points, bool in_full) {
+  std::vector<double> values;
   for (const RatePoint& point : points)
-    for (const double value : {point.spikes, point.observations, point.mean, point.lower, point.upper})
-      pack(text, value);
-  return {{"edges", edges}, {"points", std::move(text)}};
+    values.insert(values.end(), {point.spikes, point.observations, point.mean, point.lower, point.upper});
+  return {{"edges", edges}, {"points", numbers(values, in_full)}};
 }
 
 /// Pairs of a length and how many runs had it, taking P(on) > 1/2 as on.
@@ -61,13 +71,13 @@ Json run_lengths(const Result& result, Index feature, bool on) {
   return runs;
 }
 
-Json features(const Result& result) {
+Json features(const Result& result, bool in_full) {
   Json all = Json::array();
   for (Index k = 0; k < result.features_used(); ++k) {
-    std::string gains;
+    std::vector<double> gains;
     for (Index unit = 0; unit < std::ssize(result.axes.units); ++unit)
       for (const Array* part : {&result.gain.mean, &result.gain.lower, &result.gain.upper})
-        pack(gains, (*part)(unit, k));
+        gains.push_back((*part)(unit, k));
     Json states = Json::array();
     for (const int state : {0, 1}) {
       states.push_back(
@@ -75,7 +85,7 @@ Json features(const Result& result) {
            {"runs", run_lengths(result, k, state == 1)},
            {"dwell", result.dwell.size() > 0 ? packed(dwell_probabilities(result, k, state)) : ""}});
     }
-    all.push_back({{"gains", gains},
+    all.push_back({{"gains", numbers(gains, in_full)},
                    {"populationGain", result.population_gain[k]},
                    {"states", states},
                    {"confirmed", result.tested ? Json(result.confirmed(k) == true) : Json()}});
@@ -142,32 +152,75 @@ Json matches(const LabelMatch& match, Index features) {
   return {{"shown", columns}, {"indicators", best.size()}};
 }
 
+Json measures(const std::vector<Measure>& given) {
+  Json all = Json::array();
+  Index first = 0;
+  for (const auto& [name, units, counts, additive] : given) {
+    all.push_back(
+        {{"name", name}, {"first", first}, {"units", units}, {"counts", counts}, {"additive", additive}});
+    first += units;
+  }
+  return all;
+}
+
+/// Columns x measures, and columns x units.
+using Traces = std::pair<std::vector<RatePoint>, std::vector<RatePoint>>;
+
+Traces model_traces(const Result& result, const Edges& fine, const Edges& coarse) {
+  const FormulaPosterior predicted = rates_of(result);
+  return {population_trace(result, predicted, fine), unit_traces(result, predicted, coarse)};
+}
+
+Traces own_traces(const Result& result, const OwnGraph& own, const Edges& fine, const Edges& coarse) {
+  std::vector<Index> measure_of_unit, itself(result.axes.units.size());
+  for (Index m = 0; m < std::ssize(own.measures); ++m)
+    measure_of_unit.insert(measure_of_unit.end(), own.measures[m].units, m);
+  std::iota(itself.begin(), itself.end(), 0);
+  return {group_traces(result, own.expected, measure_of_unit, fine),
+          group_traces(result, own.expected, itself, coarse)};
+}
+
+/// The settings that are options of `infer`.
+Json options_of(const Settings& settings) {
+  return {{"restarts", settings.restarts},
+          {"tolerance", settings.tolerance},
+          {"max_sweeps", settings.max_sweeps},
+          {"seed", settings.seed},
+          {"priors", Json::object()}};
+}
+
 }  // namespace
 
-std::string report_data(const Result& result, const Labels& labels) {
+std::string report_data(const Result& result, const Labels& labels, const OwnGraph* own) {
   const Axes& axes = result.axes;
   const Edges fine =
       column_edges(axes, std::min(most_columns, most_feature_values / (result.features_used() + 1) + 1));
+  const bool in_full = own && !std::ranges::all_of(own->measures, &Measure::counts);
+  const Index unit_points = in_full ? most_unit_points / 4 : most_unit_points;
   const Edges coarse =
-      column_edges(axes, std::min(most_columns, most_unit_points / (std::ssize(axes.units) + 1) + 1));
-  const FormulaPosterior predicted = rates_of(result);
-  const Json data{{"units", axes.units},
-                  {"stimuli", axes.stimuli},
-                  {"stimulusLengths", axes.stimulus_lengths},
-                  {"event", Clock(axes).event},
-                  {"start", Clock(axes).start},
-                  {"binWidth", axes.bin_width},
-                  {"features", features(result)},
-                  {"probabilities", packed(feature_traces(result, fine))},
-                  {"covariates", covariates(result)},
-                  {"labels", label_runs(labels, fine)},
-                  {"labelCount", labels.names.size()},
-                  {"match", matches(match_labels(result, labels), result.features_used())},
-                  {"population", rates(fine, population_trace(result, predicted, fine))},
-                  {"unitRates", rates(coarse, unit_traces(result, predicted, coarse))},
-                  {"elboTrace", result.elbo_trace},
-                  {"graph", Json::parse(outline_json(result.graph))},
-                  {"settings", Json::parse(settings_json(result.settings))}};
+      column_edges(axes, std::min(most_columns, unit_points / (std::ssize(axes.units) + 1) + 1));
+  const auto [population, units] =
+      own ? own_traces(result, *own, fine, coarse) : model_traces(result, fine, coarse);
+  const Json data{
+      {"units", axes.units},
+      {"ownGraph", own != nullptr},
+      {"measures", measures(own ? own->measures : std::vector<Measure>{{"", std::ssize(axes.units)}})},
+      {"stimuli", axes.stimuli},
+      {"stimulusLengths", axes.stimulus_lengths},
+      {"event", Clock(axes).event},
+      {"start", Clock(axes).start},
+      {"binWidth", axes.bin_width},
+      {"features", features(result, in_full)},
+      {"probabilities", packed(feature_traces(result, fine))},
+      {"covariates", covariates(result)},
+      {"labels", label_runs(labels, fine)},
+      {"labelCount", labels.names.size()},
+      {"match", matches(match_labels(result, labels), result.features_used())},
+      {"population", rates(fine, population, in_full)},
+      {"unitRates", rates(coarse, units, in_full)},
+      {"elboTrace", result.elbo_trace},
+      {"graph", Json::parse(outline_json(result.graph))},
+      {"settings", own ? options_of(result.settings) : Json::parse(settings_json(result.settings))}};
   return data.dump(-1, ' ', false, Json::error_handler_t::replace);
 }
 

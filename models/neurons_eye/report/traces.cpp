@@ -4,7 +4,7 @@
 #include <numeric>
 #include <utility>
 
-#include "vmp/detail/parallel.hpp"
+#include "vmp/plugin/numerics.hpp"
 
 namespace vmp::neurons_eye::detail {
 namespace {
@@ -89,7 +89,7 @@ class RateSum {
 };
 
 void each_column(const Edges& edges, const std::function<void(Index)>& body) {
-  vmp::detail::for_blocks(std::ssize(edges) - 1, 8, [&](Index first, Index last) {
+  plugin::for_blocks(std::ssize(edges) - 1, 8, [&](Index first, Index last) {
     for (Index column = first; column < last; ++column) body(column);
   });
 }
@@ -166,6 +166,23 @@ std::vector<RatePoint> population_trace(const Result& result, const FormulaPoste
     if (first == end) add_interval(all_units(result, edges[column]));
     points[column] = sum.point();
   });
+  return points;
+}
+
+std::vector<RatePoint> group_traces(const Result& result, const std::vector<float>& expected,
+                                    const std::vector<Index>& group_of_unit, const Edges& edges) {
+  const PooledCounts& counts = result.counts;
+  const Index groups = group_of_unit.back() + 1;
+  std::vector<RatePoint> points((edges.size() - 1) * groups);
+  for (Index column = 0; column + 1 < std::ssize(edges); ++column) {
+    for (auto [cell, end] = cells_between(counts, edges[column], edges[column + 1]); cell < end; ++cell) {
+      RatePoint& point = points[column * groups + group_of_unit[counts.unit[cell]]];
+      point.spikes += counts.spikes[cell];
+      point.observations += counts.repeats[cell];
+      point.mean += expected[cell];
+    }
+  }
+  for (RatePoint& point : points) point.lower = point.upper = point.mean /= std::max(point.observations, 1.0);
   return points;
 }
 

@@ -33,4 +33,8 @@ std::vector<RatePoint> unit_traces(const Result& result, const FormulaPosterior&
 std::vector<RatePoint> population_trace(const Result& result, const FormulaPosterior& rates,
                                         const Edges& edges);
 
+/// Columns x groups of units, without intervals. `expected` is as in `OwnGraph`.
+std::vector<RatePoint> group_traces(const Result& result, const std::vector<float>& expected,
+                                    const std::vector<Index>& group_of_unit, const Edges& edges);
+
 }  // namespace vmp::neurons_eye::detail

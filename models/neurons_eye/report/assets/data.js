@@ -11,8 +11,9 @@ const total = (values) => values.reduce((a, b) => a + b, 0);
 const DIGITS =
   new Map([...'ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/'].map((c, i) => [c, i]));
 
-/** Number `i` of a packed string, in which three base-64 digits give each number's logarithm. */
+/** Number `i` of a packed string, in which three base-64 digits give each number's logarithm; or of a list. */
 function unpack(packed, i) {
+  if (Array.isArray(packed)) return packed[i];
   const code =
     (DIGITS.get(packed[3 * i]) << 12) | (DIGITS.get(packed[3 * i + 1]) << 6) | DIGITS.get(packed[3 * i + 2]);
   return code === 0 ? 0 : 2 ** (code / 4096 - 24);
@@ -50,18 +51,28 @@ function gainOf(gains, unit) {
   return {mean, lower, upper};
 }
 
-const traceName = (unit) => (unit === null ? 'Population' : `Unit ${data.units[unit]}`);
+// A measure is an observed variable, and has some of the units. A trace is that of a unit, by its number, or the
+// average over a measure's units, numbered from -1 down.
 
-/** The rates of a unit, or of the population if `unit` is null, by column. */
-function rateTrace(unit) {
-  const {edges, points} = unit === null ? data.population : data.unitRates;
-  const traces = unit === null ? 1 : data.units.length;
+const averageOf = (measure) => -1 - data.measures.indexOf(measure);
+const measureOf = (trace) => data.measures[-1 - trace] ?? data.measures.findLast(({first}) => first <= trace);
+const measureUnit = ({counts}) => (!data.ownGraph ? clock.rateUnit : counts ? `per ${clock.unit === 's' ? 's' : 'bin'}` : 'mean');
+
+function traceName(trace) {
+  if (!data.ownGraph) return trace < 0 ? 'Population' : `Unit ${data.units[trace]}`;
+  return trace < 0 ? `${measureOf(trace).name}, all units` : data.units[trace];
+}
+
+/** The rates of a trace, by column. */
+function rateTrace(trace) {
+  const {edges, points} = trace < 0 ? data.population : data.unitRates;
+  const [traces, place] = trace < 0 ? [data.measures.length, -1 - trace] : [data.units.length, trace];
   const at = (column) => {
     const [spikes, observations, mean, lower, upper] =
-      range(5).map((i) => unpack(points, 5 * (column * traces + (unit ?? 0)) + i));
+      range(5).map((i) => unpack(points, 5 * (column * traces + place) + i));
     return {spikes, observations, mean, lower, upper};
   };
-  return {edges, at};
+  return {edges, at, perBin: measureOf(trace).counts ? clock.perBin : 1};
 }
 
 /** A label's value at a time, as an index; -1 where it is unknown. */

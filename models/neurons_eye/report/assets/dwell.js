@@ -35,7 +35,7 @@ function drawDwellPanel(picture, frame, k, on) {
 
 function addDwellFigure() {
   if (data.features.length === 0) return;
-  const semiMarkov = data.settings.dynamics === 'semi-markov';
+  const semiMarkov = Boolean(data.features[0].states[0].dwell);
   const drawPanel = (picture) => (frame, i) => drawDwellPanel(picture, frame, i >> 1, i % 2 === 0);
   addFigure({
     id: 'dwell',

@@ -80,7 +80,7 @@ const aboutDoubted = () =>
 
 function aboutLabels() {
   const shown = data.labels.length;
-  if (shown === 0) return 'Give --labels to set known labels beside them.';
+  if (shown === 0) return `Give ${data.ownGraph ? '' : '--'}labels to set known labels beside them.`;
   if (shown < data.labelCount) return `Below them are the first ${shown} of ${data.labelCount} known labels.`;
   return 'Below them are the known labels, which the fit never saw.';
 }

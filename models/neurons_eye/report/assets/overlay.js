@@ -59,7 +59,7 @@ function drawOverlay(picture, unit) {
     const x = linearScale(stimulusOnset, end, frame.left, frame.right, clock.perBin);
     const y = rateScale(curves.flat().flatMap(({actual, mean}) => [actual, mean]), frame);
     panelTitle(picture, frame, `${traceName(unit)}, ${title}`);
-    leftAxis(picture, frame, y, `Rate (${clock.rateUnit})`);
+    leftAxis(picture, frame, y, `${measureOf(unit).name || 'Rate'} (${measureUnit(measureOf(unit))})`);
     bottomAxis(picture, frame, x, `${data.event ? timeFromEvent() : 'Time in the stimulus'} (${clock.unit})`);
     const plot = clipped(picture, frame);
     const position = (point) => [x(point.time), y(point[key])];
@@ -70,12 +70,12 @@ function drawOverlay(picture, unit) {
 
 function addOverlayFigure() {
   if (data.stimuli.length < 2 || data.stimuli.length > MOST_OVERLAID) return;
-  const choices = [null, ...range(data.units.length)];
+  const choices = [...data.measures.map(averageOf), ...range(data.units.length)];
   let units;
   addFigure({
     id: 'responses',
     title: 'Responses by stimulus',
-    caption: 'The same rates, with one curve per stimulus. Bins with under a tenth of the observations of ' +
+    caption: 'The same, with one curve per stimulus. Bins with under a tenth of the observations of ' +
       'the best-observed bin are left out.',
     controls: (toolbar, redraw) => (units = menu(toolbar, 'Unit', choices.map(traceName), redraw)),
     draw: (picture) => drawOverlay(picture, choices[units.selectedIndex]),

@@ -26,7 +26,7 @@ function addSettings() {
 
 addSwatches();
 addFeaturesFigure();
-addGainsFigure();
+data.measures.forEach(addGainsFigure);
 addMatchFigure();
 addRatesFigure();
 addOverlayFigure();
