@@ -77,24 +77,21 @@ class SteadyChainFamily final : public DiscreteChainFamily {
     }
   }
 
-  PathTables log_weights(const Belief& belief, const Sequence& sequence) const {
+  void read_log_weights(const Belief& belief, const Sequence& sequence, PathTables& weights) const {
     const auto row = belief.natural[by_sequence].row(sequence.index);
-    PathTables weights{{row.begin(), row.begin() + states_},
-                       {row.begin() + states_, row.end()},
-                       std::vector<double>(states_),
-                       max_dwell_ == 0};
-    if (max_dwell_ > 0) {
-      const auto dwell = belief.natural[by_chain].row(sequence.chain);
-      weights.dwell.assign(dwell.begin(), dwell.end());
-    }
-    return weights;
+    weights.start.assign(row.begin(), row.begin() + states_);
+    weights.transition.assign(row.begin() + states_, row.end());
+    weights.markov = max_dwell_ == 0;
+    if (weights.markov) return weights.dwell.assign(states_, 0);
+    const auto dwell = belief.natural[by_chain].row(sequence.chain);
+    weights.dwell.assign(dwell.begin(), dwell.end());
   }
 
   double update_sequence(Belief& belief, const Sequence& sequence, double* shared) const override {
-    const PathTables weights = log_weights(belief, sequence);
+    thread_local PathTables weights, counts;  // Allocating them would cost as much as a short sequence.
+    read_log_weights(belief, sequence, weights);
     const auto evidence = columns_from(std::as_const(belief.natural[by_step]), sequence.first);
     const auto probabilities = columns_from(belief.moments[by_step], sequence.first);
-    PathTables counts;
     // The whole path gives the forecast. The observed steps are then done again without it.
     if (sequence.informed < sequence.length)
       expect_paths(weights.normalised(), sequence.length, evidence, probabilities, counts);
@@ -107,7 +104,8 @@ class SteadyChainFamily final : public DiscreteChainFamily {
   }
 
   void walk(const Belief& belief, const Sequence& sequence, Random* random, double* paths) const override {
-    const PathTables weights = log_weights(belief, sequence);
+    PathTables weights;
+    read_log_weights(belief, sequence, weights);
     const auto walk_along = [&](const PathTables& tables, Index length) {
       ExactPaths(tables, length, columns_from(belief.natural[by_step], sequence.first), random == nullptr)
           .walk(random, paths + sequence.first);

@@ -17,7 +17,13 @@ class FactorisedWalkFamily final : public RunningProductFamily {
   /// Each innovation's shape, which with its mean gives its posterior.
   Index extra_columns() const override { return 1; }
 
-  double update_walk(Belief& belief, const Sequence& sequence) const override {
+  double update_walks(Belief& belief, std::span<const Sequence> sequences) const override {
+    double entropy = 0;
+    for (const Sequence& sequence : sequences) entropy += update_walk(belief, sequence);
+    return entropy;
+  }
+
+  static double update_walk(Belief& belief, const Sequence& sequence) {
     const Table& natural = belief.natural[0];
     Table& moments = belief.moments[0];
     const Index first = sequence.first, end = first + sequence.length;

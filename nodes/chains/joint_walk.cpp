@@ -3,7 +3,11 @@
 // y_(t-1))^2, from y = 0 before the start. Every expectation in the ELBO is exact. An update moves `level`
 // and `step` toward the energy's curvature and takes a Newton step in the mean, halving both until the bound
 // rises.
+#include <algorithm>
+#include <vector>
+
 #include "chains/running_product.hpp"
+#include "support/special_kernels.hpp"
 #include "vmp/nodes/special.hpp"
 
 namespace vmp::detail {
@@ -11,108 +15,199 @@ namespace {
 
 constexpr int most_halvings = 30;
 constexpr double starting_level = 10;
+constexpr Index longest_in_lanes = 4096;
+
+/// The columns of `extra`. Given y_(t-1), y_t has precision `pivot`, and follows it by the share step /
+/// pivot.
+enum WalkColumn { level_column, step_column, pivot_column, walk_columns };
+
+/// Updates up to `Lanes` sequences side by side, since each step of one has to wait for the last. Shorter
+/// ones are padded with steps that change nothing.
+template <int Lanes>
+class Walks {
+ public:
+  double update(Belief& belief, std::span<const Sequence> sequences) {
+    load(belief, sequences);
+    const ByLane old_entropy = entropy(old_pivot_, old_mean_);
+    ByLane result = old_entropy;
+    std::array<bool, Lanes> is_settled{};
+    Index left = std::ssize(sequences);
+    for (int halving = 0; halving < most_halvings && left > 0; ++halving) {
+      propose(std::ldexp(1.0, -halving));
+      const ByLane new_entropy = entropy(pivot_, mean_), gain = energy_gain() + (new_entropy - old_entropy);
+      for (Index lane = 0; lane < std::ssize(sequences); ++lane) {
+        if (is_settled[lane]) continue;
+        if (is_start_[lane] || gain[lane] >= 0) {
+          store(lane, sequences[lane], belief);
+          result[lane] = new_entropy[lane];
+        } else if (!(gain[lane] > -1e-11 * lengths_[lane])) {
+          continue;  // Otherwise it is at the optimum, to rounding.
+        }
+        is_settled[lane] = true;
+        --left;
+      }
+    }
+    return result.head(std::ssize(sequences)).sum();
+  }
+
+ private:
+  using ByLane = Eigen::Array<double, Lanes, 1>;  ///< A number for each sequence.
+  using Steps = std::vector<ByLane>;
+  static constexpr Index innovation_column = RunningProductFamily::innovation_column,
+                         log_innovation_column = RunningProductFamily::log_innovation_column;
+
+  void load(const Belief& belief, std::span<const Sequence> sequences) {
+    const Table &natural = belief.natural[0], &moments = belief.moments[0], &extra = belief.extra[0];
+    size_ = std::ranges::max(sequences, {}, &Sequence::length).length;
+    for (Steps* steps : {&by_x_, &by_log_, &by_innovation_, &by_log_innovation_, &old_x_, &old_mean_,
+                         &old_innovation_, &old_level_, &old_step_, &old_pivot_, &level_, &step_, &pivot_,
+                         &spread_, &push_, &x_, &mean_, &innovation_, &logs_}) {
+      if (std::ssize(*steps) < size_) steps->resize(size_);
+    }
+    for (Index lane = 0; lane < Lanes; ++lane) {
+      const Sequence sequence = lane < std::ssize(sequences) ? sequences[lane] : Sequence{};
+      const Index first = sequence.first, length = sequence.length;
+      lengths_[lane] = static_cast<double>(length);
+      is_start_[lane] = length > 0 && extra(first, pivot_column) == 0;
+      const auto read = [&](const Table& table, Index column, double padding, Steps& steps) {
+        const double* from = table.col(column).data() + first;
+        ByLane* to = steps.data();
+        for (Index t = 0; t < length; ++t) to[t][lane] = from[t];
+        for (Index t = length; t < size_; ++t) to[t][lane] = padding;
+      };
+      // The padding has no data, no gradient and a pivot of 1.
+      read(natural, x_column, 0, by_x_);
+      read(natural, log_column, 0, by_log_);
+      read(natural, innovation_column, -1, by_innovation_);
+      read(natural, log_innovation_column, 0, by_log_innovation_);
+      read(moments, x_column, 0, old_x_);
+      read(moments, log_column, 0, old_mean_);
+      read(moments, innovation_column, 1, old_innovation_);
+      read(extra, level_column, 0, old_level_);
+      read(extra, step_column, 1, old_step_);
+      read(extra, pivot_column, 1, old_pivot_);
+    }
+  }
+
+  /// Moves the precision toward the curvature, and the means by its inverse times the gradient.
+  void propose(double share) {
+    ByLane later_pull = ByLane::Zero();
+    for (Index t = size_; t-- > 0;) {
+      const ByLane level = -by_x_[t] * old_x_[t], step = -by_innovation_[t] * old_innovation_[t];
+      const ByLane pull = by_log_innovation_[t] + 1 - step;
+      level_[t] = (1 - share) * old_level_[t] + share * level;
+      step_[t] = (1 - share) * old_step_[t] + share * step;
+      push_[t] = share * (by_log_[t] - level + pull - later_pull);
+      later_pull = pull;
+    }
+    for (Index lane = 0; lane < Lanes; ++lane) {
+      for (Index t = 0; is_start_[lane] && t < lengths_[lane]; ++t) {
+        level_[t][lane] = starting_level;
+        step_[t][lane] = by_log_innovation_[t][lane] + 1;
+        push_[t][lane] = old_mean_[t][lane] = 0;
+      }
+    }
+    solve();
+  }
+
+  /// Fills in the pivots and the moments.
+  void solve() {
+    ByLane carried_precision = ByLane::Zero(), carried_push = carried_precision;
+    for (Index t = size_; t-- > 0;) {
+      const ByLane own = level_[t] + carried_precision;
+      pivot_[t] = step_[t] + own;
+      spread_[t] = pivot_[t].inverse();
+      push_[t] += carried_push;
+      carried_precision = own * (step_[t] * spread_[t]);
+      carried_push = push_[t] * (step_[t] * spread_[t]);
+    }
+    ByLane shift = ByLane::Zero(), variance = shift, earlier_mean = shift;
+    for (Index t = 0; t < size_; ++t) {
+      const ByLane follow = step_[t] * spread_[t],
+                   step_variance = (1 - follow).square() * variance + spread_[t];
+      variance = follow.square() * variance + spread_[t];
+      shift = follow * shift + push_[t] * spread_[t];
+      mean_[t] = old_mean_[t] + shift;
+      x_[t] = mean_[t] + variance * 0.5;
+      innovation_[t] = mean_[t] - earlier_mean + step_variance * 0.5;
+      earlier_mean = mean_[t];
+    }
+    for (Index lane = 0; lane < Lanes; ++lane)
+      for (auto t = static_cast<Index>(lengths_[lane]); t < size_; ++t)
+        x_[t][lane] = innovation_[t][lane] = mean_[t][lane] = 0;
+    kernels::exps(size_ * Lanes, x_[0].data(), x_[0].data());
+    kernels::exps(size_ * Lanes, innovation_[0].data(), innovation_[0].data());
+  }
+
+  ByLane energy_gain() const {
+    ByLane gain = ByLane::Zero(), earlier_shift = gain;
+    for (Index t = 0; t < size_; ++t) {
+      const ByLane shift = mean_[t] - old_mean_[t];
+      gain += by_x_[t] * (x_[t] - old_x_[t]) + by_log_[t] * shift +
+              by_innovation_[t] * (innovation_[t] - old_innovation_[t]) +
+              by_log_innovation_[t] * (shift - earlier_shift);
+      earlier_shift = shift;
+    }
+    return gain;
+  }
+
+  /// Of the innovations: that of their logarithms, plus the sum of those.
+  ByLane entropy(const Steps& pivots, const Steps& means) {
+    kernels::logs(size_ * Lanes, pivots[0].data(), logs_[0].data());
+    ByLane result = lengths_ * (1 + log_two_pi);
+    for (Index t = 0; t < size_; ++t) result -= logs_[t];
+    result /= 2;
+    for (Index lane = 0; lane < Lanes; ++lane)
+      if (lengths_[lane] > 0) result[lane] += means[static_cast<Index>(lengths_[lane]) - 1][lane];
+    return result;
+  }
+
+  void store(Index lane, const Sequence& sequence, Belief& belief) const {
+    Table &moments = belief.moments[0], &extra = belief.extra[0];
+    const auto write = [&](const Steps& steps, Table& table, Index column) {
+      double* to = table.col(column).data() + sequence.first;
+      for (Index t = 0; t < sequence.length; ++t) to[t] = steps[t][lane];
+    };
+    write(x_, moments, x_column);
+    write(mean_, moments, log_column);
+    write(innovation_, moments, innovation_column);
+    for (Index t = 0; t < sequence.length; ++t)
+      moments(sequence.first + t, log_innovation_column) = mean_[t][lane] - (t > 0 ? mean_[t - 1][lane] : 0);
+    write(level_, extra, level_column);
+    write(step_, extra, step_column);
+    write(pivot_, extra, pivot_column);
+  }
+
+  Index size_ = 0;
+  ByLane lengths_;
+  std::array<bool, Lanes> is_start_{};
+  Steps by_x_, by_log_, by_innovation_, by_log_innovation_;  ///< The natural parameters.
+  Steps old_x_, old_mean_, old_innovation_, old_level_, old_step_, old_pivot_;
+  Steps level_, step_, pivot_, spread_, push_, x_, mean_, innovation_, logs_;
+};
 
 class JointWalkFamily final : public RunningProductFamily {
  public:
   using RunningProductFamily::RunningProductFamily;
 
  private:
-  /// Given y_(t-1), y_t has precision `pivot`, and follows it by the share step / pivot.
-  enum { level_column, step_column, pivot_column, columns };
-  using Row = Eigen::Array<double, 1, 4>;
+  Index extra_columns() const override { return walk_columns; }
 
-  struct Trial {
-    double level, step, pivot, push;
-    Row moments;
-  };
-
-  Index extra_columns() const override { return columns; }
-
-  double update_walk(Belief& belief, const Sequence& sequence) const override {
-    const Index first = sequence.first, length = sequence.length;
-    auto moments = belief.moments[0].middleRows(first, length);
-    auto extra = belief.extra[0].middleRows(first, length);
-    const auto natural = belief.natural[0].middleRows(first, length);
-    const bool is_start = extra(0, pivot_column) == 0;
-    const double old_entropy = is_start ? 0 : entropy(length, moments(length - 1, log_column), [&](Index t) {
-      return extra(t, pivot_column);
-    });
-
-    thread_local std::vector<Trial> trials;
-    trials.resize(length);
-    for (int halving = 0; halving < most_halvings; ++halving) {
-      is_start ? propose_start(belief, first, trials)
-               : propose(belief, first, std::ldexp(1.0, -halving), trials);
-      const double new_entropy =
-          entropy(length, trials.back().moments[log_column], [&](Index t) { return trials[t].pivot; });
-      double gain = new_entropy - old_entropy;
-      for (Index t = 0; t < length; ++t)
-        for (Index c = 0; c < 4; ++c) gain += natural(t, c) * (trials[t].moments[c] - moments(t, c));
-      if (is_start || gain >= 0) {
-        for (Index t = 0; t < length; ++t) {
-          moments.row(t) = trials[t].moments;
-          extra.row(t) << trials[t].level, trials[t].step, trials[t].pivot;
-        }
-        return new_entropy;
-      }
-      if (gain > -1e-11 * static_cast<double>(length)) break;  // At the optimum, to rounding.
+  double update_walks(Belief& belief, std::span<const Sequence> sequences) const override {
+    Index total = 0, longest = 0;
+    for (const Sequence& sequence : sequences) {
+      total += sequence.length;
+      longest = std::max(longest, sequence.length);
     }
-    return old_entropy;
-  }
-
-  /// Of the innovations: that of their logarithms, plus the sum of those.
-  template <class Pivot>
-  static double entropy(Index length, double last_mean, const Pivot& pivot) {
-    double log_det = 0, product = 1;
-    for (Index t = 0; t < length; ++t) {
-      product *= pivot(t);
-      if (product < 1e-100 || product > 1e100) log_det += std::log(std::exchange(product, 1));
+    // Side by side, unless that would be mostly padding, or would not fit the cache.
+    if (2 * total > batch * longest && longest <= longest_in_lanes) {
+      thread_local Walks<batch> together;
+      return together.update(belief, sequences);
     }
-    return (static_cast<double>(length) * (1 + log_two_pi) - log_det - std::log(product)) / 2 + last_mean;
-  }
-
-  static void propose_start(const Belief& belief, Index first, std::vector<Trial>& trials) {
-    for (Index t = 0; t < std::ssize(trials); ++t)
-      trials[t] = {starting_level, prior(belief, first + t).shape, 0, 0, Row::Zero()};
-    solve(trials);
-  }
-
-  static void propose(const Belief& belief, Index first, double share, std::vector<Trial>& trials) {
-    const Table &natural = belief.natural[0], &moments = belief.moments[0], &extra = belief.extra[0];
-    double later_pull = 0;
-    for (Index t = first + std::ssize(trials); t-- > first;) {
-      const auto [shape, rate] = prior(belief, t);
-      const double level = -natural(t, x_column) * moments(t, x_column),
-                   step = rate * moments(t, innovation_column);
-      Trial& trial = trials[t - first];
-      trial.level = std::lerp(extra(t, level_column), level, share);
-      trial.step = std::lerp(extra(t, step_column), step, share);
-      trial.push =
-          share * (natural(t, log_column) - level + shape - step - std::exchange(later_pull, shape - step));
-      trial.moments[log_column] = moments(t, log_column);
-    }
-    solve(trials);
-  }
-
-  /// Moves the means by the inverse precision times `push`, and fills in the pivots and moments.
-  static void solve(std::vector<Trial>& trials) {
-    double carried_precision = 0, carried_push = 0;
-    for (auto trial = trials.rbegin(); trial != trials.rend(); ++trial) {
-      const double own = trial->level + carried_precision;
-      trial->pivot = trial->step + own;
-      trial->push += carried_push;
-      carried_precision = own * (trial->step / trial->pivot);
-      carried_push = trial->push * (trial->step / trial->pivot);
-    }
-    double shift = 0, variance = 0, earlier_mean = 0;
-    for (Trial& trial : trials) {
-      const double spread = 1 / trial.pivot, follow = trial.step * spread;
-      const double step_variance = (1 - follow) * (1 - follow) * variance + spread;
-      variance = follow * follow * variance + spread;
-      shift = follow * shift + trial.push * spread;
-      const double mean = trial.moments[log_column] + shift, step = mean - std::exchange(earlier_mean, mean);
-      trial.moments << std::exp(mean + variance / 2), mean, std::exp(step + step_variance / 2), step;
-    }
+    thread_local Walks<1> alone;
+    double entropy = 0;
+    for (const Sequence& sequence : sequences) entropy += alone.update(belief, {&sequence, 1});
+    return entropy;
   }
 
   void draw_walk(const Belief& belief, const Sequence& sequence, Random& random,

@@ -9,11 +9,21 @@ namespace {
 /// The most expected uses of floored weights that count as none.
 constexpr double negligible_use = 1e-9;
 
-std::vector<double> floored_exp(const std::vector<double>& logs, double shift) {
-  std::vector<double> result(logs.size());
+void floored_exp(const std::vector<double>& logs, double shift, std::vector<double>& result) {
+  result.resize(logs.size());
   std::ranges::transform(logs, result.begin(),
                          [&](double value) { return std::max(std::exp(value - shift), weight_floor); });
-  return result;
+}
+
+/// The weights of the last sequence, which the next usually shares.
+const PathTables& weights_of(const PathTables& logs, double start_shift, double step_shift) {
+  thread_local PathTables last_logs, weights;
+  if (logs == last_logs) return weights;
+  floored_exp(logs.start, start_shift, weights.start);
+  floored_exp(logs.transition, step_shift, weights.transition);
+  floored_exp(logs.dwell, 0, weights.dwell);
+  last_logs = logs;
+  return weights;
 }
 
 /// Zeroes the uses of floored weights, and returns how many there were.
@@ -39,8 +49,7 @@ double expect_quickly(const PathTables& logs, Index length, Columns<const double
   // Only a Markov chain has a fixed number of transitions, so that their weights can be rescaled.
   const double start_shift = std::ranges::max(logs.start),
                step_shift = markov ? std::ranges::max(logs.transition) : 0;
-  const PathTables weights{floored_exp(logs.start, start_shift), floored_exp(logs.transition, step_shift),
-                           floored_exp(logs.dwell, 0)};
+  const PathTables& weights = weights_of(logs, start_shift, step_shift);
   thread_local std::vector<double> buffer;
   const Columns<double> emissions{reuse(buffer, states * length), states, length};
   double log_normaliser = exp_rows(length, evidence, weight_floor, emissions) + start_shift +
@@ -74,11 +83,11 @@ PathTables PathTables::normalised() const {
 
 double expect_paths(const PathTables& log_weights, Index length, Columns<const double> evidence,
                     Columns<double> probabilities, PathTables& counts) {
-  counts = log_weights.zeros();
+  counts.clear_like(log_weights);
   if (length == 0) return 0;
   double entropy = expect_quickly(log_weights, length, evidence, probabilities, counts);
   if (!std::isfinite(entropy)) {
-    counts = log_weights.zeros();
+    counts.clear_like(log_weights);
     entropy = ExactPaths(log_weights, length, evidence, false).expect(probabilities, counts);
   }
   for (Index state = 0; state < evidence.count; ++state)

@@ -19,10 +19,12 @@ struct PathTables {
   Index max_dwell() const { return std::ssize(dwell) / states(); }
   /// Log weights that add up to 1 over each choice, so that steps without evidence favour no state.
   PathTables normalised() const;
-  PathTables zeros() const {
-    return {std::vector<double>(start.size()), std::vector<double>(transition.size()),
-            std::vector<double>(dwell.size())};
+  void clear_like(const PathTables& other) {
+    start.assign(other.start.size(), 0);
+    transition.assign(other.transition.size(), 0);
+    dwell.assign(other.dwell.size(), 0);
   }
+  bool operator==(const PathTables&) const = default;
 };
 
 /// Exact in logarithms whatever the evidence, at the price of an exponential for every term.

@@ -1,8 +1,10 @@
 #include "chains/running_product.hpp"
 
 #include <algorithm>
+#include <array>
 
 #include "vmp/nodes/special.hpp"
+#include "vmp/plugin/numerics.hpp"
 
 namespace vmp {
 namespace detail {
@@ -32,19 +34,46 @@ void RunningProductFamily::point_sequence(const Values& values, const Sequence& 
 
 double RunningProductFamily::update(Belief& belief, const std::vector<Elements>& slice) const {
   if (belief.extra.empty()) belief.extra = {Table::Zero(belief.natural[0].rows(), extra_columns())};
-  return PathFamily::update(belief, slice);
+  constexpr Index steps_per_thread = 2048;
+  const Elements& steps = slice[0];
+  std::vector<Sequence> all;
+  all.reserve(count(sequences()));
+  each_sequence(belief, [&](const Sequence& each) {
+    const Index offset = each.first - steps.first;
+    if (offset >= 0 && (steps.stride > 0 ? offset % steps.stride : offset) < steps.run) all.push_back(each);
+  });
+  if (all.empty()) return 0;
+  const Index size = std::ssize(all), batches = (size + batch - 1) / batch;
+  double entropy = 0;
+  sum_blocks(batches, steps_per_thread * batches / steps.size(), {&entropy, 1},
+             [&](Index begin, Index end, double* sum) {
+               for (Index first = begin * batch; first < std::min(end * batch, size); first += batch)
+                 *sum += update_batch(belief, std::span(all).subspan(first, std::min(batch, size - first)));
+             });
+  return entropy;
 }
 
 double RunningProductFamily::update_sequence(Belief& belief, const Sequence& sequence, double*) const {
-  Sequence observed = sequence;
-  observed.length = sequence.informed;
-  const double entropy = observed.length > 0 ? update_walk(belief, observed) : 0;
+  return update_batch(belief, {&sequence, 1});
+}
+
+double RunningProductFamily::update_batch(Belief& belief, std::span<const Sequence> sequences) const {
+  std::array<Sequence, batch> observed{};
+  std::size_t size = 0;
+  for (const Sequence& sequence : sequences) {
+    observed[size] = sequence;
+    observed[size].length = sequence.informed;
+    if (sequence.informed > 0) ++size;
+  }
+  const double entropy = update_walks(belief, {observed.data(), size});
   Table& moments = belief.moments[0];
-  for (Index t = sequence.first + sequence.informed; t < sequence.first + sequence.length; ++t) {
-    const auto [shape, rate] = prior(belief, t);
-    const bool is_first = t == sequence.first;
-    moments.row(t) << std::clamp((is_first ? 1 : moments(t - 1, x_column)) * shape / rate, 1e-150, 1e150),
-        (is_first ? 0 : moments(t - 1, log_column)) + digamma(shape) - std::log(rate), 0, 0;
+  for (const Sequence& sequence : sequences) {
+    for (Index t = sequence.first + sequence.informed; t < sequence.first + sequence.length; ++t) {
+      const auto [shape, rate] = prior(belief, t);
+      const bool is_first = t == sequence.first;
+      moments.row(t) << std::clamp((is_first ? 1 : moments(t - 1, x_column)) * shape / rate, 1e-150, 1e150),
+          (is_first ? 0 : moments(t - 1, log_column)) + digamma(shape) - std::log(rate), 0, 0;
+    }
   }
   return entropy;
 }

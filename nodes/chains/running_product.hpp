@@ -11,6 +11,9 @@ class RunningProductFamily : public PathFamily {
  public:
   enum { innovation_column = 2, log_innovation_column };
 
+  /// How many sequences are updated at once, so that they can run side by side.
+  static constexpr Index batch = 8;
+
   using PathFamily::PathFamily;
 
   std::string name() const override { return "running product"; }
@@ -27,9 +30,9 @@ class RunningProductFamily : public PathFamily {
   }
 
   virtual Index extra_columns() const = 0;
-  /// Returns the entropy. Before the first update, `extra` is 0; the start must then keep x near 1, so that
-  /// a long product is finite whatever the prior's mean.
-  virtual double update_walk(Belief& belief, const Sequence& sequence) const = 0;
+  /// For up to `batch` sequences, none empty. Returns their entropy. Before the first update, `extra` is 0;
+  /// the start must then keep x near 1, so that a long product is finite whatever the prior's mean.
+  virtual double update_walks(Belief& belief, std::span<const Sequence> sequences) const = 0;
   virtual void draw_walk(const Belief& belief, const Sequence& sequence, Random& random,
                          double* values) const = 0;
   virtual Column variance_log(const Belief& belief) const = 0;
@@ -39,7 +42,7 @@ class RunningProductFamily : public PathFamily {
   double update_sequence(Belief& belief, const Sequence& sequence, double* shared) const override;
   void draw_sequence(const Belief& belief, const Sequence& sequence, Random& random,
                      double* values) const override;
-  Index grain() const override { return 2048; }
+  double update_batch(Belief& belief, std::span<const Sequence> sequences) const;
 };
 
 /// log x is a Gaussian chain.

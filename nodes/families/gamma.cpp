@@ -145,23 +145,26 @@ double GammaFamily::update(Belief& belief, const std::vector<Elements>& slice) c
   double entropy = 0;
   sum_blocks(elements.size(), elements_per_thread, {&entropy, 1}, [&](Index begin, Index end, double* sum) {
     Eigen::Array<double, Eigen::Dynamic, 1, Eigen::ColMajor, tile> shape, mean, mean_log, gap, term;
-    std::array<Index, tile> rows;
+    const auto update_rows = [&](const auto& rows) {
+      shape = natural.col(log_column)(rows) + 1;
+      mean = shape / -natural.col(x_column)(rows);
+      for (auto* values : {&mean_log, &gap, &term}) values->resize(shape.size());
+      kernels::logs(shape.size(), mean.data(), mean_log.data());
+      kernels::gaps_and_terms(shape.size(), shape.data(), gap.data(), term.data());
+      *sum += (mean_log - gap + shape * gap - term).sum();
+      moments.col(x_column)(rows) = mean;
+      moments.col(log_column)(rows) = mean_log - gap;
+    };
     for (Index first = begin; first < end; first += tile) {
       const Index size = std::min(tile, end - first);
-      for (auto* values : {&shape, &mean, &mean_log, &gap, &term}) values->resize(size);
-      for (Index i = 0; i < size; ++i) {
-        rows[i] = elements[first + i];
-        shape[i] = natural(rows[i], log_column) + 1;
-        mean[i] = -natural(rows[i], x_column);
-      }
-      mean = shape / mean;
-      kernels::logs(size, mean.data(), mean_log.data());
-      kernels::gaps_and_terms(size, shape.data(), gap.data(), term.data());
-      mean_log -= gap;
-      *sum += (mean_log + shape * gap - term).sum();
-      for (Index i = 0; i < size; ++i) {
-        moments(rows[i], x_column) = mean[i];
-        moments(rows[i], log_column) = mean_log[i];
+      if (elements.runs == 1) {
+        update_rows(Eigen::seqN(elements[first], size));
+      } else if (elements.run == 1) {
+        update_rows(Eigen::seqN(elements[first], size, elements.stride));
+      } else {
+        std::array<Index, tile> rows;
+        for (Index i = 0; i < size; ++i) rows[i] = elements[first + i];
+        update_rows(std::span(rows.data(), size));
       }
     }
   });

@@ -25,61 +25,72 @@ class ShapeMove final : public Move {
   /// Each step is shortened here, against the plain update, so a shorter whole would be no better.
   bool propose(Trial& trial, const Slice& slice, double share) const override {
     if (share < 1) return false;
-    const Table evidence = std::move(trial.messages(child_, slice, all_but(prior_))[0]);
+    const Elements children(trial.graph()[child_].plates, slice);
+    const Table evidence = rows_in(children, std::move(trial.messages(child_, slice, all_but(prior_))[0]));
     for (int count = 0; count < most_steps; ++count)
-      if (step(trial, slice, evidence) < longest_step / 2) break;
+      if (step(trial, slice, children, evidence) < longest_step / 2) break;
     return true;
   }
 
  private:
+  /// The rows of a table with two columns that belong to these children, one after another.
+  template <class Whole>
+  static Table rows_in(const Elements& children, Whole&& table) {
+    if (children.size() == table.rows()) return std::forward<Whole>(table);
+    Table rows(children.size(), 2);
+    Index i = 0;
+    children.each([&](Index j) {
+      rows(i, x_column) = table(j, x_column);
+      rows(i++, log_column) = table(j, log_column);
+    });
+    return rows;
+  }
+
   /// Returns the size of the step taken.
-  double step(Trial& trial, const Slice& slice, const Table& evidence) const {
-    const Elements children(trial.graph()[child_].plates, slice);
-    const Elements shapes(trial.graph()[shape_].plates, slice);
-    const Table prior = std::move(trial.messages(child_, slice, only(prior_))[0]);
-    Column used = Column::Ones(count(trial.graph()[shape_].plates));
-    Column slope = Column::Zero(used.size()), steps = slope;
+  double step(Trial& trial, const Slice& slice, const Elements& children, const Table& evidence) const {
+    const Table prior = rows_in(children, std::move(trial.messages(child_, slice, only(prior_))[0]));
+    const Index elements = count(trial.graph()[child_].plates);
+    std::vector<Table> natural(1);
+    natural[0].resize(elements, 2);
 
     const auto move = [&](const Column& growth) {
-      std::vector<Table> natural(1);
-      natural[0].resize(prior.rows(), prior.cols());
+      Index i = 0;
       children.each([&](Index j) {
-        const auto [shape, rate] = GammaShapeRate::at(prior, j);
         const double factor = growth[shape_of_child_[j]];
-        GammaShapeRate{shape * factor + evidence(j, log_column), rate * factor - evidence(j, x_column)}.put(
+        const auto [shape, rate] = GammaShapeRate::at(prior, i);
+        GammaShapeRate{shape * factor + evidence(i, log_column), rate * factor - evidence(i, x_column)}.put(
             natural[0], j);
+        ++i;
       });
       trial.set(child_, slice, natural);
       trial.update(shape_, slice);
 
-      double objective = trial.local_elbo({child_, shape_}, slice, [&](FactorId factor) {
+      const double objective = trial.local_elbo({child_, shape_}, slice, [&](FactorId factor) {
         return std::ranges::count(trial.graph()[shape_].factors, factor) > 0;
       });
       const Table& moments = trial[child_].moments[0];
-      children.each([&](Index j) {
-        objective +=
-            evidence(j, x_column) * moments(j, x_column) + evidence(j, log_column) * moments(j, log_column);
-      });
-      return objective;
+      return objective + (children.size() == elements ? (evidence * moments).sum()
+                                                      : (evidence * rows_in(children, moments)).sum());
     };
 
-    const Column unchanged = Column::Ones(used.size());
+    const Column unchanged = Column::Ones(count(trial.graph()[shape_].plates));
     const double plain = move(unchanged);
-    const Table& fitted = trial[child_].natural[0];
-    Column trigammas(children.size());
-    double* next = trigammas.data();
-    children.each([&](Index j) { *next++ = GammaShapeRate::at(fitted, j).shape; });
-    kernels::trigammas(trigammas.size(), trigammas.data(), trigammas.data());
-    next = trigammas.data();
-    children.each([&](Index j) {
-      const auto [shape, rate] = GammaShapeRate::at(fitted, j);
-      const auto [c, prior_rate] = GammaShapeRate::at(prior, j);
-      const double pull = prior_rate / (c * rate);
-      used[shape_of_child_[j]] = c;
-      slope[shape_of_child_[j]] += *next++ - 2 * pull + shape * pull * pull;
-    });
+    const auto shapes = prior.col(log_column) + 1 + evidence.col(log_column);
+    const Column pull =
+        prior.col(x_column) / ((prior.col(log_column) + 1) * (prior.col(x_column) + evidence.col(x_column)));
+    Column slopes = shapes;
+    kernels::trigammas(slopes.size(), slopes.data(), slopes.data());
+    slopes += pull * (shapes * pull - 2);
+    Column used = unchanged, slope = Column::Zero(used.size()), steps = slope;
+    // Neighbours often share a shape, and are then added up at once.
+    for (Index first = 0, end = 0; first < slopes.size(); first = end) {
+      const Index s = shape_of_child_[children[first]];
+      while (end < slopes.size() && shape_of_child_[children[end]] == s) ++end;
+      used[s] = GammaShapeRate::at(prior, first).shape;
+      slope[s] += slopes.segment(first, end - first).sum();
+    }
     const Belief& shape = trial[shape_];
-    shapes.each([&](Index s) {
+    Elements(trial.graph()[shape_].plates, slice).each([&](Index s) {
       steps[s] = shape_step(used[s], shape.moments[0](s, x_column), shape_variance(shape, s), slope[s]);
     });
     if (steps.abs().maxCoeff() < shortest_step) return 0;

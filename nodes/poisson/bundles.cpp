@@ -97,6 +97,8 @@ void Bundles::each(const Factors& factors, Index left_out, const Visit& visit) c
         visit(bundle, pattern_of[bundle], product(bundle) * (noise ? noise[bundle] : 1));
   };
   const Index terms = std::ssize(elements_);
+  if (factors.products && left_out < 0)
+    return run([products = factors.products](Index b) { return products[b]; });
   if (terms == 1 && left_out == 0) return run([](Index) { return 1.0; });
   if (terms == 1)
     return run([means = factors.means[0], element = elements_[0]](Index b) { return means[element[b]]; });

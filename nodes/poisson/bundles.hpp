@@ -21,6 +21,7 @@ class Bundles {
   struct Factors {
     std::vector<const double*> means;  ///< For each term, by its elements.
     const double* noise = nullptr;     ///< By bundle, if there is any.
+    const double* products = nullptr;  ///< By bundle, that of all the terms, if it is at hand.
   };
 
   explicit Bundles(const Layout& layout);

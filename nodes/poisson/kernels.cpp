@@ -12,7 +12,6 @@
 #define HWY_TARGET_INCLUDE "poisson/kernels.cpp"
 #include <hwy/foreach_target.h>  // Must come before highway.h.
 
-#include <hwy/contrib/math/math-inl.h>
 #include <hwy/highway.h>
 
 #include "poisson/passes-inl.hpp"
@@ -118,6 +117,18 @@ void exchange_lines(const Cells& cells, Index begin, Index end, Gate in, Gate ou
   }
 }
 
+/// Adds four lines of a grid, with a weight each, to `sums`. They share its loads and stores.
+template <class Number>
+HWY_INLINE void add_lines(Index padded, std::array<const Number*, 4> lines, std::array<double, 4> weights,
+                          double* sums) {
+  const Wide d;
+  for (Index column = 0; column < padded; column += hn::Lanes(d)) {
+    auto sum = hn::LoadU(d, sums + column);
+    for (Index i = 0; i < 4; ++i) sum = hn::MulAdd(load(d, lines[i] + column), hn::Set(d, weights[i]), sum);
+    hn::StoreU(sum, d, sums + column);
+  }
+}
+
 void spikes_while_lines(const Cells& cells, Index begin, Index end, const double* on, double* sums) {
   const std::int32_t* spikes = cells.spikes.data();
   if (!cells.dense) {
@@ -126,9 +137,7 @@ void spikes_while_lines(const Cells& cells, Index begin, Index end, const double
       sums[column_of[cell]] += spikes[cell] * on[line_of[cell]];
     return;
   }
-  // Four lines that are not off share the loads and stores of the sums.
   const Index padded = cells.padded;
-  const Wide d;
   for (Index line = begin; line < end;) {
     std::array<const std::int32_t*, 4> rows{spikes, spikes, spikes, spikes};
     std::array<double, 4> weights{};
@@ -136,11 +145,7 @@ void spikes_while_lines(const Cells& cells, Index begin, Index end, const double
       rows[found] = spikes + line * padded;
       weights[found] = on[line];
     }
-    for (Index column = 0; column < padded; column += hn::Lanes(d)) {
-      auto sum = hn::LoadU(d, sums + column);
-      for (Index i = 0; i < 4; ++i) sum = hn::MulAdd(load(d, rows[i] + column), hn::Set(d, weights[i]), sum);
-      hn::StoreU(sum, d, sums + column);
-    }
+    add_lines(padded, rows, weights, sums);
   }
 }
 
@@ -156,19 +161,31 @@ void line_sums_lines(const Cells& cells, Index begin, Index end, const double* e
 
 void weighted_sums_lines(const Cells& cells, Index begin, Index end, Gate in, const Table& weights,
                          double* expected, double* sums) {
-  for (Index line = begin; line < end; ++line) {
-    if (const LineGate gate(in, line); gate.matters()) {
+  const Index padded = cells.padded;
+  for (Index first = begin; first < end; first += 4) {
+    const Index last = std::min(first + 4, end);
+    for (Index line = first; line < last; ++line) {
+      const LineGate gate(in, line);
       along(cells, line, [=](auto d, Index cell, Index column) HWY_ATTR {
-        hn::StoreU(hn::Mul(hn::LoadU(d, expected + cell), gate.at(d, column)), d, expected + cell);
+        fetch_ahead(d, cell + 2 * padded, expected);
+        if (gate.matters())
+          hn::StoreU(hn::Mul(hn::LoadU(d, expected + cell), gate.at(d, column)), d, expected + cell);
       });
     }
     for (Index w = 0; w < weights.cols(); ++w) {
-      const double weight = weights(line, w);
-      double* sum = sums + w * cells.padded;
-      along(cells, line, [=](auto d, Index cell, Index column) HWY_ATTR {
-        if (w == 0) fetch_ahead(d, cell, expected);
-        accumulate(d, hn::LoadU(d, expected + cell), hn::Set(d, weight), sum + column);
-      });
+      const double* weight = weights.col(w).data();
+      double* sum = sums + w * padded;
+      if (cells.dense && last == first + 4) {
+        const double* top = expected + first * padded;
+        add_lines<double>(padded, {top, top + padded, top + 2 * padded, top + 3 * padded},
+                          {weight[first], weight[first + 1], weight[first + 2], weight[first + 3]}, sum);
+        continue;
+      }
+      for (Index line = first; line < last; ++line) {
+        along(cells, line, [=](auto d, Index cell, Index column) HWY_ATTR {
+          accumulate(d, hn::LoadU(d, expected + cell), hn::Set(d, weight[line]), sum + column);
+        });
+      }
     }
   }
 }

@@ -13,12 +13,9 @@
 #define HWY_TARGET_INCLUDE "poisson/noise_kernels.cpp"
 #include <hwy/foreach_target.h>  // Must come before highway.h.
 
-#include <hwy/contrib/math/math-inl.h>
 #include <hwy/highway.h>
 
 #include "poisson/passes-inl.hpp"
-// After simd-inl.hpp, which that includes.
-#include "logarithm-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace vmp::detail::HWY_NAMESPACE {
@@ -47,153 +44,177 @@ struct Logs {
   }
 };
 
-/// What one cell of the noise adds to the sums from `weight_sum` on.
-template <class D>
-struct Refitted {
-  HWY_INLINE Refitted(D d, hn::Vec<D> n, hn::Vec<D> count, hn::Vec<D> shape, hn::Vec<D> rate,
-                      const Logs& logs, Index i) {
-    const auto pull = hn::LoadU(d, logs.inverse + i), log = finish_log(d, logs.whole + i, logs.s + i);
-    const auto shapes = hn::Mul(n, shape);
-    weight = hn::Mul(hn::Add(shapes, count), pull);
-    repeats_log = hn::Mul(n, log);
-    spikes_log = hn::Mul(count, log);
-    slope = hn::Mul(hn::MulSub(rate, weight, hn::Add(shapes, shapes)), pull);
-  }
-
-  hn::Vec<D> weight, repeats_log, spikes_log, slope;
-};
-
 template <class D>
 HWY_INLINE void add_to(D d, hn::Vec<D> values, double* sum) {
   hn::StoreU(hn::Add(values, hn::LoadU(d, sum)), d, sum);
 }
 
-HWY_INLINE void refit_grid(const Cells& cells, Index line, NoiseRefit refit, Logs logs, double* sums) {
-  const std::int32_t *spikes = cells.spikes.data(), *repeats = cells.repeats.data();
-  const Index padded = cells.padded;
-  const Wide d;
-  for (Index column = 0, cell = line * padded; column < padded;
-       column += hn::Lanes(d), cell += hn::Lanes(d)) {
-    // The processor would not fetch ahead by itself while it is busy with logarithms.
-    fetch_ahead(d, cell, refit.expected, refit.old_weights, refit.weights, spikes, repeats);
-    logs.begin(d,
-               hn::MulAdd(hn::LoadU(d, refit.expected + cell), hn::LoadU(d, refit.column_scale + column),
-                          hn::LoadU(d, refit.rate + column)),
-               column);
-  }
-  for (Index column = 0, cell = line * padded; column < padded;
-       column += hn::Lanes(d), cell += hn::Lanes(d)) {
-    const Refitted one(d, load(d, repeats + cell), load(d, spikes + cell), hn::LoadU(d, refit.shape + column),
-                       hn::LoadU(d, refit.rate + column), logs, column);
-    hn::StoreU(one.weight, d, refit.weights + cell);
-    add_to(d, one.weight, sums + weight_sum * padded + column);
-    add_to(d, one.repeats_log, sums + repeats_log_sum * padded + column);
-    add_to(d, one.spikes_log, sums + spikes_log_sum * padded + column);
-    add_to(d, one.slope, sums + slope_sum * padded + column);
-  }
-}
+/// Writes the weights of the noise's cells for given values of R, and adds to the sums from `weight_sum` on.
+class NoiseWriter {
+ public:
+  NoiseWriter(const Cells& cells, const double* shape, const double* rate, double* weights, double* sums)
+      : own_{cells.spikes.data(),
+             cells.repeats.data(),
+             shape,
+             rate,
+             weights,
+             sums + weight_sum * cells.padded,
+             cells.padded},
+        logs_(buffer_, cells.dense ? std::max(cells.padded, tile) : tile) {}
 
-/// For cells of the noise that lie in any columns: those of a list, or fine ones. Their values are gathered
-/// into vectors, and the four sums of each column lie side by side in `sums`, so that one addition serves
-/// them.
-template <bool IsFine>
-void refit_scattered(const Cells& cells, Index begin, Index end, NoiseRefit refit, Logs logs, double* sums) {
-  const Cells& own = IsFine ? *refit.fine.cells : cells;
-  const std::int32_t* column_of = IsFine ? refit.fine.bundles->columns() : cells.column_of_cell.data();
-  const std::int32_t* cell_of = IsFine ? refit.fine.bundles->cells() : nullptr;
-  double* weights = IsFine ? refit.fine.weights : refit.weights;
-  alignas(64) std::array<double, tile> shapes, rates, posterior_rates;
-  alignas(64) std::array<double, 4 * tile> parts;
-  for (Index first = begin; first < end; first += tile) {
-    const Index size = std::min(tile, end - first);
-    for (Index i = 0; i < size; ++i) {
-      const Index at = first + i, column = column_of[at];
-      const double unscaled =
-          IsFine ? refit.expected[cell_of[at]] * refit.fine.products[at] : refit.expected[at];
-      shapes[i] = refit.shape[column];
-      rates[i] = refit.rate[column];
-      posterior_rates[i] = rates[i] + unscaled * refit.column_scale[column];
+  /// For a line of a grid, where R is `rate_of(tag, cell, column)`.
+  template <class RateOf>
+  HWY_INLINE void write_line(Index line, RateOf rate_of) const {
+    const auto [spikes, repeats, shape, rate, weights, sums, padded] = own_;
+    const Logs logs = logs_;
+    const Wide d;
+    for (Index column = 0, cell = line * padded; column < padded;
+         column += hn::Lanes(d), cell += hn::Lanes(d)) {
+      // The processor would not fetch ahead by itself while it is busy with logarithms.
+      fetch_ahead(d, cell, weights, spikes, repeats);
+      logs.begin(d, hn::Add(rate_of(d, cell, column), hn::LoadU(d, rate + column)), column);
     }
-    each_vector(size, [&](auto d, Index i) HWY_ATTR { logs.begin(d, hn::LoadU(d, &posterior_rates[i]), i); });
-    const std::int32_t *spikes = own.spikes.data() + first, *repeats = own.repeats.data() + first;
-    each_vector(size, [&](auto d, Index i) HWY_ATTR {
-      const Refitted one(d, load(d, repeats + i), load(d, spikes + i), hn::LoadU(d, &shapes[i]),
-                         hn::LoadU(d, &rates[i]), logs, i);
-      hn::StoreU(one.weight, d, weights + first + i);
-      hn::StoreInterleaved4(one.weight, one.repeats_log, one.spikes_log, one.slope, d, &parts[4 * i]);
-    });
-    const hn::CappedTag<double, 4> four;
-    for (Index i = 0; i < size; ++i) {
-      const Index at = first + i;
-      for (Index part = 0; part < 4; part += hn::Lanes(four))
-        add_to(four, hn::LoadU(four, &parts[4 * i + part]), sums + 4 * column_of[at] + part);
-      if (IsFine) refit.weights[cell_of[at]] += weights[at] * refit.fine.products[at];
+    for (Index column = 0, cell = line * padded; column < padded;
+         column += hn::Lanes(d), cell += hn::Lanes(d)) {
+      const Parts<Wide> parts(load(d, repeats + cell), load(d, spikes + cell), hn::LoadU(d, shape + column),
+                              hn::LoadU(d, rate + column), logs, column);
+      hn::StoreU(parts.weight, d, weights + cell);
+      add_to(d, parts.weight, sums + column);
+      add_to(d, parts.repeats_log, sums + padded + column);
+      add_to(d, parts.spikes_log, sums + 2 * padded + column);
+      add_to(d, parts.slope, sums + 3 * padded + column);
     }
   }
-}
 
-void refit_noise_lines(const Cells& cells, Index begin, Index end, NoiseRefit refit, double* sums) {
+  /// For cells that lie in any columns, where R is `rate_of(cell, column)`. Their values are gathered into
+  /// vectors, and the four sums of a column lie side by side, so that one addition serves them. Calls
+  /// `done(cell)` for each.
+  template <class RateOf, class Done>
+  HWY_INLINE void write_scattered(Index begin, Index end, const std::int32_t* column_of, RateOf rate_of,
+                                  Done done) const {
+    const Own own = own_;
+    const Logs logs = logs_;
+    alignas(64) std::array<double, tile> shapes, rates, posterior_rates;
+    alignas(64) std::array<double, 4 * tile> side_by_side;
+    for (Index first = begin; first < end; first += tile) {
+      const Index size = std::min(tile, end - first);
+      for (Index i = 0; i < size; ++i) {
+        const Index column = column_of[first + i];
+        shapes[i] = own.shape[column];
+        rates[i] = own.rate[column];
+        posterior_rates[i] = rates[i] + rate_of(first + i, column);
+      }
+      each_vector(size,
+                  [&](auto d, Index i) HWY_ATTR { logs.begin(d, hn::LoadU(d, &posterior_rates[i]), i); });
+      each_vector(size, [&](auto d, Index i) HWY_ATTR {
+        const Parts<decltype(d)> parts(load(d, own.repeats + first + i), load(d, own.spikes + first + i),
+                                       hn::LoadU(d, &shapes[i]), hn::LoadU(d, &rates[i]), logs, i);
+        hn::StoreU(parts.weight, d, own.weights + first + i);
+        hn::StoreInterleaved4(parts.weight, parts.repeats_log, parts.spikes_log, parts.slope, d,
+                              &side_by_side[4 * i]);
+      });
+      const hn::CappedTag<double, 4> four;
+      for (Index i = 0; i < size; ++i) {
+        double* sums = own.sums + 4 * Index{column_of[first + i]};
+        for (Index part = 0; part < 4; part += hn::Lanes(four))
+          add_to(four, hn::LoadU(four, &side_by_side[4 * i + part]), sums + part);
+        done(first + i);
+      }
+    }
+  }
+
+ private:
+  /// What a cell adds to each sum.
+  template <class D>
+  struct Parts {
+    HWY_INLINE Parts(hn::Vec<D> n, hn::Vec<D> count, hn::Vec<D> shape, hn::Vec<D> rate, const Logs& logs,
+                     Index i) {
+      const auto pull = hn::LoadU(D(), logs.inverse + i), log = finish_log(D(), logs.whole + i, logs.s + i);
+      const auto shapes = hn::Mul(n, shape);
+      weight = hn::Mul(hn::Add(shapes, count), pull);
+      repeats_log = hn::Mul(n, log);
+      spikes_log = hn::Mul(count, log);
+      slope = hn::Mul(hn::MulSub(rate, weight, hn::Add(shapes, shapes)), pull);
+    }
+
+    hn::Vec<D> weight, repeats_log, spikes_log, slope;
+  };
+
+  struct Own {
+    const std::int32_t *spikes, *repeats;
+    const double *shape, *rate;
+    double *weights, *sums;
+    Index padded;
+  } own_;
+  std::vector<double> buffer_;
+  Logs logs_;
+};
+
+void refit_noise_lines(const Cells& cells, Index begin, Index end, const NoiseRefit& refit, double* sums) {
   const Index padded = cells.padded;
-  double* const expected = refit.expected;
+  double *const expected = refit.expected, *const weights = refit.weights;
+  const double *old = refit.old_weights, *scale = refit.column_scale;
+  const NoiseRefit::Fine fine = refit.fine;
+  const NoiseWriter noise(fine.cells ? *fine.cells : cells, refit.shape, refit.rate,
+                          fine.cells ? fine.weights : weights, sums);
   std::optional<RateWriter> writer;
   if (refit.factors) writer.emplace(*refit.factors);
-  std::vector<double> buffer;
-  const Logs logs(buffer, cells.dense ? std::max(padded, tile) : tile);
   each_stretch(cells, begin, end, [&](Index first_line, Index end_line) HWY_ATTR {
     const Index first = cells.first_of(first_line), last = cells.first_of(end_line);
     if (writer) {
       writer->write(cells, first_line, end_line, expected);
     } else {
-      each_vector(last - first, [=, old = refit.old_weights](auto d, Index i) HWY_ATTR {
+      each_vector(last - first, [=](auto d, Index i) HWY_ATTR {
         const auto weight = hn::Max(hn::LoadU(d, old + first + i), hn::Set(d, least_weight));
         hn::StoreU(hn::Div(hn::LoadU(d, expected + first + i), weight), d, expected + first + i);
       });
     }
-    if (const Bundles* bundles = refit.fine.bundles) {
-      std::fill(refit.weights + first, refit.weights + last, 0.0);
-      refit_scattered<true>(cells, bundles->first_of(first_line), bundles->first_of(end_line), refit, logs,
-                            sums + weight_sum * padded);
+    if (fine.cells) {
+      std::fill(weights + first, weights + last, 0.0);
+      const std::int32_t* cell_of = fine.bundles->cells();
+      noise.write_scattered(
+          fine.bundles->first_of(first_line), fine.bundles->first_of(end_line), fine.bundles->columns(),
+          [=](Index i, Index column)
+              HWY_ATTR { return expected[cell_of[i]] * fine.products[i] * scale[column]; },
+          [=](Index i) HWY_ATTR { weights[cell_of[i]] += fine.weights[i] * fine.products[i]; });
     } else if (cells.dense) {
-      for (Index line = first_line; line < end_line; ++line) refit_grid(cells, line, refit, logs, sums);
+      for (Index line = first_line; line < end_line; ++line) {
+        noise.write_line(line, [=](auto d, Index cell, Index column) HWY_ATTR {
+          fetch_ahead(d, cell, expected, old);
+          return hn::Mul(hn::LoadU(d, expected + cell), hn::LoadU(d, scale + column));
+        });
+      }
     } else {
-      refit_scattered<false>(cells, first, last, refit, logs, sums + weight_sum * padded);
+      noise.write_scattered(
+          first, last, cells.column_of_cell.data(),
+          [=](Index cell, Index column) HWY_ATTR { return expected[cell] * scale[column]; }, [](Index) {});
     }
-    over(cells, first_line, end_line,
-         [=, old = refit.old_weights, weights = refit.weights](auto d, Index cell, Index column) HWY_ATTR {
-           const auto unweighted = hn::LoadU(d, expected + cell),
-                      weighted = hn::Mul(unweighted, hn::LoadU(d, weights + cell));
-           accumulate(d, unweighted, hn::LoadU(d, old + cell), sums + old_expected_sum * padded + column);
-           add_to(d, weighted, sums + expected_sum * padded + column);
-           hn::StoreU(weighted, d, expected + cell);
-         });
+    over(cells, first_line, end_line, [=](auto d, Index cell, Index column) HWY_ATTR {
+      const auto unweighted = hn::LoadU(d, expected + cell),
+                 weighted = hn::Mul(unweighted, hn::LoadU(d, weights + cell));
+      accumulate(d, unweighted, hn::LoadU(d, old + cell), sums + old_expected_sum * padded + column);
+      add_to(d, weighted, sums + expected_sum * padded + column);
+      hn::StoreU(weighted, d, expected + cell);
+    });
   });
 }
 
+/// `prior` holds the shape, the rate and the inverse of the mean.
 void start_noise_lines(const Cells& cells, Index begin, Index end, const Table& prior, double* weights,
                        double* sums) {
   const std::int32_t *spikes = cells.spikes.data(), *repeats = cells.repeats.data();
-  const double *shape = prior.col(0).data(), *rate = prior.col(1).data();
-  const Index padded = cells.padded;
-  std::vector<double> buffer;
-  each_stretch(cells, begin, end, [&](Index first_line, Index end_line) HWY_ATTR {
-    const Index first = cells.first_of(first_line), size = cells.first_of(end_line) - first;
-    buffer.resize(std::max(std::ssize(buffer), size));
-    double* const logs = buffer.data();
-    over(cells, first_line, end_line, [=](auto d, Index cell, Index column) HWY_ATTR {
-      const auto prior_rate = hn::LoadU(d, rate + column);
-      const auto weight = hn::Div(hn::Mul(load(d, repeats + cell), hn::LoadU(d, shape + column)), prior_rate);
-      const auto asked = hn::Div(load(d, spikes + cell), hn::Max(weight, hn::Set(d, least_weight)));
-      hn::StoreU(weight, d, weights + cell);
-      hn::StoreU(hn::Add(prior_rate, asked), d, logs + (cell - first));
-    });
-    take_logs(size, logs);
-    over(cells, first_line, end_line, [=](auto d, Index cell, Index column) HWY_ATTR {
-      const auto log = hn::LoadU(d, logs + (cell - first));
-      add_to(d, hn::LoadU(d, weights + cell), sums + weight_sum * padded + column);
-      accumulate(d, load(d, repeats + cell), log, sums + repeats_log_sum * padded + column);
-      accumulate(d, load(d, spikes + cell), log, sums + spikes_log_sum * padded + column);
-    });
-  });
+  const double* inverse_mean = prior.col(2).data();
+  const NoiseWriter noise(cells, prior.col(0).data(), prior.col(1).data(), weights, sums);
+  const auto rate_of = [=](auto d, Index cell, Index column) HWY_ATTR {
+    return hn::Div(hn::Mul(load(d, spikes + cell), hn::LoadU(d, inverse_mean + column)),
+                   hn::Max(load(d, repeats + cell), hn::Set(d, 1)));
+  };
+  for (Index line = begin; cells.dense && line < end; ++line) noise.write_line(line, rate_of);
+  if (cells.dense) return;
+  noise.write_scattered(
+      cells.first_of(begin), cells.first_of(end), cells.column_of_cell.data(),
+      [=](Index cell, Index column) HWY_ATTR { return hn::GetLane(rate_of(Single(), cell, column)); },
+      [](Index) {});
 }
 
 void noisy_evidence_lines(const Cells& cells, Index begin, Index end, const double* expected,
@@ -233,21 +254,33 @@ HWY_EXPORT(refit_noise_lines);
 HWY_EXPORT(start_noise_lines);
 HWY_EXPORT(noisy_evidence_lines);
 
+namespace {
+
+/// Gives the four sums that `write_scattered` leaves side by side a column each.
+void set_apart(Table& sums) {
+  sums.rightCols(4) = sums.rightCols(4).reshaped(4, sums.rows()).transpose().eval();
+}
+
+}  // namespace
+
 Table kernels::refit_noise(const Cells& cells, const NoiseRefit& refit) {
   const Index grain =
       refit.fine.cells ? cells.grain() * cells.size() / refit.fine.cells->size() : cells.grain();
   Table sums = column_sums(cells, grain, noise_sums, [&](Index begin, Index end, double* own) {
     HWY_DYNAMIC_DISPATCH(refit_noise_lines)(cells, begin, end, refit, own);
   });
-  if (refit.fine.cells || !cells.dense)
-    sums.rightCols(4) = sums.rightCols(4).reshaped(4, cells.padded).transpose().eval();
+  if (refit.fine.cells || !cells.dense) set_apart(sums);
   return sums;
 }
 
 Table kernels::start_noise(const Cells& cells, const Table& prior, double* weights) {
-  return column_sums(cells, cells.grain(), noise_sums, [&](Index begin, Index end, double* sums) {
-    HWY_DYNAMIC_DISPATCH(start_noise_lines)(cells, begin, end, prior, weights, sums);
+  Table with_mean(prior.rows(), 3);
+  with_mean << prior, prior.col(1) / prior.col(0);
+  Table sums = column_sums(cells, cells.grain(), noise_sums, [&](Index begin, Index end, double* own) {
+    HWY_DYNAMIC_DISPATCH(start_noise_lines)(cells, begin, end, with_mean, weights, own);
   });
+  if (!cells.dense) set_apart(sums);
+  return sums;
 }
 
 Column kernels::noisy_evidence(const Cells& cells, const double* expected, const double* weights,

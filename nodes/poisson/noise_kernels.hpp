@@ -36,7 +36,7 @@ struct NoiseRefit {
 Table refit_noise(const Cells& cells, const NoiseRefit& refit);
 
 /// w = repeats * shape / rate, as if R were just what the cell's spikes ask for. `prior` holds the shape and
-/// the rate. The sums of expected counts and the slope are left at 0.
+/// the rate. The sums of expected counts are left at 0.
 Table start_noise(const Cells& cells, const Table& prior, double* weights);
 
 /// By line, the log ratio of the negative binomial likelihoods with a gain and without it, to nine digits.

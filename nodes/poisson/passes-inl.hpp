@@ -1,6 +1,6 @@
 // What the passes over cells share. Include after <hwy/highway.h>; like simd-inl.hpp, it has no include
 // guard.
-#include "simd-inl.hpp"
+#include "elementary-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace vmp::detail::HWY_NAMESPACE {
@@ -55,6 +55,11 @@ HWY_INLINE auto load(D d, const std::int32_t* from) {
 }
 
 template <class D>
+HWY_INLINE auto load(D d, const double* from) {
+  return hn::LoadU(d, from);
+}
+
+template <class D>
 HWY_INLINE void accumulate(D d, hn::Vec<D> left, hn::Vec<D> right, double* sum) {
   hn::StoreU(hn::MulAdd(left, right, hn::LoadU(d, sum)), d, sum);
 }
@@ -74,12 +79,35 @@ HWY_INLINE void sum_along(const Cells& cells, Index begin, Index end, double* su
   }
   // As in `over`, there is no branch at the end of a line: a mask clears the sum.
   const std::int32_t *line_of = cells.line_of_cell.data(), *column_of = cells.column_of_cell.data();
-  std::uint64_t sum = 0;
+  static constexpr std::array<double, 2> masks{0, std::bit_cast<double>(~std::uint64_t{0})};
+  const Single d;
+  auto sum = hn::Zero(d);
   for (Index cell = cells.first_of(begin), last = cells.first_of(end), line = -1; cell < last; ++cell) {
-    sum &= -std::uint64_t{line_of[cell] == line};
+    sum = hn::And(sum, hn::LoadU(d, &masks[line_of[cell] == line]));
     line = line_of[cell];
-    sums[line] = std::bit_cast<double>(sum) + hn::GetLane(value(Single(), cell, Index{column_of[cell]}));
-    sum = std::bit_cast<std::uint64_t>(sums[line]);
+    sum = hn::Add(sum, value(d, cell, Index{column_of[cell]}));
+    sums[line] = hn::GetLane(sum);
+  }
+}
+
+/// Calls `body(items, is_first)` with arrays of up to four of `all`. Their size is known to the compiler,
+/// which can then keep them in registers along a line.
+template <class Item, class Body>
+HWY_INLINE void in_fours(std::span<const Item> all, Body body) {
+  for (std::size_t i = 0; i < all.size(); i += 4) {
+    switch (all.size() - i) {
+      case 1:
+        body(std::array{all[i]}, i == 0);
+        break;
+      case 2:
+        body(std::array{all[i], all[i + 1]}, i == 0);
+        break;
+      case 3:
+        body(std::array{all[i], all[i + 1], all[i + 2]}, i == 0);
+        break;
+      default:
+        body(std::array{all[i], all[i + 1], all[i + 2], all[i + 3]}, i == 0);
+    }
   }
 }
 
@@ -121,7 +149,8 @@ class RateWriter {
       for (Index line = begin; line < end; ++line) write_log_powers(cells, line, out);
       double* const first = out + cells.first_of(begin);
       each_vector(cells.first_of(end) - cells.first_of(begin), [=](auto d, Index i) HWY_ATTR {
-        hn::StoreU(hn::Exp(d, hn::LoadU(d, first + i)), d, first + i);
+        const auto log = hn::Min(hn::Max(hn::LoadU(d, first + i), hn::Set(d, -600)), hn::Set(d, 600));
+        hn::StoreU(exponential(d, log), d, first + i);
       });
     }
     for (Index line = begin; line < end; ++line) write_gates(cells, line, out);
@@ -138,17 +167,17 @@ class RateWriter {
       const auto [x, mean, variance] = rate_.powers[p];
       powers_[p] = {mean, variance, x[line], x[line] * x[line] / 2};
     }
-    along(cells, line,
-          [out, powers = std::span<const LinePower>(powers_)](auto d, Index cell, Index column) HWY_ATTR {
-            auto linear = hn::Zero(d), quadratic = hn::Zero(d);
-            for (const LinePower& power : powers) {
-              linear = hn::MulAdd(hn::Set(d, power.x), hn::LoadU(d, power.mean + column), linear);
-              quadratic =
-                  hn::MulAdd(hn::Set(d, power.half_square), hn::LoadU(d, power.variance + column), quadratic);
-            }
-            hn::StoreU(hn::Min(hn::Max(hn::Add(linear, quadratic), hn::Set(d, -600)), hn::Set(d, 600)), d,
-                       out + cell);
-          });
+    in_fours<LinePower>(powers_, [&](auto powers, bool is_first) HWY_ATTR {
+      along(cells, line, [=](auto d, Index cell, Index column) HWY_ATTR {
+        auto linear = is_first ? hn::Zero(d) : hn::LoadU(d, out + cell), quadratic = hn::Zero(d);
+        for (const LinePower& power : powers) {
+          linear = hn::MulAdd(hn::Set(d, power.x), hn::LoadU(d, power.mean + column), linear);
+          quadratic =
+              hn::MulAdd(hn::Set(d, power.half_square), hn::LoadU(d, power.variance + column), quadratic);
+        }
+        hn::StoreU(hn::Add(linear, quadratic), d, out + cell);
+      });
+    });
   }
 
   HWY_INLINE void write_gates(const Cells& cells, Index line, double* out) {
@@ -156,13 +185,16 @@ class RateWriter {
     for (const Gate gate : rate_.gates)
       if ((*last_gate = LineGate(gate, line)).matters()) ++last_gate;
     const std::span<const LineGate> gates(gates_.data(), last_gate);
-    const double scale = rate_.line_scale[line];
-    const bool has_powers = !powers_.empty();
-    along(cells, line, [=](auto d, Index cell, Index column) HWY_ATTR {
-      auto value = hn::Set(d, scale);
-      for (const LineGate& gate : gates) value = hn::Mul(value, gate.at(d, column));
-      hn::StoreU(has_powers ? hn::Mul(value, hn::LoadU(d, out + cell)) : value, d, out + cell);
-    });
+    const auto multiply = [&](auto some, bool is_first) HWY_ATTR {
+      const double scale = is_first ? rate_.line_scale[line] : 1;
+      const bool is_blank = is_first && powers_.empty();
+      along(cells, line, [=](auto d, Index cell, Index column) HWY_ATTR {
+        auto value = hn::Set(d, scale);
+        for (const LineGate& gate : some) value = hn::Mul(value, gate.at(d, column));
+        hn::StoreU(is_blank ? value : hn::Mul(value, hn::LoadU(d, out + cell)), d, out + cell);
+      });
+    };
+    gates.empty() ? multiply(std::span<const LineGate, 0>(), true) : in_fours(gates, multiply);
   }
 
   const Rate& rate_;

@@ -156,14 +156,22 @@ void Rates::multiply_row_terms() {
   if (stamps == multiplied_at_) return;
   multiplied_at_ = stamps;
   row_products_ = layout_->bundles->products(row_factors().means);
-  mean_row_products_.resize(0);
+  inverse_row_means_.resize(0);
 }
 
 const double* Rates::weights() {
   if (!layout_->bundles) return row_factors().noise;
-  if (weighed_at_ != now_.rows) row_weights_ = layout_->bundles->sums_by_cell(row_factors());
-  weighed_at_ = now_.rows;
-  return row_weights_.data();
+  auto& [present, earlier] = row_weights_;
+  if (present.stamps != now_.rows) std::swap(present, earlier);
+  if (present.stamps != now_.rows) {
+    Bundles::Factors factors = row_factors();
+    if (layout_->fine_cells) {
+      multiply_row_terms();
+      factors.products = row_products_.data();
+    }
+    present = {now_.rows, layout_->bundles->sums_by_cell(factors)};
+  }
+  return present.values.data();
 }
 
 void Rates::rebuild(Index left_out) {
@@ -278,15 +286,15 @@ Column Rates::noisy_evidence(Index layer, const Table& noise) {
     // Each row is taken to have its cell's mean of the terms by row. The evidence then still peaks where the
     // expected count is the observed one, and costs a pass over cells rather than rows.
     multiply_row_terms();
-    if (mean_row_products_.size() == 0) {
+    if (inverse_row_means_.size() == 0) {
       const auto as_numbers = [](const std::vector<std::int32_t>& values) -> Column {
         return Eigen::Map<const Eigen::ArrayXi>(values.data(), std::ssize(values)).cast<double>();
       };
       const Column repeats = as_numbers(layout_->fine_cells->repeats);
-      mean_row_products_ = layout_->bundles->sums_by_cell({row_factors().means, repeats.data()}) /
-                           as_numbers(cells.repeats).max(1);
+      const Column sums = layout_->bundles->sums_by_cell({{}, repeats.data(), row_products_.data()});
+      inverse_row_means_ = (sums > 0).select(as_numbers(cells.repeats) / sums, 0.0);
     }
-    divisors = Eigen::Map<const Column>(weights(), cells.size()) / mean_row_products_.max(1e-300);
+    divisors = Eigen::Map<const Column>(weights(), cells.size()) * inverse_row_means_;
   }
   return kernels::noisy_evidence(cells, expected_, layout_->fine_cells ? divisors.data() : weights(),
                                  column_scale().data(), layers_[layer].gain.data(),
@@ -294,9 +302,14 @@ Column Rates::noisy_evidence(Index layer, const Table& noise) {
 }
 
 Table Rates::refit_noise(const Column& shape, const Column& rate, Table& weights) {
-  // Powers cost an exponential for each cell, so a rate that has them and is up to date is not made again.
+  // Powers cost an exponential for each cell, and a list is slow to multiply out. So in those cases a rate
+  // that is up to date is not made again.
   std::optional<kernels::Rate> factors;
-  if (layout_->powers.empty() || open_ != none || !is_current(none)) factors = reload_all(none);
+  if ((layout_->powers.empty() && layout_->cells->dense) || !is_current(none)) {
+    factors = reload_all(none);
+  } else {
+    open(none);
+  }
   const Column scale = column_scale();
   kernels::NoiseRefit refit{.factors = factors ? &*factors : nullptr,
                             .column_scale = scale.data(),
@@ -307,8 +320,9 @@ Table Rates::refit_noise(const Column& shape, const Column& rate, Table& weights
                             .expected = expected_};
   if (layout_->fine_cells) {
     multiply_row_terms();
-    refitted_row_weights_.resize(layout_->cells->size());
-    refit.weights = refitted_row_weights_.data();
+    row_weights_[1].stamps.clear();
+    row_weights_[1].values.resize(layout_->cells->size());
+    refit.weights = row_weights_[1].values.data();
     refit.fine = {&*layout_->fine_cells, &*layout_->bundles, row_products_.data(), weights.data()};
   }
   Table sums = kernels::refit_noise(*layout_->cells, refit);
@@ -320,8 +334,7 @@ Table Rates::refit_noise(const Column& shape, const Column& rate, Table& weights
 void Rates::note_new_noise(const Table& sums) {
   read_stamps();
   built_ = now_;
-  row_weights_.swap(refitted_row_weights_);
-  weighed_at_ = now_.rows;
+  if (layout_->fine_cells) row_weights_[1].stamps = now_.rows;
   note_totals(sums.col(kernels::expected_sum));
 }
 

@@ -5,6 +5,8 @@
 // so changing one costs no pass. Anything else that changes, or many divisions, cause a rebuild.
 #pragma once
 
+#include <array>
+
 #include "poisson/kernels.hpp"
 #include "poisson/layout.hpp"
 #include "poisson/noise_kernels.hpp"
@@ -97,11 +99,16 @@ class Rates {
   Stamps now_;
   std::optional<Stamps> built_;  ///< As `expected_` was made.
 
-  /// These are only for terms by row: `weights()`, and what they will be once a refitted noise is noted.
-  Column row_weights_, refitted_row_weights_;
-  /// With fine cells: the product of those terms by fine cell, and its mean over the rows of each cell.
-  Column row_products_, mean_row_products_;
-  std::vector<Stamp> weighed_at_, multiplied_at_;
+  struct RowWeights {
+    std::vector<Stamp> stamps;
+    Column values;
+  };
+  /// With terms by row: the last two `weights()`, since moves and searches often go back. A refit writes the
+  /// second.
+  std::array<RowWeights, 2> row_weights_;
+  /// With fine cells: the product of those terms by fine cell, and 1 over its mean in each cell.
+  Column row_products_, inverse_row_means_;
+  std::vector<Stamp> multiplied_at_;
 
   Index open_ = none;
   Index divisions_ = 0;

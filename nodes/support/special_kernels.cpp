@@ -15,9 +15,7 @@
 #include <hwy/contrib/math/math-inl.h>
 #include <hwy/highway.h>
 
-#include "simd-inl.hpp"
-// After simd-inl.hpp.
-#include "logarithm-inl.hpp"
+#include "elementary-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace vmp::detail::HWY_NAMESPACE {
@@ -64,7 +62,7 @@ void logs_of(Index size, const double* x, double* out) {
   take_logs(size, out);
 }
 
-/// Highway's exponentials hold up to 706. Beyond, and for NaN, this overflows or stays NaN.
+/// The exponentials hold up to 706. Beyond, and for NaN, this overflows or stays NaN.
 template <class D>
 HWY_INLINE auto unless_huge(D d, hn::Vec<D> x, hn::Vec<D> value) {
   return hn::IfThenElse(hn::Le(x, hn::Set(d, 706)), value, hn::Mul(x, hn::Set(d, Limits::max())));
@@ -72,8 +70,9 @@ HWY_INLINE auto unless_huge(D d, hn::Vec<D> x, hn::Vec<D> value) {
 
 void exps_of(Index size, const double* x, double* out) {
   each_vector(size, [=](auto d, Index i) HWY_ATTR {
-    const auto value = hn::LoadU(d, x + i), safe = hn::Min(hn::Max(value, hn::Set(d, -800)), hn::Set(d, 706));
-    hn::StoreU(unless_huge(d, value, hn::Exp(d, safe)), d, out + i);
+    const auto value = hn::LoadU(d, x + i), safe = hn::Min(hn::Max(value, hn::Set(d, -708)), hn::Set(d, 706));
+    hn::StoreU(unless_huge(d, value, hn::IfThenZeroElse(hn::Lt(value, safe), exponential(d, safe))), d,
+               out + i);
   });
 }
 

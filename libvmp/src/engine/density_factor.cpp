@@ -44,6 +44,17 @@ void add_by_cell(Elements children, const Cell& cell, const Value& value, double
   sums[current] += sum;
 }
 
+std::vector<Index> starts_of_long_runs(const IndexMap& group, Index size) {
+  constexpr Index shortest_mean_run = 8;
+  std::vector<Index> starts;
+  for (Index n = 0; n < size; ++n) {
+    if (n == 0 || group[n] != group[n - 1]) starts.push_back(n);
+    if (shortest_mean_run * std::ssize(starts) > size) return {};
+  }
+  starts.push_back(size);
+  return starts;
+}
+
 }  // namespace
 
 DensityFactor::DensityFactor(const Model& model, FactorId id)
@@ -66,6 +77,7 @@ DensityFactor::DensityFactor(const Model& model, FactorId id)
   groups_ = density_->is_linear_in_child() ? cover(varying, children_) : children_;
   cells_ = with(groups_, components);
   group_of_child_ = IndexMap(children_, groups_);
+  if (!components) run_starts_ = starts_of_long_runs(group_of_child_, count(children_));
   for (const Port& port : ports) ports_.emplace_back(model, port, cells_);
   pooled_along_ =
       usable({child().loop || !is_mixture() ? child().loop : model.variables[selector_].loop}).plate;
@@ -142,6 +154,14 @@ void DensityFactor::pool_by_group(Beliefs& beliefs, const Slice& slice, Table& s
     const double* column = w < width()                        ? moments.col(ports_[0].source_column(w)).data()
                            : weights_of_children().size() > 0 ? weights_of_children().data()
                                                               : nullptr;
+    if (children.size() == count(children_) && !run_starts_.empty()) {
+      for (auto run = run_starts_.begin(); run + 1 != run_starts_.end(); ++run) {
+        const Index length = run[1] - *run;
+        sums(group_of_child_[*run], w) +=
+            column ? Eigen::Map<const Column>(column + *run, length).sum() : static_cast<double>(length);
+      }
+      return;
+    }
     const auto value = [column](Index n) { return column ? column[n] : 1.0; };
     const auto group = [&](Index n) { return group_of_child_[n]; };
     if (!shares) return add_by_cell(children, group, value, sums.col(w).data());
@@ -233,8 +253,9 @@ void DensityFactor::send_to_child(Beliefs& beliefs, const Slice& slice, Table& m
   each_column(width(), children.size(), [&](Index w) {
     auto out = message.col(ports_[0].source_column(w));
     const double* slopes = form.col(w).data();
-    if (!shares && group_of_child_.is_constant()) {
-      children.each_run([&](Index first, Index length) { out.segment(first, length) += *slopes; });
+    if (children.size() == count(children_) && !run_starts_.empty()) {
+      for (auto run = run_starts_.begin(); run + 1 != run_starts_.end(); ++run)
+        out.segment(*run, run[1] - *run) += slopes[group_of_child_[*run]];
     } else if (!shares) {
       children.each([&](Index n) { out[n] += slopes[group_of_child_[n]]; });
     }

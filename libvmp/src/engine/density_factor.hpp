@@ -63,6 +63,8 @@ class DensityFactor final : public Factor {
   Plates groups_;    ///< The plates over which the parents vary.
   Plates cells_;     ///< The groups, then the components.
   IndexMap group_of_child_;
+  /// Where each run of children in one group starts, and then the end. Empty unless such runs are long.
+  std::vector<Index> run_starts_;
   std::optional<Plate> pooled_along_;  ///< A loop whose steps are pooled apart, since they change apart.
   std::vector<Access> ports_;          ///< Without the selector.
   VarId selector_ = -1;

@@ -1,5 +1,7 @@
 #include "vmp/detail/vector_math.hpp"
 
+#include <algorithm>
+
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "src/support/vector_math.cpp"
 #include <hwy/foreach_target.h>  // Must come before highway.h.
@@ -7,7 +9,7 @@
 #include <hwy/contrib/math/math-inl.h>
 #include <hwy/highway.h>
 
-#include "simd-inl.hpp"
+#include "elementary-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace vmp::detail::HWY_NAMESPACE {
@@ -29,7 +31,7 @@ double softmax(Index rows, Columns<const double> logits, Columns<double> out) {
     auto sum = hn::Zero(d), weighted = hn::Zero(d);
     for (Index c = 0; c < logits.count; ++c) {
       const auto logit = hn::Sub(hn::LoadU(d, logits[c] + row), top);
-      const auto weight = hn::IfThenElseZero(hn::Gt(logit, lowest), hn::Exp(d, hn::Max(logit, lowest)));
+      const auto weight = hn::IfThenElseZero(hn::Gt(logit, lowest), exponential(d, hn::Max(logit, lowest)));
       sum = hn::Add(sum, weight);
       weighted = hn::MulAdd(weight, logit, weighted);
       hn::StoreU(weight, d, out[c] + row);
@@ -48,7 +50,7 @@ double floored_exp(Index rows, Columns<const double> logits, double floor, Colum
     const auto top = row_maxima(d, logits, row);
     for (Index c = 0; c < logits.count; ++c) {
       const auto logit = hn::Max(hn::Sub(hn::LoadU(d, logits[c] + row), top), hn::Set(d, lowest_logit));
-      hn::StoreU(hn::Max(hn::Exp(d, logit), hn::Set(d, floor)), d, out[c] + row);
+      hn::StoreU(hn::Max(exponential(d, logit), hn::Set(d, floor)), d, out[c] + row);
     }
     maxima.add(d, top);
   });

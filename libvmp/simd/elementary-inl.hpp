@@ -1,11 +1,34 @@
-// Logarithms of positive normal numbers. Include after simd-inl.hpp.
+// Exponentials, and logarithms of positive normal numbers, in half the instructions of Highway's, which allow
+// for any argument. Like simd-inl.hpp, which it includes, this header has no include guard.
 //
 // A logarithm is one long chain of dependent steps, of which a processor can overlap only a few. So it comes
 // in two halves, each for a loop of its own: x = 2^k (1 + s) / (1 - s), and then log x = k log 2 + 2
 // atanh(s).
+#include "simd-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace vmp::detail::HWY_NAMESPACE {
+
+/// For |x| <= 708: 2^k times the series in x - k log 2.
+template <class D>
+HWY_INLINE auto exponential(D d, hn::Vec<D> x) {
+  const hn::RebindToUnsigned<D> bits;
+  // Adding this rounds to a whole number, and leaves that in the low bits.
+  const auto rounder = hn::Set(d, 0x1.8p52), rounded = hn::MulAdd(x, hn::Set(d, 1.4426950408889634), rounder);
+  const auto k = hn::Sub(rounded, rounder);
+  const auto r =
+      hn::NegMulAdd(k, hn::Set(d, 1.9082149292705877e-10), hn::NegMulAdd(k, hn::Set(d, 0x1.62e42feep-1), x));
+  const auto square = hn::Mul(r, r);
+  auto even = hn::Set(d, 1.0 / 479001600), odd = hn::Set(d, 1.0 / 6227020800);
+  const auto add_terms = [&](double even_factorial, double odd_factorial) HWY_ATTR {
+    even = hn::MulAdd(even, square, hn::Set(d, 1 / even_factorial));
+    odd = hn::MulAdd(odd, square, hn::Set(d, 1 / odd_factorial));
+  };
+  add_terms(3628800, 39916800), add_terms(40320, 362880), add_terms(720, 5040), add_terms(24, 120);
+  add_terms(2, 6), add_terms(1, 1);
+  const auto power = hn::ShiftLeft<52>(hn::BitCast(bits, rounded));
+  return hn::BitCast(d, hn::Add(hn::BitCast(bits, hn::MulAdd(odd, r, even)), power));
+}
 
 /// Stores k log 2 and s for top / bottom, where `exponent` is k + 1023 and `near` is 2^k bottom.
 template <class D, class Bits>
