@@ -1,11 +1,15 @@
 #include "search/judge.hpp"
 
+#include <algorithm>
+#include <cmath>
+
 namespace vmp::detail {
 namespace {
 
 constexpr int most_sweeps_per_change = 40;
-/// A change is given up once it trails by this many times its last sweep's gain.
-constexpr double patience = 8;
+/// A change is given up once it trails by this many times its last sweep's gain. The first sweep says less
+/// about those to come.
+constexpr double patience = 8, first_patience = 20;
 
 }  // namespace
 
@@ -25,8 +29,8 @@ double Judge::chase(double target, const std::vector<VarId>& variables, const Sl
   for (int count = 0; count < most_sweeps_per_change; ++count) {
     const double before = explorer_.elbo(), after = explorer_.sweep(variables, focus);
     drift += each;
-    if (after > target + drift || (count > 0 && target + drift - after > patience * (after - before - each)))
-      break;
+    const double behind = target + drift - after, pace = after - before - each;
+    if (behind < 0 || behind > (count == 0 ? first_patience : patience) * pace) break;
   }
   return drift;
 }
@@ -38,7 +42,7 @@ bool Judge::attempt(double margin, const std::function<void()>& change, const st
     change();
     return margin + chase(before + margin, variables, focus);
   });
-  if (kept && !focus.plate) settle();
+  if (kept && !focus.plate) settle(std::max(settled_gain, (explorer_.elbo() - before) / 50));
   return kept;
 }
 

@@ -68,15 +68,26 @@ Table smoothed(Table signals, double steps) {
   return signals;
 }
 
+double likeness(const Column& left, const Column& right) {
+  return std::abs(
+      (left - left.mean()).matrix().normalized().dot((right - right.mean()).matrix().normalized()));
+}
+
 Table residual_patterns(const ResidualMatrix& residuals, Random& random) {
+  constexpr double memory = 4;
   const auto scores_of = [&](const Table& directions) {
     Table scores = residuals.times(directions);
-    scores.rightCols(2) = smoothed(scores.rightCols(2), 4);
+    scores.rightCols(2) = smoothed(scores.rightCols(2), memory);
     return scores;
   };
   Table directions = random_directions(residuals.columns(), 4, random);
+  // A column's product with itself is mostly noise, and favours the columns with most entries. Leaving all of
+  // it out would let negative eigenvalues compete.
+  const Column own = 0.7 * residuals.sums_of_squares();
   for (int iteration = 0; iteration < power_iterations; ++iteration) {
-    directions = residuals.transposed_times(scores_of(directions));
+    Table echo = directions.colwise() * own;
+    echo.rightCols(2) /= 2 * memory - 1;  // What smoothing leaves of an entry in its own row.
+    directions = residuals.transposed_times(scores_of(directions)) - echo;
     orthonormalise(directions, 0, 2);
     orthonormalise(directions, 2, 2);
   }

@@ -118,18 +118,16 @@ Index ResidualMatrix::entries() const {
                          [](Index sum, const Piece& piece) { return sum + std::ssize(piece.values); });
 }
 
-Index ResidualMatrix::observed() const {
-  Index total = 0;
-  for (const Piece& piece : pieces_)
-    total += std::ranges::count_if(piece.values, [](float value) { return value != 0; });
-  return total;
-}
-
-double ResidualMatrix::sum_of_squares() const {
-  double total = 0;
-  for (const Piece& piece : pieces_)
-    for (const double value : piece.values) total += value * value;
-  return total;
+Column ResidualMatrix::sums_of_squares() const {
+  Column sums = Column::Zero(columns_);
+  for (const Piece& piece : pieces_) {
+    for (Index run = 0; run < runs_of(piece); ++run) {
+      each_in_run(piece, run, [&](Index entry, Index column) {
+        sums[piece.first_column + column] += double{piece.values[entry]} * piece.values[entry];
+      });
+    }
+  }
+  return sums;
 }
 
 ResidualMatrix& ResidualMatrix::standardise(bool all) {

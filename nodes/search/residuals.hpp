@@ -13,9 +13,8 @@ class ResidualMatrix {
   Index rows() const { return rows_; }
   Index columns() const { return columns_; }
   Index entries() const;
-  /// The entries that are not holes.
-  Index observed() const;
-  double sum_of_squares() const;
+  /// By column.
+  Column sums_of_squares() const;
   /// Centres each column and gives it variance 1. Unless `all`, those in standard deviations stay as they
   /// are.
   ResidualMatrix& standardise(bool all);
@@ -54,6 +53,11 @@ Table unmix(const Table& signals, const Table& effects, Index rank);
 
 /// Splits a signal into two groups, and returns log-odds in favour of the smaller.
 Column threshold(const Column& signal);
+
+inline Column as_switch(const Column& log_odds) { return (log_odds > 0).cast<double>(); }
+
+/// The size of the correlation of two signals.
+double likeness(const Column& left, const Column& right);
 
 /// The span of `signals`, as groups of `size` columns that depend on each other but not on the rest.
 std::vector<Table> independent_groups(const Table& signals, Index size);

@@ -127,6 +127,12 @@ void Slot::refit(int rounds) const {
   }
 }
 
+void Slot::refit_effects() const {
+  for (const VarId id : explorer_->order())
+    if (is_among(neighbours_->effects, id) || is_among(neighbours_->shared, id))
+      explorer_->advance(id, slice_);
+}
+
 bool has_features(const Structure& graph, VarId id) {
   const auto is_candidate = [&](VarId each) {
     return graph[each].is_latent() && graph[each].coupled && graph[each].family->is_discrete() &&

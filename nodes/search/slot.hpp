@@ -46,6 +46,8 @@ class Slot {
   void impose(const Table& evidence) const;
   /// Updates the variables around it, but not itself or any other selector.
   void refit(int rounds) const;
+  /// Updates only its effects and what is shared, which cost much less than their priors.
+  void refit_effects() const;
 
  private:
   Explorer* explorer_;

@@ -197,10 +197,10 @@ class StateMoves {
     std::erase_if(used, [&](Index state) { return sizes[state] < 0.5; });
     std::vector<std::pair<Table, Index>> ways;
     if (used.size() < 2) return ways;
-    const auto likeness = [&](Pair p) {
+    const auto overlap_of = [&](Pair p) {
       return overlap(p.first, p.second) / std::sqrt(overlap(p.first, p.first) * overlap(p.second, p.second));
     };
-    for (const auto& [first, second] : best_of(pairs, count, likeness))
+    for (const auto& [first, second] : best_of(pairs, count, overlap_of))
       ways.emplace_back(merged(shares, first, second), second);
     if (used.size() == 2) return ways;
     const Table evidence = slot_.evidence();

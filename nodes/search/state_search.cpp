@@ -1,7 +1,7 @@
 // Chooses the search for a discrete variable, and runs that of mixtures and chains.
 #include <algorithm>
 
-#include "search/features.hpp"
+#include "search/features/features.hpp"
 #include "search/states.hpp"
 #include "vmp/nodes/declare.hpp"
 

@@ -195,7 +195,7 @@ TEST_CASE("degenerate recordings fit, with finite results") {
 TEST_CASE("an interrupted search resumes and finds the features") {
   const Simulation truth = simulate({.units = 50, .bins = 800, .features = 2, .covariates = 0});
   const Result stopped = fit(truth.recording, {.features = 4},
-                             {.progress = [](const FitProgress& now) { return now.sweeps < 15; }});
+                             {.progress = [](const FitProgress& now) { return now.sweeps < 8; }});
   CHECK(stopped.status == Status::interrupted);
   CHECK(stopped.features_used() < 2);
   const Result resumed = fit(truth.recording, {.features = 4}, {.resume = &stopped});

@@ -3,9 +3,13 @@
 // likelihoods and priors there are. State 0 is "off".
 #pragma once
 
+#include "search/judge.hpp"
 #include "search/residuals.hpp"
 
 namespace vmp::detail {
+
+/// The nats that a change must gain, so that rounding and chance do not pass for progress.
+inline constexpr double least_gain = 3;
 
 class Features {
  public:
@@ -14,6 +18,11 @@ class Features {
   Index size() const { return std::ssize(slots_); }
   const Slot& operator[](Index feature) const { return slots_[feature]; }
   std::vector<Index> in_use() const;
+  bool is_full() const { return std::ssize(in_use()) == size(); }
+  /// Those in use, by strength.
+  std::vector<Index> weakest_first() const;
+  /// By row, of not being off.
+  Column log_odds(Index feature) const;
   double strength(Index feature) const { return strength_of(explorer_, variable_, feature); }
   /// The variables that a change of one feature moves at once: its loop, what is shared, and their priors.
   const std::vector<VarId>& nearby() const { return nearby_; }
@@ -21,11 +30,15 @@ class Features {
   /// Takes a feature out of use: fixes it off, optimises its effects and priors once, and skips it in later
   /// sweeps. The ELBO still bounds the whole graph. A feature that labels or its prior force on stays in use.
   void retire(Index feature);
-  /// The nats by which a retired feature lowers the ELBO, in the priors of its states. Were it free to follow
-  /// them with no effect, it would cost next to nothing, so this much is no reason to have it in use.
-  double cost_of_retirement(Index feature);
+  /// The nats that a feature must gain over being retired. That is more than `least_gain`, since a retired
+  /// one lowers the ELBO in the priors of its states, which one that followed them with no effect would not.
+  double price(Index retired);
+  /// Retires those that do not gain their price, as long as the ELBO stays above `floor`. It lowers the ELBO,
+  /// so it belongs in an attempt that has gained more.
+  void retire_idle(Judge& judge, double floor);
   /// Starts a feature afresh from this evidence for its states.
   void seed(Index feature, const Table& evidence);
+  void seed_at_random(Index feature);
   /// Fits a feature's effects nearly free of their prior, which would hold a new feature at no effect, and
   /// then its other variables but for its states.
   void loosen_effects(Index feature);

@@ -1,6 +1,8 @@
-#include "search/features.hpp"
+#include "search/features/features.hpp"
 
 #include <algorithm>
+#include <cmath>
+#include <random>
 
 namespace vmp::detail {
 namespace {
@@ -25,6 +27,19 @@ std::vector<Index> Features::in_use() const {
   for (Index feature = 0; feature < size(); ++feature)
     if (!explorer_.is_skipped(slots_[feature].slice())) used.push_back(feature);
   return used;
+}
+
+std::vector<Index> Features::weakest_first() const {
+  std::vector<Index> used = in_use();
+  std::vector<double> strengths(slots_.size());
+  for (const Index feature : used) strengths[feature] = strength(feature);
+  std::ranges::stable_sort(used, {}, [&](Index feature) { return strengths[feature]; });
+  return used;
+}
+
+Column Features::log_odds(Index feature) const {
+  const Column off = slots_[feature].probabilities().col(0).max(1e-9).min(1 - 1e-9);
+  return ((1 - off) / off).log();
 }
 
 Table Features::evidence_from(const Column& log_odds, Index state) const {
@@ -77,7 +92,7 @@ void Features::retire(Index feature) {
   for (const VarId id : near().members) retired_->second[id] = explorer_[id].natural;
 }
 
-double Features::cost_of_retirement(Index feature) {
+double Features::price(Index retired) {
   std::vector<VarId> own{variable_};
   for (const VarId id : near().members) {
     const std::vector<FactorId>& factors = explorer_.graph()[id].factors;
@@ -85,11 +100,24 @@ double Features::cost_of_retirement(Index feature) {
                             [&](FactorId factor) { return explorer_.graph().child(factor) == variable_; }))
       own.push_back(id);
   }
-  if (own.size() == 1) return 0;  // A fixed prior means what it says.
+  if (own.size() == 1) return least_gain;  // A fixed prior means what it says.
   const auto is_prior = [&](FactorId factor) {
     return std::ranges::count(own, explorer_.graph().child(factor)) > 0;
   };
-  return std::clamp(-explorer_.local_elbo(own, slots_[feature].slice(), is_prior), 0.0, most_retirement_cost);
+  const double cost = -explorer_.local_elbo(own, slots_[retired].slice(), is_prior);
+  return least_gain + std::clamp(cost, 0.0, most_retirement_cost);
+}
+
+void Features::retire_idle(Judge& judge, double floor) {
+  for (const Index feature : weakest_first()) {
+    if (strength(feature) > 20 * most_retirement_cost) continue;
+    const Explorer::Mark before = explorer_.mark();
+    const double elbo = explorer_.elbo();
+    retire(feature);
+    const double target = std::max(floor, elbo - price(feature));
+    judge.chase(target);
+    if (explorer_.elbo() < target) explorer_.rewind(before);
+  }
 }
 
 void Features::seed(Index feature, const Table& evidence) {
@@ -99,6 +127,12 @@ void Features::seed(Index feature, const Table& evidence) {
     if (std::ranges::count(near().effects, id) == 0) explorer_.restart(id, slot.slice());
   slot.impose(evidence);
   loosen_effects(feature);
+}
+
+void Features::seed_at_random(Index feature) {
+  std::normal_distribution<> normal(0, std::sqrt(2));
+  const Slot& slot = slots_[feature];
+  seed(feature, Table::NullaryExpr(slot.size(), slot.states(), [&] { return normal(explorer_.random()); }));
 }
 
 /// The weight at which the prior is small beside the evidence in every statistic.
@@ -120,9 +154,7 @@ void Features::loosen_effects(Index feature) {
   const auto is_effect = [&](VarId id) { return std::ranges::count(near().effects, id) > 0; };
   // A prior that is not learned knows the size of the effects as well as it ever will.
   std::function<void()> fit = [&] {
-    for (int round = 0; round < loosening_rounds; ++round)
-      for (const VarId id : explorer_.order())
-        if (is_effect(id) || std::ranges::count(near().shared, id) > 0) explorer_.advance(id, slice);
+    for (int round = 0; round < loosening_rounds; ++round) slots_[feature].refit_effects();
   };
   for (const VarId id : near().effects) {
     const Structure& graph = explorer_.graph();
@@ -156,18 +188,10 @@ void with_idle_features_retired(Explorer& explorer, VarId variable, const std::f
   explorer.attempt([&] {
     const double start = explorer.elbo();
     work();
-    for (const VarId id : explorer.elbo() > start + most_retirement_cost ? others : std::vector<VarId>{}) {
-      Features features(explorer, id);
-      for (const Index feature : features.in_use()) {
-        const Explorer::Mark before = explorer.mark();
-        const double elbo = explorer.elbo();
-        if (features.strength(feature) > 20 * most_retirement_cost) continue;
-        features.retire(feature);
-        explorer.sweep();
-        if (explorer.sweep() < std::max(start, elbo - features.cost_of_retirement(feature) - 1))
-          explorer.rewind(before);
-      }
-    }
+    if (explorer.elbo() < start + most_retirement_cost) return 0.0;
+    Judge judge(explorer);
+    judge.settle();
+    for (const VarId id : others) Features(explorer, id).retire_idle(judge, start);
     return 0.0;
   });
 }

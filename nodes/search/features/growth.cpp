@@ -1,0 +1,106 @@
+// New features, from patterns in the residuals.
+#include <algorithm>
+#include <cmath>
+#include <optional>
+#include <utility>
+#include <vector>
+
+#include "search/features/turn.hpp"
+#include "search/states.hpp"
+
+namespace vmp::detail {
+namespace {
+
+/// Patterns that correlate by more than this lead to the same feature.
+constexpr double same_pattern = 0.8;
+/// The nats of evidence at each time from which the features cool when one is new. The others then hand over
+/// what they had taken of its signal.
+constexpr double warmth = 1.5;
+
+/// A selector among the effects learns nothing while there is no feature, and would stay undecided after.
+void start_undecided_selectors(const Slot& slot) {
+  for (const VarId id : slot.neighbours().selectors) {
+    const Slot selector(slot.explorer(), id);
+    if (!selector.slice().plate && selector.is_learned() && has_no_evidence(selector))
+      start_from_data(selector);
+  }
+}
+
+/// Fits briefly each pattern that is not among the `tried`, then each labelling of the best, and leaves the
+/// best of all. False if there was nothing new to try.
+bool seed_from_residuals(FeatureTurn& turn, Index feature, std::vector<Column>& tried) {
+  Explorer& explorer = turn.explorer;
+  Features& features = turn.features;
+  const Table scores = turn.patterns();
+  start_undecided_selectors(features[0]);
+  if (turn.is_clearing) features.clear_locals();
+  const Explorer::Mark start = explorer.mark();
+  std::optional<std::pair<double, Explorer::Mark>> best;
+  const auto try_seed = [&](const Column& log_odds, Index state) {
+    explorer.rewind(start);
+    features.seed(feature, features.evidence_from(log_odds, state));
+    turn.polish({feature}, 2);
+    if (!best || explorer.elbo() > best->first) best.emplace(explorer.elbo(), explorer.mark());
+  };
+  for (Index pattern = 0; pattern < scores.cols(); ++pattern) {
+    const Column log_odds = threshold(scores.col(pattern)), on = as_switch(log_odds);
+    if (std::ranges::any_of(tried, [&](const Column& old) { return likeness(on, old) > same_pattern; }))
+      continue;
+    tried.push_back(on);
+    try_seed(log_odds, 0);
+  }
+  if (!best) return false;
+  explorer.rewind(best->second);
+  const Column found = features.log_odds(feature);
+  try_seed(-found, 0);
+  for (Index state = 1; features[0].states() > 2 && state < features[0].states(); ++state)
+    for (const double sign : {1, -1}) try_seed(sign * found, state);
+  explorer.rewind(best->second);
+  return true;
+}
+
+void add_features(FeatureTurn& turn) {
+  Explorer& explorer = turn.explorer;
+  Features& features = turn.features;
+  std::vector<Column> tried;
+  for (int failures = 0; !features.is_full() && failures < turn.tries;) {
+    Index free = 0;
+    while (!explorer.is_skipped(features[free].slice())) ++free;
+    const double before = explorer.elbo(), margin = features.price(free);
+    const bool added = explorer.attempt([&] {
+      if (!seed_from_residuals(turn, free, tried)) return HUGE_VAL;
+      // Cooling can also sharpen a weak first feature, or melt it, so that is tried both ways.
+      if (features.in_use().size() > 1 || failures % 2 == 1) turn.make([&] { turn.cool(warmth); });
+      const double drift = turn.judge.chase(before + margin);
+      return features.strength(free) < least_strength ? HUGE_VAL : margin + drift;
+    });
+    failures = added ? 0 : failures + 1;
+    // After a strong feature a rough fit will do, unless what sweeps still gain has masked a weak one.
+    if (added || turn.judge.drift() > least_gain) tried.clear();
+    turn.judge.settle(std::max(Judge::settled_gain, (explorer.elbo() - before) / 20));
+  }
+  turn.judge.settle();
+}
+
+}  // namespace
+
+void grow(FeatureTurn& turn) {
+  add_features(turn);
+  if (turn.features.is_full() || turn.features[0].can_integrate()) return;
+  // Clearing local variables that cannot be integrated out makes for rough features, so it is a last resort.
+  turn.is_clearing = true;
+  add_features(turn);
+  turn.is_clearing = false;
+}
+
+void replace_feature(FeatureTurn& turn, Index feature) {
+  turn.judge.attempt(least_gain, [&] {
+    turn.make([&] { turn.features.retire(feature); });
+    if (!turn.is_clearing) turn.explorer.sweep();
+    std::vector<Column> tried;
+    seed_from_residuals(turn, feature, tried);
+    turn.make([&] { turn.cool(warmth); });
+  });
+}
+
+}  // namespace vmp::detail
