@@ -1,8 +1,8 @@
 #include "neurons_eye/presentations.hpp"
 
 #include <algorithm>
-#include <array>
 #include <map>
+#include <tuple>
 
 namespace vmp::neurons_eye::detail {
 
@@ -12,7 +12,7 @@ Presentations::Presentations(const Recording& recording) : order_(recording.size
     stimulus_at.insert(stimulus_at.end(), recording.axes.stimulus_lengths[stimulus], stimulus);
 
   // A counting sort. Rows mostly follow one of the same presentation, which spares the look-up.
-  using Key = std::array<std::int32_t, 3>;
+  using Key = std::tuple<std::int32_t, std::int32_t, std::int32_t>;  // Arrays would be compared by memcmp.
   std::map<Key, std::int32_t> tallies;
   const auto each_row = [&](const auto& visit) {
     auto found = tallies.end();
@@ -25,7 +25,7 @@ Presentations::Presentations(const Recording& recording) : order_(recording.size
   each_row([](std::int32_t, std::int32_t& size) { ++size; });
   Key last{-1, -1, -1};
   for (auto& [key, tally] : tallies) {
-    repeats_.push_back(key[0] == last[0] && key[1] == last[1] ? repeats_.back() + 1 : 0);
+    repeats_.push_back(get<0>(key) == get<0>(last) && get<1>(key) == get<1>(last) ? repeats_.back() + 1 : 0);
     last = key;
     starts_.push_back(starts_.back() + tally);
     tally = starts_.back() - tally;

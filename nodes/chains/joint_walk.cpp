@@ -4,6 +4,8 @@
 // and `step` toward the energy's curvature and takes a Newton step in the mean, halving both until the bound
 // rises.
 #include <algorithm>
+#include <array>
+#include <memory>
 #include <vector>
 
 #include "chains/running_product.hpp"
@@ -64,28 +66,30 @@ class Walks {
                          &spread_, &push_, &x_, &mean_, &innovation_, &logs_}) {
       if (std::ssize(*steps) < size_) steps->resize(size_);
     }
+    struct Source {
+      const double* from;
+      ByLane* to;
+      double padding;  ///< It has no data, no gradient and a pivot of 1.
+    };
+    const std::array<Source, 10> sources{
+        {{natural.col(x_column).data(), by_x_.data(), 0},
+         {natural.col(log_column).data(), by_log_.data(), 0},
+         {natural.col(innovation_column).data(), by_innovation_.data(), -1},
+         {natural.col(log_innovation_column).data(), by_log_innovation_.data(), 0},
+         {moments.col(x_column).data(), old_x_.data(), 0},
+         {moments.col(log_column).data(), old_mean_.data(), 0},
+         {moments.col(innovation_column).data(), old_innovation_.data(), 1},
+         {extra.col(level_column).data(), old_level_.data(), 0},
+         {extra.col(step_column).data(), old_step_.data(), 1},
+         {extra.col(pivot_column).data(), old_pivot_.data(), 1}}};
     for (Index lane = 0; lane < Lanes; ++lane) {
       const Sequence sequence = lane < std::ssize(sequences) ? sequences[lane] : Sequence{};
-      const Index first = sequence.first, length = sequence.length;
-      lengths_[lane] = static_cast<double>(length);
-      is_start_[lane] = length > 0 && extra(first, pivot_column) == 0;
-      const auto read = [&](const Table& table, Index column, double padding, Steps& steps) {
-        const double* from = table.col(column).data() + first;
-        ByLane* to = steps.data();
-        for (Index t = 0; t < length; ++t) to[t][lane] = from[t];
-        for (Index t = length; t < size_; ++t) to[t][lane] = padding;
-      };
-      // The padding has no data, no gradient and a pivot of 1.
-      read(natural, x_column, 0, by_x_);
-      read(natural, log_column, 0, by_log_);
-      read(natural, innovation_column, -1, by_innovation_);
-      read(natural, log_innovation_column, 0, by_log_innovation_);
-      read(moments, x_column, 0, old_x_);
-      read(moments, log_column, 0, old_mean_);
-      read(moments, innovation_column, 1, old_innovation_);
-      read(extra, level_column, 0, old_level_);
-      read(extra, step_column, 1, old_step_);
-      read(extra, pivot_column, 1, old_pivot_);
+      lengths_[lane] = static_cast<double>(sequence.length);
+      is_start_[lane] = sequence.length > 0 && extra(sequence.first, pivot_column) == 0;
+      for (Index t = 0; t < sequence.length; ++t)
+        for (const Source& source : sources) source.to[t][lane] = source.from[sequence.first + t];
+      for (Index t = sequence.length; t < size_; ++t)
+        for (const Source& source : sources) source.to[t][lane] = source.padding;
     }
   }
 
@@ -153,9 +157,13 @@ class Walks {
 
   /// Of the innovations: that of their logarithms, plus the sum of those.
   ByLane entropy(const Steps& pivots, const Steps& means) {
-    kernels::logs(size_ * Lanes, pivots[0].data(), logs_[0].data());
+    // Pivots are nowhere near 1e75, so four can share a logarithm.
+    const Index products = (size_ + 3) / 4;
+    for (Index t = 0; t < size_; ++t)
+      logs_[t / 4] = t % 4 == 0 ? pivots[t] : ByLane(logs_[t / 4] * pivots[t]);
+    kernels::logs(products * Lanes, logs_[0].data(), logs_[0].data());
     ByLane result = lengths_ * (1 + log_two_pi);
-    for (Index t = 0; t < size_; ++t) result -= logs_[t];
+    for (Index i = 0; i < products; ++i) result -= logs_[i];
     result /= 2;
     for (Index lane = 0; lane < Lanes; ++lane)
       if (lengths_[lane] > 0) result[lane] += means[static_cast<Index>(lengths_[lane]) - 1][lane];
@@ -164,18 +172,16 @@ class Walks {
 
   void store(Index lane, const Sequence& sequence, Belief& belief) const {
     Table &moments = belief.moments[0], &extra = belief.extra[0];
-    const auto write = [&](const Steps& steps, Table& table, Index column) {
-      double* to = table.col(column).data() + sequence.first;
-      for (Index t = 0; t < sequence.length; ++t) to[t] = steps[t][lane];
-    };
-    write(x_, moments, x_column);
-    write(mean_, moments, log_column);
-    write(innovation_, moments, innovation_column);
-    for (Index t = 0; t < sequence.length; ++t)
-      moments(sequence.first + t, log_innovation_column) = mean_[t][lane] - (t > 0 ? mean_[t - 1][lane] : 0);
-    write(level_, extra, level_column);
-    write(step_, extra, step_column);
-    write(pivot_, extra, pivot_column);
+    double earlier_mean = 0;
+    for (Index t = 0, row = sequence.first; t < sequence.length; ++t, ++row) {
+      moments(row, x_column) = x_[t][lane];
+      moments(row, log_column) = mean_[t][lane];
+      moments(row, innovation_column) = innovation_[t][lane];
+      moments(row, log_innovation_column) = mean_[t][lane] - std::exchange(earlier_mean, mean_[t][lane]);
+      extra(row, level_column) = level_[t][lane];
+      extra(row, step_column) = step_[t][lane];
+      extra(row, pivot_column) = pivot_[t][lane];
+    }
   }
 
   Index size_ = 0;
@@ -201,12 +207,12 @@ class JointWalkFamily final : public RunningProductFamily {
     }
     // Side by side, unless that would be mostly padding, or would not fit the cache.
     if (2 * total > batch * longest && longest <= longest_in_lanes) {
-      thread_local Walks<batch> together;
-      return together.update(belief, sequences);
+      thread_local const auto together = std::make_unique<Walks<batch>>();
+      return together->update(belief, sequences);
     }
-    thread_local Walks<1> alone;
+    thread_local const auto alone = std::make_unique<Walks<1>>();
     double entropy = 0;
-    for (const Sequence& sequence : sequences) entropy += alone.update(belief, {&sequence, 1});
+    for (const Sequence& sequence : sequences) entropy += alone->update(belief, {&sequence, 1});
     return entropy;
   }
 

@@ -77,9 +77,9 @@ bool Partition::determines(const Key& key) const {
 Cells::Cells(const Values& counts, const Partition& by_line, const Partition& by_column)
     : lines(by_line.size()), columns(by_column.size()), padded((columns + lanes - 1) / lanes * lanes) {
   if (lines * padded <= most_cells_per_filled * counts.elements) {
-    std::vector<bool> filled(lines * padded);
-    each_observed(counts, [&](Index row) { filled[by_line[row] * padded + by_column[row]] = true; });
-    dense = lines * padded <= most_cells_per_filled * std::count(filled.begin(), filled.end(), true);
+    std::vector<char> filled(lines * padded);
+    each_observed(counts, [&](Index row) { filled[by_line[row] * padded + by_column[row]] = 1; });
+    dense = lines * padded <= most_cells_per_filled * std::count(filled.begin(), filled.end(), 1);
   }
   if (!dense) {
     std::vector<std::int32_t> ends(lines + 1);

@@ -144,6 +144,8 @@ void spikes_while_lines(const Cells& cells, Index begin, Index end, const double
     for (Index found = 0; line < end && found < 4; found += on[line++] != 0 ? 1 : 0) {
       rows[found] = spikes + line * padded;
       weights[found] = on[line];
+      for (Index column = 0; column < padded; column += 16)
+        fetch_ahead(Wide(), (line + 4) * padded + column, spikes);
     }
     add_lines(padded, rows, weights, sums);
   }

@@ -227,6 +227,29 @@ TEST_CASE("a factorised running product follows the plain coordinate updates of 
   test::check_close(fit[theta].mean(), mean);
 }
 
+TEST_CASE("walks that run side by side end where each does alone") {
+  const std::vector<Index> lengths{7, 9, 6, 9, 8, 1, 7, 9, 30, 2, 5};
+  const auto fitted = [](const std::vector<Index>& sizes, const std::vector<double>& counts) {
+    Graph g;
+    const Plate step = g.sequences("step", sizes);
+    poisson(g, "y", {step}, 0.7 * running_product(g, "theta", {}, step, {{1.5, 1.2}})).observe(counts);
+    return infer(g, {.tolerance = 0, .max_sweeps = 4, .check_every_update = true});
+  };
+  // Counts this far from the prior make some of the walks halve their steps.
+  Array counts = test::Numbers(6).whole({93}, 40);
+  for (const Index i : {3, 14, 15, 39}) counts[i] = missing;
+  const Fit together = fitted(lengths, {counts.begin(), counts.end()});
+  const Array means = together["theta"].mean();
+  double elbo = 0;
+  Index first = 0;
+  for (const Index length : lengths) {
+    const Fit alone = fitted({length}, {counts.begin() + first, counts.begin() + first + length});
+    elbo += alone.elbo();
+    for (const double mean : alone["theta"].mean()) CHECK(means[first++] == near(mean, 1e-9));
+  }
+  CHECK(together.elbo() == near(elbo, 1e-11));
+}
+
 TEST_CASE("a running product's joint posterior bounds the evidence, and tightly") {
   const Array counts{3, missing, 9, 5};
   const auto fitted = [&](bool factorised) {
