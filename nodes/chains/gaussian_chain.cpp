@@ -12,10 +12,176 @@ namespace vmp {
 namespace detail {
 namespace {
 
-class GaussianChainFamily final : public PathFamily {
- public:
-  enum { by_step, by_sequence };
+enum GaussianChainPart { by_step, by_sequence };
 
+/// The posterior of one sequence.
+template <class Number>
+class Smoother {
+ public:
+  Smoother(const Belief& belief, const Sequence& sequence, Index size, int moves_part)
+      : belief_(belief), sequence_(sequence), size_(size), moves_part_(moves_part) {}
+
+  /// Writes the moments, and returns the entropy.
+  double update(Belief& result) const {
+    const std::vector<Conditional> conditionals = eliminate();
+    const std::vector<Step> smoothed = smooth(conditionals);
+    record(result, [&](Index t) { return smoothed[t]; });
+    // Each observed step given the next, and the last of them on its own.
+    double log_det = smoothed.front().mean.allFinite() ? 0 : missing;
+    for (Index t = 0; t < sequence_.informed; ++t) {
+      log_det += t + 1 < sequence_.informed ? conditionals[t].precision.log_det
+                                            : -FactoredOf<Number>(smoothed[t].covariance).log_det;
+    }
+    return (static_cast<double>(sequence_.informed * size_) * (1 + log_two_pi) - log_det) / 2;
+  }
+
+  void point(const Values& values, Belief& result) const {
+    const MatrixOf<Number> none = MatrixOf<Number>::Zero(size_, size_);
+    record(result, [&](Index t) {
+      return Step{Eigen::Map<const Vector>(values[sequence_.first + t], size_).template cast<Number>(), none,
+                  none};
+    });
+  }
+
+  void draw(Random& random, double* values) const {
+    const std::vector<Conditional> conditionals = eliminate();
+    VectorOf<Number> x = VectorOf<Number>::Zero(size_);
+    for (Index t = sequence_.length; t-- > 0;) {
+      const Conditional& each = conditionals[t];
+      const VectorOf<Number> noise = standard_normal(size_, random).template cast<Number>();
+      x = each.offset + each.gain * x + each.precision.inverse_root * noise;
+      Eigen::Map<Vector>(values + (sequence_.first + t) * size_, size_) = x.template cast<double>();
+    }
+  }
+
+  /// Writes the named one of the variance, the covariance and the lag covariance at each step.
+  void spread(const std::string& name, Table& values) const {
+    const std::vector<Step> smoothed = smooth(eliminate());
+    for (Index t = 0; t < sequence_.length; ++t) {
+      const Step& step = smoothed[t];
+      const ColumnOf<Number> row = name == "variance"
+                                       ? ColumnOf<Number>(step.covariance.diagonal())
+                                       : flat(name == "covariance" ? step.covariance : step.lag_covariance);
+      values.row(sequence_.first + t) = row.template cast<double>();
+    }
+  }
+
+ private:
+  /// x_t given x_(t+1) is Normal(offset + gain x_(t+1), precision).
+  struct Conditional {
+    FactoredOf<Number> precision;
+    VectorOf<Number> offset;
+    MatrixOf<Number> gain;
+  };
+  struct Step {
+    VectorOf<Number> mean;
+    MatrixOf<Number> covariance, lag_covariance;
+  };
+  /// A move's log density is later' coupling' earlier, less half of each one's square under its precision.
+  struct Coefficients {
+    MatrixOf<Number> earlier, later, coupling;
+  };
+
+  Index square() const { return size_ * size_; }
+  static ColumnOf<Number> flat(const MatrixOf<Number>& matrix) {
+    return MatrixOf<Number>(matrix.transpose()).reshaped();
+  }
+  Index row_of_move(Index later) const {
+    return moves_part_ == by_step ? sequence_.first + later : sequence_.index;
+  }
+
+  ColumnOf<Number> natural_row(int part, Index row) const {
+    return ColumnOf<Number>::NullaryExpr(belief_.natural[part].cols(), [&](Index column) {
+      return natural_at<Number>(belief_, part, row, column);
+    });
+  }
+  static void write(Belief& result, int part, Index row, Index first_column,
+                    const ColumnOf<Number>& moments) {
+    for (Index i = 0; i < moments.size(); ++i) set_moment(result, part, row, first_column + i, moments[i]);
+  }
+
+  Coefficients move_into(Index t) const {
+    const ColumnOf<Number> row = natural_row(moves_part_, row_of_move(t)).tail(3 * square() + 1);
+    Coefficients move{-2 * symmetric(&row[0], size_), -2 * symmetric(&row[square()], size_),
+                      Eigen::Map<const MatrixOf<Number>>(&row[2 * square()], size_, size_)};
+    // A forecast must tell nothing about the step before it.
+    if (t >= sequence_.informed)
+      move.earlier = move.coupling * FactoredOf<Number>(move.later).inverse * move.coupling.transpose();
+    return move;
+  }
+
+  std::vector<Conditional> eliminate() const {
+    const ColumnOf<Number> start = natural_row(by_sequence, sequence_.index);
+    std::vector<Conditional> conditionals;
+    MatrixOf<Number> carried_precision = -2 * symmetric(&start[size_], size_);
+    VectorOf<Number> carried_linear = start.head(size_);
+    Coefficients move;
+    for (Index t = 0; t < sequence_.length; ++t) {
+      if (t + 1 == sequence_.length) {
+        move.earlier = move.later = move.coupling = MatrixOf<Number>::Zero(size_, size_);
+      } else if (t == 0 || moves_part_ == by_step || t + 1 == sequence_.informed) {
+        move = move_into(t + 1);
+      }
+      const ColumnOf<Number> own = natural_row(by_step, sequence_.first + t).head(size_ + square());
+      const FactoredOf<Number> precision(carried_precision - 2 * symmetric(&own[size_], size_) +
+                                         move.earlier);
+      const VectorOf<Number> linear = carried_linear + own.head(size_).matrix();
+      conditionals.push_back({precision, precision.solve(linear), precision.solve(move.coupling)});
+      carried_precision = move.later - move.coupling.transpose() * conditionals.back().gain;
+      carried_linear = move.coupling.transpose() * conditionals.back().offset;
+    }
+    return conditionals;
+  }
+
+  std::vector<Step> smooth(const std::vector<Conditional>& conditionals) const {
+    std::vector<Step> smoothed(conditionals.size());
+    Step next{VectorOf<Number>::Zero(size_), MatrixOf<Number>::Zero(size_, size_), {}};
+    for (auto t = conditionals.size(); t-- > 0;) {
+      const Conditional& each = conditionals[t];
+      const MatrixOf<Number> lag = each.gain * next.covariance;
+      smoothed[t] = next = Step{each.offset + each.gain * next.mean,
+                                each.precision.inverse + lag * each.gain.transpose(), lag};
+    }
+    return smoothed;
+  }
+
+  void record(Belief& result, const std::function<Step(Index)>& step_at) const {
+    Step before;
+    ColumnOf<Number> own(size_ + square()), move(3 * square() + 1),
+        moves = ColumnOf<Number>::Zero(move.size());
+    for (Index t = 0; t < sequence_.length; ++t) {
+      const Step step = step_at(t);
+      const ColumnOf<Number> outer = flat(step.covariance + step.mean * step.mean.transpose());
+      if (moves_part_ == by_step) moves.setZero();
+      if (t > 0 && t < sequence_.informed) {
+        move << own.tail(square()), outer,
+            flat(before.lag_covariance.transpose() + step.mean * before.mean.transpose()), Number(1);
+        moves += move;
+      }
+      if (moves_part_ == by_step || t + 1 == sequence_.length)
+        write(result, moves_part_, row_of_move(t), own.size(), moves);
+      own << step.mean.array(), outer;
+      write(result, by_step, sequence_.first + t, 0, own);
+      if (t == 0)
+        write(result, by_sequence, sequence_.index, 0, own * Number(sequence_.informed > 0 ? 1 : 0));
+      before = step;
+    }
+  }
+
+  const Belief& belief_;
+  Sequence sequence_;
+  Index size_;
+  int moves_part_;
+};
+
+class GaussianChainFamily final : public PathFamily, public KeepsRemainders {
+  template <class Body>
+  auto with_smoother(const Belief& belief, const Sequence& sequence, const Body& body) const {
+    return belief.extra.empty() ? body(Smoother<double>(belief, sequence, size_, moves_part_))
+                                : body(Smoother<Precise>(belief, sequence, size_, moves_part_));
+  }
+
+ public:
   /// If it is `driven`, its parameters differ from step to step, so each step holds the statistics of the
   /// move into it. Otherwise they are summed by sequence. Either way they are the last columns of their part.
   GaussianChainFamily(const Plates& outer, const Plate& time, Index size, bool driven)
@@ -50,134 +216,26 @@ class GaussianChainFamily final : public PathFamily {
     const Shape item = name == "variance" ? Shape{size_} : Shape{size_, size_};
     Table values(belief.moments[by_step].rows(), shape_size(item));
     each_sequence(belief, [&](const Sequence& sequence) {
-      const std::vector<Step> smoothed = smooth(eliminate(belief, sequence));
-      for (Index t = 0; t < sequence.length; ++t) {
-        const Step& step = smoothed[t];
-        values.row(sequence.first + t) =
-            name == "variance" ? Column(step.covariance.diagonal())
-                               : flat(name == "covariance" ? step.covariance : step.lag_covariance);
-      }
+      with_smoother(belief, sequence, [&](const auto& smoother) { smoother.spread(name, values); });
     });
     return {values, item};
   }
 
  private:
-  /// x_t given x_(t+1) is Normal(offset + gain x_(t+1), precision).
-  struct Conditional {
-    Factored precision;
-    Vector offset;
-    Matrix gain;
-  };
-  struct Step {
-    Vector mean;
-    Matrix covariance, lag_covariance;
-  };
-  /// A move's log density is later' coupling' earlier, less half of each one's square under its precision.
-  struct Coefficients {
-    Matrix earlier, later, coupling;
-  };
-
   Index square() const { return size_ * size_; }
   Index grain() const override { return 256; }
-  static Column flat(const Matrix& matrix) { return Matrix(matrix.transpose()).reshaped(); }
-  Index row_of_move(const Sequence& sequence, Index later) const {
-    return moves_part_ == by_step ? sequence.first + later : sequence.index;
-  }
-
-  Coefficients move_into(const Belief& belief, const Sequence& sequence, Index t) const {
-    const Column row = belief.natural[moves_part_].row(row_of_move(sequence, t)).tail(3 * square() + 1);
-    Coefficients move{-2 * symmetric(&row[0], size_), -2 * symmetric(&row[square()], size_),
-                      Eigen::Map<const Matrix>(&row[2 * square()], size_, size_)};
-    // A forecast must tell nothing about the step before it.
-    if (t >= sequence.informed)
-      move.earlier = move.coupling * Factored(move.later).inverse * move.coupling.transpose();
-    return move;
-  }
-
-  std::vector<Conditional> eliminate(const Belief& belief, const Sequence& sequence) const {
-    const Column start = belief.natural[by_sequence].row(sequence.index);
-    std::vector<Conditional> conditionals;
-    Matrix carried_precision = -2 * symmetric(&start[size_], size_);
-    Vector carried_linear = start.head(size_);
-    Coefficients move;
-    for (Index t = 0; t < sequence.length; ++t) {
-      if (t + 1 == sequence.length) {
-        move.earlier = move.later = move.coupling = Matrix::Zero(size_, size_);
-      } else if (t == 0 || moves_part_ == by_step || t + 1 == sequence.informed) {
-        move = move_into(belief, sequence, t + 1);
-      }
-      const Column own = belief.natural[by_step].row(sequence.first + t).head(size_ + square());
-      const Factored precision(carried_precision - 2 * symmetric(&own[size_], size_) + move.earlier);
-      conditionals.push_back({precision, precision.inverse * (carried_linear + own.head(size_).matrix()),
-                              precision.inverse * move.coupling});
-      carried_precision = move.later - move.coupling.transpose() * conditionals.back().gain;
-      carried_linear = move.coupling.transpose() * conditionals.back().offset;
-    }
-    return conditionals;
-  }
 
   double update_sequence(Belief& belief, const Sequence& sequence, double*) const override {
-    const std::vector<Conditional> conditionals = eliminate(belief, sequence);
-    const std::vector<Step> smoothed = smooth(conditionals);
-    record(belief, sequence, [&](Index t) { return smoothed[t]; });
-    // Each observed step given the next, and the last of them on its own.
-    double log_det = smoothed.front().mean.allFinite() ? 0 : missing;
-    for (Index t = 0; t < sequence.informed; ++t) {
-      log_det += t + 1 < sequence.informed ? conditionals[t].precision.log_det
-                                           : -Factored(smoothed[t].covariance).log_det;
-    }
-    return (static_cast<double>(sequence.informed * size_) * (1 + log_two_pi) - log_det) / 2;
+    return with_smoother(belief, sequence, [&](const auto& smoother) { return smoother.update(belief); });
   }
 
   void point_sequence(const Values& values, const Sequence& sequence, Belief& belief) const override {
-    const Matrix none = Matrix::Zero(size_, size_);
-    record(belief, sequence, [&](Index t) {
-      return Step{Eigen::Map<const Vector>(values[sequence.first + t], size_), none, none};
-    });
+    with_smoother(belief, sequence, [&](const auto& smoother) { smoother.point(values, belief); });
   }
 
   void draw_sequence(const Belief& belief, const Sequence& sequence, Random& random,
                      double* values) const override {
-    const std::vector<Conditional> conditionals = eliminate(belief, sequence);
-    Vector x = Vector::Zero(size_);
-    for (Index t = sequence.length; t-- > 0;) {
-      const Conditional& each = conditionals[t];
-      x = each.offset + each.gain * x + each.precision.inverse_root * standard_normal(size_, random);
-      std::copy_n(x.data(), size_, values + (sequence.first + t) * size_);
-    }
-  }
-
-  std::vector<Step> smooth(const std::vector<Conditional>& conditionals) const {
-    std::vector<Step> smoothed(conditionals.size());
-    Step next{Vector::Zero(size_), Matrix::Zero(size_, size_), {}};
-    for (auto t = conditionals.size(); t-- > 0;) {
-      const Conditional& each = conditionals[t];
-      const Matrix lag = each.gain * next.covariance;
-      smoothed[t] = next = Step{each.offset + each.gain * next.mean,
-                                each.precision.inverse + lag * each.gain.transpose(), lag};
-    }
-    return smoothed;
-  }
-
-  void record(Belief& belief, const Sequence& sequence, const std::function<Step(Index)>& step_at) const {
-    belief.moments[by_step].middleRows(sequence.first, sequence.length) = 0;
-    belief.moments[by_sequence].row(sequence.index) = 0;
-    Step before;
-    Column own(size_ + square()), move(3 * square() + 1);
-    for (Index t = 0; t < sequence.length; ++t) {
-      const Step step = step_at(t);
-      const Column outer = flat(step.covariance + step.mean * step.mean.transpose());
-      if (t > 0 && t < sequence.informed) {
-        move << own.tail(square()), outer,
-            flat(before.lag_covariance.transpose() + step.mean * before.mean.transpose()), 1;
-        belief.moments[moves_part_].row(row_of_move(sequence, t)).tail(move.size()) += move;
-      }
-      own << step.mean.array(), outer;
-      belief.moments[by_step].row(sequence.first + t).head(own.size()) = own;
-      if (t == 0 && sequence.informed > 0)
-        belief.moments[by_sequence].row(sequence.index).head(own.size()) = own;
-      before = step;
-    }
+    with_smoother(belief, sequence, [&](const auto& smoother) { smoother.draw(random, values); });
   }
 
   Index size_;

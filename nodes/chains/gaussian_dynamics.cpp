@@ -1,19 +1,21 @@
 // x_t[i] ~ Normal(dynamics[i] . x_(t-1), precision[i]), on the statistics of a chain's moves.
 #include "chains/gaussian_chain.hpp"
 #include "vmp/nodes/special.hpp"
+#include "vmp/plugin/precise.hpp"
 
 namespace vmp::detail {
 namespace {
 
 using stat::earlier_square, stat::later_by_earlier, stat::later_square, stat::moves;
 
-class DynamicsDensity final : public Density {
+template <class Number>
+class DynamicsEnergy : public DensityOf<Number> {
  public:
   enum { chain, dynamics, precision };
 
-  explicit DynamicsDensity(Index size) : size_(size) {}
+  explicit DynamicsEnergy(Index size) : size_(size) {}
 
-  Column energy(const Blocks& in) const override {
+  ColumnOf<Number> energy(const BlocksOf<Number>& in) const override {
     return ((in[precision].all(stat::log_x) - log_two_pi).colwise() * in[chain](moves) -
             in[precision].all(stat::x) * squared_errors(in))
                .rowwise()
@@ -21,7 +23,7 @@ class DynamicsDensity final : public Density {
            2;
   }
 
-  void message(int to, const Blocks& in, Block& out) const override {
+  void message(int to, const BlocksOf<Number>& in, BlockOf<Number>& out) const override {
     const auto tau = in[precision].all(stat::x);
     if (to == precision) {
       out.all(stat::log_x).colwise() = in[chain](moves) / 2;
@@ -46,25 +48,12 @@ class DynamicsDensity final : public Density {
     }
   }
 
-  /// The part of later x earlier' that the dynamics do not explain.
-  std::optional<Table> misfit(const Blocks& in) const override {
-    Table result = in[chain].all(later_by_earlier);
-    for (Index i = 0; i < size_; ++i) {
-      for (Index k = 0; k < size_; ++k) {
-        result.middleCols(i * size_, size_) -=
-            in[chain].all(earlier_square).middleCols(k * size_, size_).colwise() *
-            in[dynamics].all(stat::x).col(i * size_ + k);
-      }
-    }
-    return result;
-  }
-
  private:
   /// For each dimension, the sum over transitions of E[(later - row . earlier)^2].
-  Table squared_errors(const Blocks& in) const {
+  TableOf<Number> squared_errors(const BlocksOf<Number>& in) const {
     const Index square = size_ * size_;
-    const Table cross = in[dynamics].all(stat::x) * in[chain].all(later_by_earlier);
-    Table errors(cross.rows(), size_);
+    const TableOf<Number> cross = in[dynamics].all(stat::x) * in[chain].all(later_by_earlier);
+    TableOf<Number> errors(cross.rows(), size_);
     for (Index i = 0; i < size_; ++i) {
       errors.col(i) =
           in[chain].all(later_square).col(i * (size_ + 1)) -
@@ -76,6 +65,28 @@ class DynamicsDensity final : public Density {
     return errors;
   }
 
+  Index size_;
+};
+
+class DynamicsDensity final : public BothPrecisions<DynamicsEnergy> {
+ public:
+  explicit DynamicsDensity(Index size) : BothPrecisions(size), size_(size) {}
+
+  /// The part of later x earlier' that the dynamics do not explain.
+  std::optional<Table> misfit(const Blocks& in) const override {
+    using Ports = DynamicsEnergy<double>;
+    Table result = in[Ports::chain].all(later_by_earlier);
+    for (Index i = 0; i < size_; ++i) {
+      for (Index k = 0; k < size_; ++k) {
+        result.middleCols(i * size_, size_) -=
+            in[Ports::chain].all(earlier_square).middleCols(k * size_, size_).colwise() *
+            in[Ports::dynamics].all(stat::x).col(i * size_ + k);
+      }
+    }
+    return result;
+  }
+
+ private:
   Index size_;
 };
 

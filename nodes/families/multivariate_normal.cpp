@@ -10,9 +10,57 @@ namespace vmp {
 namespace detail {
 namespace {
 
-class MultivariateNormalFamily final : public Family {
+template <class Number>
+class MultivariateNormalRules : public FamilyOf<Number> {
  public:
-  explicit MultivariateNormalFamily(Index size) : size_(size) {}
+  using Numbers = std::span<const Number>;
+  using Results = std::span<Number>;
+
+  explicit MultivariateNormalRules(Index size) : size_(size) {}
+
+  void point(Family::In value, Results moments) const override {
+    for (Index i = 0; i < size_; ++i) {
+      moments[i] = value[i];
+      for (Index j = 0; j < size_; ++j) moments[size_ + i * size_ + j] = moments[i] * value[j];
+    }
+  }
+
+  void draw(Numbers natural, Random& random, Family::Out value) const override {
+    const FactoredOf<Number> q(precision(natural));
+    const VectorOf<Number> drawn =
+        q.solve(head(natural)) + q.inverse_root * standard_normal(size_, random).template cast<Number>();
+    put(value, drawn.template cast<double>());
+  }
+
+  double expect(Numbers natural, Results moments) const override {
+    const FactoredOf<Number> q(precision(natural));
+    const VectorOf<Number> mean = q.solve(head(natural));
+    put(put(moments, mean), q.inverse + mean * mean.transpose());
+    return mean.allFinite() ? (static_cast<double>(size_) * (1 + log_two_pi) - q.log_det) / 2 : missing;
+  }
+
+  void describe(Numbers natural, Numbers moments, Results quantities) const override {
+    const MatrixOf<Number> covariance = FactoredOf<Number>(precision(natural)).inverse;
+    put(put(put(put(quantities, head(moments)), precision(natural)), covariance), covariance.diagonal());
+  }
+
+  void from_parameters(Numbers parameters, Results natural) const override {
+    const MatrixOf<Number> given = symmetric(&parameters[size_], size_);
+    put(put(natural, given * head(parameters)), -given / 2);
+  }
+
+ private:
+  VectorOf<Number> head(Numbers entries) const {
+    return Eigen::Map<const VectorOf<Number>>(entries.data(), size_);
+  }
+  MatrixOf<Number> precision(Numbers natural) const { return -2 * symmetric(&natural[size_], size_); }
+
+  Index size_;
+};
+
+class MultivariateNormalFamily final : public BothPrecisions<MultivariateNormalRules> {
+ public:
+  explicit MultivariateNormalFamily(Index size) : BothPrecisions(size), size_(size) {}
 
   std::string name() const override { return "multivariate Normal"; }
   Shape value_shape() const override { return {size_}; }
@@ -20,64 +68,33 @@ class MultivariateNormalFamily final : public Family {
     return {{stat::x, size_}, {stat::x_squared, size_ * size_}};
   }
   std::string objection(In) const override { return ""; }
-
-  void point(In value, Out moments) const override {
-    for (Index i = 0; i < size_; ++i) {
-      moments[i] = value[i];
-      for (Index j = 0; j < size_; ++j) moments[size_ + i * size_ + j] = value[i] * value[j];
-    }
-  }
-
-  void draw(In natural, Random& random, Out value) const override {
-    const Factored q(precision(natural));
-    put(value, q.inverse * head(natural) + q.inverse_root * standard_normal(size_, random));
-  }
-
-  double expect(In natural, Out moments) const override {
-    const Factored q(precision(natural));
-    const Vector mean = q.inverse * head(natural);
-    put(put(moments, mean), q.inverse + mean * mean.transpose());
-    return mean.allFinite() ? (static_cast<double>(size_) * (1 + log_two_pi) - q.log_det) / 2 : missing;
-  }
-
   std::vector<Quantity> quantities() const override {
     return {{"mean", {size_}},
             {"precision", {size_, size_}},
             {"covariance", {size_, size_}},
             {"variance", {size_}}};
   }
-  void describe(In natural, In moments, Out quantities) const override {
-    const Matrix covariance = Factored(precision(natural)).inverse;
-    put(put(put(put(quantities, head(moments)), precision(natural)), covariance), covariance.diagonal());
-  }
-
   int parameter_count() const override { return 2; }
-  void from_parameters(In parameters, Out natural) const override {
-    const Matrix given = symmetric(&parameters[size_], size_);
-    put(put(natural, given * head(parameters)), -given / 2);
-  }
 
  private:
-  Vector head(In entries) const { return Eigen::Map<const Vector>(entries.data(), size_); }
-  Matrix precision(In natural) const { return -2 * symmetric(&natural[size_], size_); }
-
   Index size_;
 };
 
-class MultivariateNormalDensity final : public Density {
+template <class Number>
+class MultivariateNormalEnergy : public DensityOf<Number> {
  public:
   enum { child, mean, precision };
 
-  MultivariateNormalDensity(std::string_view x, std::string_view x_squared) : x_(x), x_squared_(x_squared) {}
+  MultivariateNormalEnergy(std::string_view x, std::string_view x_squared) : x_(x), x_squared_(x_squared) {}
 
-  Column energy(const Blocks& in) const override {
+  ColumnOf<Number> energy(const BlocksOf<Number>& in) const override {
     const auto size = static_cast<double>(in[child].all(x_).cols());
     return (in[precision](stat::log_det) - size * log_two_pi -
             (in[precision].all(stat::x) * scatter(in)).rowwise().sum()) /
            2;
   }
 
-  void message(int to, const Blocks& in, Block& out) const override {
+  void message(int to, const BlocksOf<Number>& in, BlockOf<Number>& out) const override {
     if (to == precision) {
       out(stat::log_det) = 0.5;
       out.all(stat::x) = -scatter(in) / 2;
@@ -92,15 +109,11 @@ class MultivariateNormalDensity final : public Density {
     out.all(to == child ? x_squared_ : stat::x_squared) = -matrix / 2;
   }
 
-  std::optional<Table> misfit(const Blocks& in) const override {
-    return in[child].all(x_) - in[mean].all(stat::x);
-  }
-
  private:
   /// E[(x - mean) (x - mean)'].
-  Table scatter(const Blocks& in) const {
+  TableOf<Number> scatter(const BlocksOf<Number>& in) const {
     const auto x = in[child].all(x_), m = in[mean].all(stat::x);
-    Table result = in[child].all(x_squared_) + in[mean].all(stat::x_squared);
+    TableOf<Number> result = in[child].all(x_squared_) + in[mean].all(stat::x_squared);
     for (Index i = 0; i < x.cols(); ++i) {
       result.middleCols(i * x.cols(), x.cols()) -= m.colwise() * x.col(i) + x.colwise() * m.col(i);
     }
@@ -108,6 +121,20 @@ class MultivariateNormalDensity final : public Density {
   }
 
   std::string_view x_, x_squared_;
+};
+
+class MultivariateNormalDensity final : public BothPrecisions<MultivariateNormalEnergy> {
+ public:
+  MultivariateNormalDensity(std::string_view x, std::string_view x_squared)
+      : BothPrecisions(x, x_squared), x_(x) {}
+
+  std::optional<Table> misfit(const Blocks& in) const override {
+    using Ports = MultivariateNormalEnergy<double>;
+    return in[Ports::child].all(x_) - in[Ports::mean].all(stat::x);
+  }
+
+ private:
+  std::string_view x_;
 };
 
 }  // namespace

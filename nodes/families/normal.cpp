@@ -8,62 +8,72 @@
 #include "fused/additive_features.hpp"
 #include "vmp/nodes/gaussian.hpp"
 #include "vmp/nodes/special.hpp"
+#include "vmp/plugin/precise.hpp"
 
 namespace vmp {
 namespace detail {
 namespace {
 
-class NormalFamily final : public Family {
+template <class Number>
+class NormalRules : public FamilyOf<Number> {
  public:
-  std::string name() const override { return "Normal"; }
-  std::vector<Statistic> statistics() const override { return {{stat::x}, {stat::x_squared}}; }
-  std::string objection(In) const override { return ""; }
+  using Numbers = std::span<const Number>;
+  using Results = std::span<Number>;
 
-  void point(In value, Out moments) const override {
+  void point(Family::In value, Results moments) const override {
     moments[0] = value[0];
-    moments[1] = value[0] * value[0];
+    moments[1] = moments[0] * moments[0];
   }
 
-  void draw(In natural, Random& random, Out value) const override {
-    value[0] = std::normal_distribution<>(mean(natural), std::sqrt(variance(natural)))(random);
+  void draw(Numbers natural, Random& random, Family::Out value) const override {
+    value[0] =
+        std::normal_distribution<>(rounded(mean(natural)), std::sqrt(rounded(variance(natural))))(random);
   }
 
-  double expect(In natural, Out moments) const override {
+  double expect(Numbers natural, Results moments) const override {
     moments[0] = mean(natural);
     moments[1] = moments[0] * moments[0] + variance(natural);
-    return (1 + log_two_pi + std::log(variance(natural))) / 2;
+    return (1 + log_two_pi + std::log(rounded(variance(natural)))) / 2;
   }
 
-  std::vector<Quantity> quantities() const override { return {{"mean"}, {"precision"}, {"variance"}}; }
-  void describe(In natural, In, Out quantities) const override {
+  void describe(Numbers natural, Numbers, Results quantities) const override {
     std::ranges::copy(std::array{mean(natural), 1 / variance(natural), variance(natural)},
                       quantities.begin());
   }
 
-  int parameter_count() const override { return 2; }
-  void from_parameters(In parameters, Out natural) const override {
+  void from_parameters(Numbers parameters, Results natural) const override {
     natural[0] = parameters[0] * parameters[1];
     natural[1] = -parameters[1] / 2;
   }
 
-  double quantile(In natural, double probability) const override {
-    return mean(natural) + std::sqrt(variance(natural)) * normal_quantile(probability);
-  }
-
- private:
-  static double variance(In natural) { return -0.5 / natural[1]; }
-  static double mean(In natural) { return natural[0] * variance(natural); }
+  static Number variance(Numbers natural) { return -0.5 / natural[1]; }
+  static Number mean(Numbers natural) { return natural[0] * variance(natural); }
 };
 
-class NormalDensity final : public Density {
+class NormalFamily final : public BothPrecisions<NormalRules> {
+ public:
+  std::string name() const override { return "Normal"; }
+  std::vector<Statistic> statistics() const override { return {{stat::x}, {stat::x_squared}}; }
+  std::string objection(In) const override { return ""; }
+  std::vector<Quantity> quantities() const override { return {{"mean"}, {"precision"}, {"variance"}}; }
+  int parameter_count() const override { return 2; }
+
+  double quantile(In natural, double probability) const override {
+    using Rules = NormalRules<double>;
+    return Rules::mean(natural) + std::sqrt(Rules::variance(natural)) * normal_quantile(probability);
+  }
+};
+
+template <class Number>
+class NormalDensity : public DensityOf<Number> {
  public:
   enum { child, mean, precision };
 
-  Column energy(const Blocks& in) const override {
+  ColumnOf<Number> energy(const BlocksOf<Number>& in) const override {
     return (in[precision](stat::log_x) - log_two_pi - in[precision](stat::x) * squared_error(in)) / 2;
   }
 
-  void message(int to, const Blocks& in, Block& out) const override {
+  void message(int to, const BlocksOf<Number>& in, BlockOf<Number>& out) const override {
     if (to == precision) {
       out(stat::log_x) = 0.5;
       out(stat::x) = -squared_error(in) / 2;
@@ -74,25 +84,26 @@ class NormalDensity final : public Density {
   }
 
  private:
-  static Column squared_error(const Blocks& in) {
+  static ColumnOf<Number> squared_error(const BlocksOf<Number>& in) {
     return in[child](stat::x_squared) - 2 * in[child](stat::x) * in[mean](stat::x) +
            in[mean](stat::x_squared);
   }
 };
 
 /// The same density, with one joint variable for the mean and the precision.
-class JointNormalDensity final : public Density {
+template <class Number>
+class JointNormalDensity : public DensityOf<Number> {
  public:
   enum { child, pair };
 
-  Column energy(const Blocks& in) const override {
+  ColumnOf<Number> energy(const BlocksOf<Number>& in) const override {
     return in[child](stat::x) * in[pair](stat::tau_mu) +
            (in[pair](stat::log_tau) - log_two_pi - in[pair](stat::tau_mu_squared) -
             in[pair](stat::tau) * in[child](stat::x_squared)) /
                2;
   }
 
-  void message(int to, const Blocks& in, Block& out) const override {
+  void message(int to, const BlocksOf<Number>& in, BlockOf<Number>& out) const override {
     if (to == child) {
       out(stat::x) = in[pair](stat::tau_mu);
       out(stat::x_squared) = -in[pair](stat::tau) / 2;
@@ -136,14 +147,15 @@ Var normal(Graph& graph, const std::string& name, const Plates& plates, const No
   detail::Declaring variable(graph, {name, plates, family}, where);
   if (!parameters.mean_and_precision) {
     if (!detail::add_additive_features(variable, parameters.mean, parameters.precision))
-      variable.add_density(std::make_shared<const detail::NormalDensity>(), family->statistics(),
+      variable.add_density(std::make_shared<const plugin::BothPrecisions<detail::NormalDensity>>(),
+                           family->statistics(),
                            {{{"mean", parameters.mean, domain::real()}},
                             {{"precision", parameters.precision, detail::strictly_positive()}}});
   } else if (parameters.mean || parameters.precision) {
     variable.refuse("give either mean_and_precision, or mean and precision, but not both");
   } else {
     variable.add_density(
-        std::make_shared<const detail::JointNormalDensity>(), family->statistics(),
+        std::make_shared<const plugin::BothPrecisions<detail::JointNormalDensity>>(), family->statistics(),
         {{{"mean and precision", parameters.mean_and_precision, detail::normal_gamma_domain()}}});
   }
   return variable.finish({parameters.mean, parameters.precision, parameters.mean_and_precision});

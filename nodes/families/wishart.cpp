@@ -1,4 +1,7 @@
 // Wishart(X | dof, V) = det(X)^((dof - D - 1) / 2) exp(-tr(V X) / 2) det(V / 2)^(dof / 2) / Gamma_D(dof / 2).
+#include <fmt/format.h>
+
+#include <algorithm>
 #include <numbers>
 
 #include "families/gamma.hpp"
@@ -22,84 +25,108 @@ double log_multivariate_gamma(double x, Index size) {
          sum_over_halves(log_gamma, x, size);
 }
 
-class WishartFamily final : public Family {
+template <class Number>
+class WishartRules : public FamilyOf<Number> {
  public:
-  explicit WishartFamily(Index size) : size_(size), real_size_(static_cast<double>(size)) {}
+  using Numbers = std::span<const Number>;
+  using Results = std::span<Number>;
 
-  std::string name() const override { return "Wishart"; }
-  Shape value_shape() const override { return {size_, size_}; }
-  std::vector<Statistic> statistics() const override { return {{stat::x, size_ * size_}, {stat::log_det}}; }
+  explicit WishartRules(Index size) : size_(size), real_size_(static_cast<double>(size)) {}
 
-  std::string objection(In value) const override {
-    const Matrix matrix = symmetric(value.data(), size_);
-    const bool fits = matrix.isApprox(Eigen::Map<const Matrix>(value.data(), size_, size_), 1e-9) &&
-                      std::isfinite(Factored(matrix).log_det);
-    return fits ? "" : "a symmetric, positive definite matrix";
-  }
-
-  void point(In value, Out moments) const override {
-    const Matrix matrix = symmetric(value.data(), size_);
-    put(moments, matrix)[0] = Factored(matrix).log_det;
+  void point(Family::In value, Results moments) const override {
+    const MatrixOf<Number> matrix = symmetric(value.data(), size_).template cast<Number>();
+    put(moments, matrix)[0] = FactoredOf<Number>(matrix).log_det;
   }
 
   /// Bartlett's decomposition.
-  void draw(In natural, Random& random, Out value) const override {
+  void draw(Numbers natural, Random& random, Family::Out value) const override {
     Matrix lower = Matrix::Zero(size_, size_);
     for (Index i = 0; i < size_; ++i) {
       lower(i, i) = std::sqrt(draw_gamma((dof(natural) - static_cast<double>(i)) / 2, 0.5, random));
       lower.row(i).head(i) = standard_normal(i, random);
     }
-    const Matrix root = Factored(inverse_scale(natural)).inverse_root * lower;
+    const Matrix root =
+        FactoredOf<Number>(inverse_scale(natural)).inverse_root.template cast<double>() * lower;
     put(value, root * root.transpose());
   }
 
-  double expect(In natural, Out moments) const override {
-    const Factored v(inverse_scale(natural));
+  double expect(Numbers natural, Results moments) const override {
+    const FactoredOf<Number> v(inverse_scale(natural));
     const double n = dof(natural), log_det_scale = real_size_ * std::numbers::ln2 - v.log_det;
-    const double log_det = put(moments, n * v.inverse)[0] =
-        sum_over_halves(digamma, n / 2, size_) + log_det_scale;
+    const double log_det = sum_over_halves(digamma, n / 2, size_) + log_det_scale;
+    put(moments, n * v.inverse)[0] = log_det;
     return n / 2 * (log_det_scale + real_size_) + log_multivariate_gamma(n / 2, size_) -
-           natural.back() * log_det;
+           rounded(natural.back()) * log_det;
   }
 
-  std::vector<Quantity> quantities() const override {
-    return {{"dof"}, {"inverse_scale", value_shape()}, {"mean", value_shape()}, {"mean_log_det"}};
-  }
-  void describe(In natural, In moments, Out quantities) const override {
+  void describe(Numbers natural, Numbers moments, Results quantities) const override {
     quantities[0] = dof(natural);
     std::ranges::copy(moments, put(quantities.subspan(1), inverse_scale(natural)).begin());
   }
 
-  int parameter_count() const override { return 2; }
-  void from_parameters(In parameters, Out natural) const override {
+  void from_parameters(Numbers parameters, Results natural) const override {
     put(natural, -symmetric(&parameters[1], size_) / 2)[0] = (parameters[0] - real_size_ - 1) / 2;
   }
 
  private:
-  double dof(In natural) const { return 2 * natural.back() + real_size_ + 1; }
-  Matrix inverse_scale(In natural) const { return -2 * symmetric(natural.data(), size_); }
+  double dof(Numbers natural) const { return 2 * rounded(natural.back()) + real_size_ + 1; }
+  MatrixOf<Number> inverse_scale(Numbers natural) const { return -2 * symmetric(natural.data(), size_); }
 
   Index size_;
   double real_size_;
 };
 
-class WishartDensity final : public Density {
+class WishartFamily final : public BothPrecisions<WishartRules> {
+ public:
+  explicit WishartFamily(Index size) : BothPrecisions(size), size_(size) {}
+
+  std::string name() const override { return "Wishart"; }
+  Shape value_shape() const override { return {size_, size_}; }
+  std::vector<Statistic> statistics() const override { return {{stat::x, size_ * size_}, {stat::log_det}}; }
+  std::vector<Quantity> quantities() const override {
+    return {{"dof"}, {"inverse_scale", value_shape()}, {"mean", value_shape()}, {"mean_log_det"}};
+  }
+  int parameter_count() const override { return 2; }
+
+  std::string objection(In value) const override {
+    // On the scale of a correlation, so that units do not matter. It allows for an inverse in single
+    // precision.
+    constexpr double largest_asymmetry = 1e-4;
+    const auto at = [&](Index row, Index column) { return value[row * size_ + column]; };
+    for (Index i = 0; i < size_; ++i) {
+      for (Index j = i + 1; j < size_; ++j) {
+        const double scale = std::sqrt(at(i, i)) * std::sqrt(at(j, j));
+        if (std::abs(at(i, j) - at(j, i)) > largest_asymmetry * scale)
+          return fmt::format("symmetric: entry ({0}, {1}) is {2}, and entry ({1}, {0}) is {3}", i, j,
+                             at(i, j), at(j, i));
+      }
+    }
+    return std::isfinite(Factored(symmetric(value.data(), size_)).log_det) ? "" : "positive definite";
+  }
+
+ private:
+  Index size_;
+};
+
+template <class Number>
+class WishartDensity : public DensityOf<Number> {
  public:
   enum { child, dof, inverse_scale };
 
   explicit WishartDensity(Index size) : size_(size) {}
 
-  Column energy(const Blocks& in) const override {
+  ColumnOf<Number> energy(const BlocksOf<Number>& in) const override {
     const auto n = in[dof](stat::x);
     const auto size = static_cast<double>(size_);
     return ((n - size - 1) * in[child](stat::log_det) -
             (in[child].all(stat::x) * in[inverse_scale].all(stat::x)).rowwise().sum() +
             n * (in[inverse_scale](stat::log_det) - size * std::numbers::ln2)) /
                2 -
-           n.unaryExpr([&](double each) { return log_multivariate_gamma(each / 2, size_); });
+           n.unaryExpr(
+               [&](Number each) -> Number { return log_multivariate_gamma(rounded(each) / 2, size_); });
   }
 
-  void message(int to, const Blocks& in, Block& out) const override {
+  void message(int to, const BlocksOf<Number>& in, BlockOf<Number>& out) const override {
     out(stat::log_det) = (in[dof](stat::x) - static_cast<double>(to == child ? size_ + 1 : 0)) / 2;
     out.all(stat::x) = -in[to == child ? inverse_scale : child].all(stat::x) / 2;
   }
@@ -161,7 +188,7 @@ Var wishart(Graph& graph, const std::string& name, const Plates& plates, const P
             const WishartParameters& parameters, const Location& where) {
   const Index size = dimensions.size();
   return declare(graph, name, plates, std::make_shared<const detail::WishartFamily>(size),
-                 std::make_shared<const detail::WishartDensity>(size),
+                 std::make_shared<const plugin::BothPrecisions<detail::WishartDensity>>(size),
                  {{"dof", parameters.dof, domain::constant(static_cast<double>(size - 1))},
                   {"inverse_scale", parameters.inverse_scale, domain::precision_matrix(dimensions)}},
                  where);

@@ -2,11 +2,13 @@
 #include <algorithm>
 
 #include "functions/functions.hpp"
+#include "vmp/plugin/precise.hpp"
 
 namespace vmp::detail {
 namespace {
 
-class Add final : public Function {
+template <class Number>
+class Add : public FunctionOf<Number> {
  public:
   explicit Add(Index size) : size_(size) {}
 
@@ -14,11 +16,11 @@ class Add final : public Function {
     return {{stat::x, size_}, {stat::x_squared, size_ * size_}};
   }
 
-  void forward(const Blocks& in, Block& out) const override {
-    const Table mean = out.all(stat::x) = total(in);
+  void forward(const BlocksOf<Number>& in, BlockOf<Number>& out) const override {
+    const TableOf<Number> mean = out.all(stat::x) = total(in);
     auto square = out.all(stat::x_squared);
     add_outer(square, mean, 1);
-    for (const Block& term : in) {
+    for (const BlockOf<Number>& term : in) {
       for (Index step = 0; step < steps(term); ++step) {
         square += term.all(stat::x_squared).middleCols(step * size_ * size_, size_ * size_);
         add_outer(square, mean_at(term, step), -1);
@@ -26,12 +28,13 @@ class Add final : public Function {
     }
   }
 
-  void backward(int to, const Blocks& in, const Block& message, Block& out) const override {
-    const Table mean = total(in);
+  void backward(int to, const BlocksOf<Number>& in, const BlockOf<Number>& message,
+                BlockOf<Number>& out) const override {
+    const TableOf<Number> mean = total(in);
     const auto quadratic = message.all(stat::x_squared);
     for (Index step = 0; step < steps(out); ++step) {
       if (!out.is_wanted(step)) continue;
-      const Table others = mean - mean_at(in[to], step);
+      const TableOf<Number> others = mean - mean_at(in[to], step);
       auto all_linear = out.all(stat::x);
       auto linear = all_linear.middleCols(step * size_, size_);
       linear = message.all(stat::x);
@@ -43,19 +46,19 @@ class Add final : public Function {
   }
 
  private:
-  Index steps(const Block& term) const { return term.all(stat::x).cols() / size_; }
-  Table mean_at(const Block& term, Index step) const {
+  Index steps(const BlockOf<Number>& term) const { return term.all(stat::x).cols() / size_; }
+  TableOf<Number> mean_at(const BlockOf<Number>& term, Index step) const {
     return term.all(stat::x).middleCols(step * size_, size_);
   }
 
-  Table total(const Blocks& in) const {
-    Table sum = Table::Zero(in[0].rows(), size_);
-    for (const Block& term : in)
+  TableOf<Number> total(const BlocksOf<Number>& in) const {
+    TableOf<Number> sum = TableOf<Number>::Zero(in[0].rows(), size_);
+    for (const BlockOf<Number>& term : in)
       for (Index step = 0; step < steps(term); ++step) sum += mean_at(term, step);
     return sum;
   }
 
-  void add_outer(Eigen::Map<Table>& square, const Table& vector, double sign) const {
+  void add_outer(Eigen::Map<TableOf<Number>>& square, const TableOf<Number>& vector, double sign) const {
     for (Index i = 0; i < size_; ++i)
       for (Index j = 0; j < size_; ++j) square.col(i * size_ + j) += sign * vector.col(i) * vector.col(j);
   }
@@ -79,7 +82,8 @@ std::optional<VarId> sum_formula(Declaring& variable, const Expr& expression, co
   // and give it back only over thousands of sweeps.
   std::ranges::stable_sort(terms, {},
                            [&](const Port& term) { return random_elements(variable, term.variable); });
-  return variable.add_function(expression, site, std::make_shared<const Add>(site.domain->needs[0].width),
+  return variable.add_function(expression, site,
+                               std::make_shared<const BothPrecisions<Add>>(site.domain->needs[0].width),
                                std::move(terms));
 }
 

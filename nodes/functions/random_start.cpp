@@ -3,6 +3,7 @@
 
 #include "families/gamma.hpp"
 #include "functions/functions.hpp"
+#include "support/variances.hpp"
 
 namespace vmp::detail {
 namespace {
@@ -15,13 +16,13 @@ class RandomStart final : public Search {
   void start(Explorer& explorer) const override {
     const Index width = explorer.graph()[variable_].parts[0].statistics[0].width;
     const Table& moments = explorer[variable_].moments[0];
+    const Table variances = variances_of(explorer, variable_);
     std::vector<Table> natural = explorer[variable_].natural;
     std::normal_distribution<> normal;
     for (Index element = 0; element < moments.rows(); ++element) {
       for (Index w = 0; w < width; ++w) {
         const Index diagonal = width + w * (width + 1);
-        const double mean = moments(element, w),
-                     variance = std::clamp(moments(element, diagonal) - mean * mean, 1e-300, 1.0);
+        const double mean = moments(element, w), variance = std::clamp(variances(element, w), 1e-300, 1.0);
         natural[0](element, w) += 10 * (mean + std::sqrt(variance) * normal(explorer.random())) / variance;
         natural[0](element, diagonal) -= 5 / variance;
       }

@@ -12,6 +12,7 @@
 #include "families/gamma.hpp"
 #include "functions/functions.hpp"
 #include "support/matrices.hpp"
+#include "support/variances.hpp"
 #include "vmp/nodes/special.hpp"
 #include "vmp/plugin/numerics.hpp"
 
@@ -33,8 +34,10 @@ struct Reader {
 
   Index at(Index index, Index step = 0) const { return fold.element(other_of[index], step); }
   Column read(Beliefs& beliefs, Index size, Index column, Index step = 0) const {
-    const Table& moments = beliefs[variable].moments[0];
-    return Column::NullaryExpr(size, [&](Index index) { return moments(at(index, step), column); });
+    return read(beliefs[variable].moments[0], size, column, step);
+  }
+  Column read(const Table& by_element, Index size, Index column, Index step = 0) const {
+    return Column::NullaryExpr(size, [&](Index index) { return by_element(at(index, step), column); });
   }
   void add(const Column& values, Index column, Index step, Table& message) const {
     for (Index index = 0; index < values.size(); ++index) message(at(index, step), column) += values[index];
@@ -79,7 +82,8 @@ class AdditiveFactor final : public Factor {
     const Column tau = precision_.read(beliefs, channels_, x_column);
     const Table weights = table_of(beliefs, weight_, channels_, 0);
     if (port == offset_port) {
-      offset_.add(tau * (sums.rows * sums.centre - (weights * sums.on).rowwise().sum()), 0, 0, message[0]);
+      offset_.add(tau * (sums.rows * sums.centre + sums.excess - (weights * sums.on).rowwise().sum()), 0, 0,
+                  message[0]);
       return offset_.add(-tau * sums.rows / 2, 1, 0, message[0]);
     }
     const Column offset = offset_.read(beliefs, channels_, 0) - sums.centre;
@@ -106,7 +110,8 @@ class AdditiveFactor final : public Factor {
     Stamp child = 0;
     Matrix data;                   ///< Time x channel: the sum of the values less the channel's `centre`.
     Column rows, centre, squares;  ///< By channel: their number, their mean, and their squares about it.
-    Matrix repeats;                ///< Time x pattern: how many values there are.
+    Column excess;   ///< By channel: the sum of `data`, which only the rounding of `centre` keeps from 0.
+    Matrix repeats;  ///< Time x pattern: how many values there are.
     std::vector<Index> pattern_of;
 
     std::vector<Stamp> stamps;  ///< By feature.
@@ -130,11 +135,11 @@ class AdditiveFactor final : public Factor {
   }
 
   void pool(Beliefs& beliefs, Sums& sums) const {
-    const Table& moments = beliefs[child_].moments[0];
+    const Table &moments = beliefs[child_].moments[0], variances = variances_of(beliefs, child_);
     const Column absent = gaps(beliefs.graph());
     const auto each_row = [&](const auto& visit) {
       for (Index row = 0; row < moments.rows(); ++row)
-        if (absent[row] == 0) visit(moments(row, 0), moments(row, 1), time_of_[row], channel_of_[row]);
+        if (absent[row] == 0) visit(moments(row, 0), variances(row), time_of_[row], channel_of_[row]);
     };
     Matrix repeats = sums.data = Matrix::Zero(times_, channels_);
     sums.centre = sums.squares = Column::Zero(channels_);
@@ -143,10 +148,11 @@ class AdditiveFactor final : public Factor {
     });
     sums.rows = repeats.colwise().sum();
     sums.centre /= sums.rows.max(1);
-    each_row([&](double x, double square, Index time, Index channel) {
+    each_row([&](double x, double variance, Index time, Index channel) {
       sums.data(time, channel) += x - sums.centre[channel];
-      sums.squares[channel] += std::pow(x - sums.centre[channel], 2) + (square - x * x);
+      sums.squares[channel] += std::pow(x - sums.centre[channel], 2) + variance;
     });
+    sums.excess = sums.data.colwise().sum();
 
     std::vector<Index> examples;
     sums.pattern_of.clear();
@@ -196,13 +202,33 @@ class AdditiveFactor final : public Factor {
 
   Column squared_errors(Beliefs& beliefs, const Sums& sums) const {
     const Table weights = table_of(beliefs, weight_, channels_, 0);
-    const Column mean = offset_.read(beliefs, channels_, 0), offset = mean - sums.centre;
-    Column errors =
-        sums.squares + sums.rows * (offset.square() + (offset_.read(beliefs, channels_, 1) - mean.square()));
+    const Column offset = offset_.read(beliefs, channels_, 0) - sums.centre;
+    const Column offset_variance = offset_.read(variances_of(beliefs, offset_.variable), channels_, 0);
+    Column errors = sums.squares + sums.rows * (offset.square() + offset_variance) - 2 * offset * sums.excess;
     for (Index k = 0; k < feature_.size(); ++k) {
       errors += weight_.read(beliefs, channels_, 1, k) * sums.on.col(k) +
                 weights.col(k) *
                     (2 * (offset * sums.on.col(k) - sums.data_on.col(k)) + others_while(sums, weights, k));
+    }
+    // Features that explain nearly all of a channel leave its errors as a difference of large sums.
+    return (errors < 1e-6 * sums.squares).any() ? squared_errors_by_row(beliefs, offset_variance) : errors;
+  }
+
+  Column squared_errors_by_row(Beliefs& beliefs, const Column& offset_variance) const {
+    const Table weights = table_of(beliefs, weight_, channels_, 0),
+                on = table_of(beliefs, states_, times_, 1);
+    const Table uncertainty = on * table_of(beliefs, states_, times_, 0);
+    const Table by_weight = variances_of(beliefs, weight_.variable), own = variances_of(beliefs, child_);
+    const Column residuals = misfit(beliefs);
+    Column errors = Column::Zero(channels_);
+    for (Index row = 0; row < residuals.size(); ++row) {
+      if (std::isnan(residuals[row])) continue;
+      const Index channel = channel_of_[row], time = time_of_[row];
+      double& sum = errors[channel];
+      sum += std::pow(residuals[row], 2) + own(row) + offset_variance[channel];
+      for (Index k = 0; k < feature_.size(); ++k)
+        sum += by_weight(weight_.at(channel, k)) * on(time, k) +
+               std::pow(weights(channel, k), 2) * uncertainty(time, k);
     }
     return errors;
   }

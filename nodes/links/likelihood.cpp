@@ -8,6 +8,7 @@
 #include "links/quadrature.hpp"
 #include "vmp/nodes/links.hpp"
 #include "vmp/nodes/special.hpp"
+#include "vmp/plugin/precise.hpp"
 
 namespace vmp {
 namespace detail {
@@ -21,9 +22,12 @@ struct Node {
   double at, weight, by_first, by_second;
 };
 
-std::vector<Node> normal_nodes(double mean, double square) {
-  // A narrower one would lose the gradient to rounding.
-  const double deviation = std::sqrt(std::max(square - mean * mean, 1e-13 * (1e-6 + square)));
+template <class Number>
+std::vector<Node> normal_nodes(Number first, Number second) {
+  // A narrower one would lose the gradient to rounding: of the variance, or failing that of the positions.
+  const double narrowest = 1e-19 + (is_precise<Number> ? 1e-27 : 1e-13) * rounded(second);
+  const double mean = rounded(first),
+               deviation = std::sqrt(std::max(rounded(second - first * first), narrowest));
   std::vector<Node> nodes;
   each_normal_node(std::min(deviation, 3.0), [&](double u, double weight) {
     const double by_variance = weight * (u * u - 1) / (2 * deviation * deviation);
@@ -55,21 +59,25 @@ std::vector<Node> gamma_nodes(double mean, double mean_log) {
   return nodes;
 }
 
-std::string_view second_statistic(const Block& parent) {
+template <class AnyBlock>
+std::string_view second_statistic(const AnyBlock& parent) {
   return parent.has(stat::log_x) ? stat::log_x : stat::x_squared;
 }
 
-std::vector<Node> nodes_of(const Blocks& in, std::size_t parent, Index row) {
+template <class AnyBlock>
+std::vector<Node> nodes_of(const std::vector<AnyBlock>& in, std::size_t parent, Index row) {
   if (parent >= in.size()) return {{0, 1, 0, 0}};
-  const double mean = in[parent](stat::x)[row];
-  if (!in[parent].has(second_statistic(in[parent]))) return {{mean, 1, 0, 0}};
-  return (in[parent].has(stat::log_x) ? gamma_nodes : normal_nodes)(
-      mean, in[parent](second_statistic(in[parent]))[row]);
+  const auto mean = in[parent](stat::x)[row];
+  if (!in[parent].has(second_statistic(in[parent]))) return {{rounded(mean), 1, 0, 0}};
+  const auto second = in[parent](second_statistic(in[parent]))[row];
+  return in[parent].has(stat::log_x) ? gamma_nodes(rounded(mean), rounded(second))
+                                     : normal_nodes(mean, second);
 }
 
-class PlainDensity final : public Density {
+template <class Number>
+class PlainEnergy : public DensityOf<Number> {
  public:
-  explicit PlainDensity(const LikelihoodParameters& parameters) : log_densities_(parameters.log_densities) {
+  explicit PlainEnergy(const LikelihoodParameters& parameters) : log_densities_(parameters.log_densities) {
     if (log_densities_) return;
     log_densities_ = [one = parameters.log_density](Index size, const double* value, const double* first,
                                                     const double* second, double* out) {
@@ -77,35 +85,29 @@ class PlainDensity final : public Density {
     };
   }
 
-  bool is_linear_in_child() const override { return false; }
-  Column energy(const Blocks& in) const override { return expand(in, 1).col(0); }
+  ColumnOf<Number> energy(const BlocksOf<Number>& in) const override {
+    return expand(in, 1).col(0).template cast<Number>();
+  }
 
-  void message(int to, const Blocks& in, Block& out) const override {
+  void message(int to, const BlocksOf<Number>& in, BlockOf<Number>& out) const override {
     if (to == 0) {
       out(first_parent) = in[1](stat::x);
       if (in.size() > 2) out(second_parent) = in[2](stat::x);
       return;
     }
-    const Table sums = expand(in, to);
+    const TableOf<Number> sums = expand(in, to).template cast<Number>();
     out(stat::x) = sums.col(1);
     out(second_statistic(out)) = sums.col(2);
   }
 
-  /// The slope of the energy as the first parent shifts or, if it is positive, grows.
-  std::optional<Table> misfit(const Blocks& in) const override {
-    const Table sums = expand(in, 1);
-    if (in[1].has(stat::log_x)) return sums.col(1) * in[1](stat::x) + sums.col(2);
-    return sums.col(1) + 2 * in[1](stat::x) * sums.col(2);
-  }
-
- private:
+ protected:
   /// By row: the energy, and its gradients in the two moments of `parent`.
-  Table expand(const Blocks& in, int parent) const {
+  Table expand(const BlocksOf<Number>& in, int parent) const {
     std::vector<double> values, firsts, seconds;
     std::vector<Node> weights;  // With the row in place of the position.
     for (Index row = 0; row < in[0].rows(); ++row) {
       const std::vector<Node> others = nodes_of(in, 2, row);
-      const double value = in[0](stat::x)[row];
+      const double value = rounded(in[0](stat::x)[row]);
       for (const Node& first : nodes_of(in, 1, row)) {
         for (const Node& second : others) {
           const Node &own = parent == 1 ? first : second, &other = parent == 1 ? second : first;
@@ -129,7 +131,22 @@ class PlainDensity final : public Density {
     return sums;
   }
 
+ private:
   decltype(LikelihoodParameters::log_densities) log_densities_;
+};
+
+class PlainDensity final : public BothPrecisions<PlainEnergy> {
+ public:
+  using BothPrecisions::BothPrecisions;
+
+  bool is_linear_in_child() const override { return false; }
+
+  /// The slope of the energy as the first parent shifts or, if it is positive, grows.
+  std::optional<Table> misfit(const Blocks& in) const override {
+    const Table sums = PlainEnergy<double>::expand(in, 1);
+    if (in[1].has(stat::log_x)) return sums.col(1) * in[1](stat::x) + sums.col(2);
+    return sums.col(1) + 2 * in[1](stat::x) * sums.col(2);
+  }
 };
 
 class PlainFamily final : public Family {

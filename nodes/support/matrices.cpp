@@ -1,20 +1,24 @@
 #include "support/matrices.hpp"
 
 #include <Eigen/Cholesky>
+#include <algorithm>
 
 namespace vmp::detail {
 
-Matrix symmetric(const double* entries, Index size) {
-  const Eigen::Map<const Matrix> matrix(entries, size, size);
-  return (matrix + matrix.transpose()) / 2;
+template <class Number>
+MatrixOf<Number> symmetric(const Number* entries, Index size) {
+  const Eigen::Map<const MatrixOf<Number>> matrix(entries, size, size);
+  return (matrix + matrix.transpose()) * 0.5;
 }
 
-Factored::Factored(const Matrix& matrix) {
-  const Eigen::LLT<Matrix> cholesky(matrix);
-  inverse_root = cholesky.matrixU().solve(Matrix::Identity(matrix.rows(), matrix.cols()));
+template <class Number>
+FactoredOf<Number>::FactoredOf(const MatrixOf<Number>& matrix) {
+  const Eigen::LLT<MatrixOf<Number>> cholesky(matrix);
+  inverse_root = cholesky.matrixU().solve(MatrixOf<Number>::Identity(matrix.rows(), matrix.cols()));
   inverse = inverse_root * inverse_root.transpose();
-  log_det =
-      cholesky.info() == Eigen::Success ? 2 * cholesky.matrixLLT().diagonal().array().log().sum() : missing;
+  log_det = cholesky.info() == Eigen::Success
+                ? 2 * cholesky.matrixLLT().diagonal().array().template cast<double>().log().sum()
+                : missing;
 }
 
 Vector standard_normal(Index size, Random& random) {
@@ -22,9 +26,17 @@ Vector standard_normal(Index size, Random& random) {
   return Vector::NullaryExpr(size, [&] { return normal(random); });
 }
 
-Family::Out put(Family::Out out, const Matrix& values) {
+template <class Number>
+std::span<Number> put(std::span<Number> out, const std::type_identity_t<MatrixOf<Number>>& values) {
   std::copy_n(values.data(), values.size(), out.begin());
   return out.subspan(values.size());
 }
+
+template Matrix symmetric(const double*, Index);
+template MatrixOf<Precise> symmetric(const Precise*, Index);
+template struct FactoredOf<double>;
+template struct FactoredOf<Precise>;
+template std::span<double> put(std::span<double>, const Matrix&);
+template std::span<Precise> put(std::span<Precise>, const MatrixOf<Precise>&);
 
 }  // namespace vmp::detail

@@ -1,28 +1,45 @@
 // Small dense matrices for the Gaussian families, with the factorisation compiled once.
 #pragma once
 
-#include "vmp/node.hpp"
+#include <span>
+#include <type_traits>
+
+#include "vmp/plugin/precise.hpp"
 
 namespace vmp::detail {
 
-using Matrix = Eigen::MatrixXd;
-using Vector = Eigen::VectorXd;
+template <class Number>
+using MatrixOf = Eigen::Matrix<Number, Eigen::Dynamic, Eigen::Dynamic>;
+template <class Number>
+using VectorOf = Eigen::Matrix<Number, Eigen::Dynamic, 1>;
+using Matrix = MatrixOf<double>;
+using Vector = VectorOf<double>;
 
 /// The symmetric part of a square matrix stored from `entries` on.
-Matrix symmetric(const double* entries, Index size);
+template <class Number>
+MatrixOf<Number> symmetric(const Number* entries, Index size);
 
 /// What is needed of a symmetric positive definite matrix. `log_det` is NaN for any other.
-struct Factored {
-  explicit Factored(const Matrix& matrix);
+template <class Number>
+struct FactoredOf {
+  explicit FactoredOf(const MatrixOf<Number>& matrix);
 
-  Matrix inverse;
-  Matrix inverse_root;  ///< Times its transpose, this is `inverse`.
+  /// inverse * right. Going by the root keeps the error in the directions that the matrix leaves loose.
+  template <class Right>
+  Right solve(const Right& right) const {
+    return inverse_root * Right(inverse_root.transpose() * right);
+  }
+
+  MatrixOf<Number> inverse;
+  MatrixOf<Number> inverse_root;  ///< Times its transpose, this is `inverse`.
   double log_det;
 };
+using Factored = FactoredOf<double>;
 
 Vector standard_normal(Index size, Random& random);
 
 /// Copies a vector or symmetric matrix to `out`, and returns what follows it there.
-Family::Out put(Family::Out out, const Matrix& values);
+template <class Number>
+std::span<Number> put(std::span<Number> out, const std::type_identity_t<MatrixOf<Number>>& values);
 
 }  // namespace vmp::detail

@@ -17,6 +17,7 @@ import accuracy  # noqa: E402
 import findings  # noqa: E402
 import peers  # noqa: E402
 import posteriors  # noqa: E402
+import precision  # noqa: E402
 import searches  # noqa: E402
 import speed  # noqa: E402
 import stochastic  # noqa: E402
@@ -36,6 +37,7 @@ USUAL = [
 ON_REQUEST = [speed.neuropixels, accuracy.recovery, accuracy.variants, accuracy.coverage, accuracy.held_out]
 ON_REQUEST += [findings.nulls, findings.signals, findings.combinations, findings.own_graphs]
 ON_REQUEST += [posteriors.posteriors, stochastic.stochastic, searches.regimes, searches.gaussian_sweep]
+ON_REQUEST += [precision.precision]
 
 
 def main(programs, *names):

@@ -18,7 +18,7 @@ void audit_messages(Session& session) {
       const Vertex& variable = model.variables[id];
       if (variable.pooled || variable.dependence != Dependence::linear) continue;
       const std::vector<Table> slopes = session.messages(id, slice);
-      session.set(id, slice, slopes);
+      variable.precise ? session.set_to_messages(id, slice) : session.set(id, slice, slopes);
       const std::shared_ptr<const Belief> old = session.state().beliefs[id];
       const double before = session.local_elbo({id}, slice) - session.entropy(id, slice);
       // Half of the messages make a wider posterior that is still proper.

@@ -6,6 +6,8 @@
 #include <algorithm>
 
 #include "src/engine/density_factor.hpp"
+#include "src/precise/cancellation.hpp"
+#include "src/precise/precise_factor.hpp"
 
 namespace vmp::detail {
 
@@ -20,6 +22,16 @@ bool has_children(const Vertex& variable) {
                              [](const Edge& edge) { return edge.function >= 0 || edge.port > 0; });
 }
 
+std::unique_ptr<Factor> make_factor(Model& model, FactorId id) {
+  const FactorDeclaration& declared = model.graph.factors[id];
+  if (declared.make) return declared.make(model, id);
+  const Vertex& child = model.variables[declared.child()];
+  if ((model.compilation.precise || child.precise) && !child.indexed &&
+      dynamic_cast<const PreciseDensity*>(declared.density.get()))
+    return std::make_unique<PreciseFactor>(model, id);
+  return std::make_unique<DensityFactor>(model, id);
+}
+
 }  // namespace
 
 Tracked Vertex::blank() const {
@@ -29,6 +41,13 @@ Tracked Vertex::blank() const {
     belief.moments.emplace_back(Table::Zero(count(part.plates), total_width(part.statistics)));
   }
   if (is_latent()) belief.natural = belief.moments;
+  if (precise) {
+    belief.extra.resize(2 * parts.size());
+    for (std::size_t p = 0; p < parts.size(); ++p) {
+      belief.extra[moment_remainders(p)] = belief.moments[p];
+      if (is_latent()) belief.extra[natural_remainders(p)] = belief.natural[p];
+    }
+  }
   belief.entropy.resize(steps());
   belief.step_stamps.resize(steps());
   return belief;
@@ -51,16 +70,14 @@ Model::Model(const Declarations& declarations, Compilation how)
     for (int index = 0; index < std::ssize(ports(id)); ++index)
       connect(ports(id)[index], id, index, -1, Dependence::linear);
   for (VarId id = 0; id < size(); ++id) choose_family(id);
+  for (Vertex& variable : variables) variable.precise = keeps_remainders(*this, variable);
   find_loops();
   for (VarId id = 0; id < size(); ++id) fix_known_values(id);
   for (VarId id = 0; id < size() && !is_sampling(); ++id) find_forecasts(*this, id);
 
   // Children first: a factor may pool one of its parents, whose own prior must then see it pooled.
   factors.resize(graph.factors.size());
-  for (auto id = static_cast<FactorId>(factors.size()); id-- > 0;) {
-    const FactorDeclaration& declared = graph.factors[id];
-    factors[id] = declared.make ? declared.make(*this, id) : std::make_unique<DensityFactor>(*this, id);
-  }
+  for (auto id = static_cast<FactorId>(factors.size()); id-- > 0;) factors[id] = make_factor(*this, id);
   for (VarId id = size(); id-- > 0 && !is_sampling();)
     for (const auto& offer : graph.variables[id].offers) offer(*this);
   schedule = derive_schedule(*this);
@@ -200,6 +217,7 @@ void Model::pool(VarId id, FamilyPtr family, const Plates& plates, Column sizes)
   variable.parts = variable.family->parts(plates);
   variable.weights = std::move(sizes);
   variable.pooled = true;
+  variable.precise = false;
 }
 
 const Port& Model::port(const Edge& edge) const {

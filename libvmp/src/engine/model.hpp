@@ -27,6 +27,7 @@ struct Vertex : VariableDeclaration {
   bool pooled = false;  ///< Set if a factor stores it by groups.
   /// Set for an observed state with no children, whose moments are then one column of indices.
   bool indexed = false;
+  bool precise = false;  ///< Whether its belief keeps remainders, as <vmp/plugin/precise.hpp> lays them out.
   std::shared_ptr<Tracked> known{};  ///< The point mass of its values, if any port needs it.
   /// For states that are observed with gaps, and so latent: the values.
   std::shared_ptr<const Array> labels{};
@@ -55,6 +56,7 @@ struct Compilation {
   bool forecasts = true;
   /// Statistics that a variable must have whether or not this graph needs them, by the variable's name.
   std::map<std::string, std::vector<std::string>> statistics{};
+  bool precise = false;  ///< Whether the rules that can are run in twice the precision.
 };
 
 class Model final : public Binding {

@@ -7,6 +7,7 @@
 
 #include "src/engine/derive.hpp"
 #include "src/engine/rows.hpp"
+#include "src/precise/precise_messages.hpp"
 #include "vmp/detail/parallel.hpp"
 
 namespace vmp::detail {
@@ -62,7 +63,7 @@ const Tracked& Session::derive(VarId id) {
     stamps.clear();
     for (const Port& input : variable.inputs) stamps.push_back(stamp(input.variable, slice));
     if (stamps == derived.input_stamps[step]) continue;
-    derive_forward(*this, id, slice, derived.belief);
+    (variable.precise ? derive_precisely : derive_forward)(*this, id, slice, derived.belief);
     derived.input_stamps[step] = stamps;
     restamp(derived.belief, variable, slice);
   }
@@ -107,6 +108,7 @@ void Session::add_messages(VarId id, const Slice& slice, const FactorFilter& fil
                            std::vector<Table>& sum) {
   const Vertex& variable = model_->variables[id];
   zero_slice(variable, own_slice(variable, slice), sum);
+  if (variable.precise) return add_rounded(precise_messages(*this, id, slice, filter), sum);
   for (const Edge& edge : variable.edges) {
     if (filter && !filter(edge.factor)) continue;
     if (edge.function < 0 && edge.port == 0 && prior_shares[id] != 1) {
@@ -116,6 +118,10 @@ void Session::add_messages(VarId id, const Slice& slice, const FactorFilter& fil
       for (std::size_t p = 0; p < sum.size(); ++p) sum[p] += prior_shares[id] * prior[p];
     } else if (edge.function < 0) {
       model_->factors[edge.factor]->send(*this, edge.port, own_slice(variable, slice), sum);
+    } else if (model_->variables[edge.function].precise) {
+      std::vector<PreciseTable> message = precise_zeros(variable);
+      send_back_precisely(*this, edge, own_slice(variable, slice), message);
+      add_rounded(message, sum);
     } else {
       const Slice wanted = own_slice(variable, slice);
       derive_backward(*this, edge.function, edge.port, wanted, messages(edge.function, wanted), sum);
@@ -136,14 +142,26 @@ void Session::set(VarId id, const Slice& slice, const std::vector<Table>& natura
 bool Session::try_set(VarId id, const Slice& slice, const std::vector<Table>& natural) {
   const Vertex& variable = model_->variables[id];
   Tracked& belief = unshare(id);
+  if (variable.precise) return try_set_precisely(id, slice, with_remainders(natural, belief));
   for (std::size_t p = 0; p < variable.parts.size(); ++p) {
     copy_rows(Elements(variable.parts[p].plates, own_slice(variable, slice)), natural[p], belief.natural[p]);
   }
   return refresh_moments(id, slice);
 }
 
+void Session::set_precisely(VarId id, const Slice& slice, const std::vector<PreciseTable>& natural) {
+  if (!try_set_precisely(id, slice, natural)) explain_failure(id, own_slice(model_->variables[id], slice));
+}
+
+bool Session::try_set_precisely(VarId id, const Slice& slice, const std::vector<PreciseTable>& natural) {
+  put_natural(model_->variables[id], slice, natural, unshare(id));
+  return refresh_moments(id, slice);
+}
+
 void Session::set_to_messages(VarId id, const Slice& slice) {
-  if (own_slice(model_->variables[id], slice).plate) {
+  if (model_->variables[id].precise) {
+    set_precisely(id, slice, precise_messages(*this, id, slice));
+  } else if (own_slice(model_->variables[id], slice).plate) {
     std::vector<Table>& sum = scratch_[id];
     add_messages(id, slice, {}, sum);
     set(id, slice, sum);
@@ -154,8 +172,10 @@ void Session::set_to_messages(VarId id, const Slice& slice) {
 }
 
 void Session::set_to_prior(VarId id, const Slice& slice) {
-  set(id, slice,
-      messages(id, slice, [&](FactorId factor) { return model_->graph.factors[factor].child() == id; }));
+  const FactorFilter is_prior = [&](FactorId factor) { return model_->child(factor) == id; };
+  if (model_->variables[id].precise)
+    return set_precisely(id, slice, precise_messages(*this, id, slice, is_prior));
+  set(id, slice, messages(id, slice, is_prior));
 }
 
 bool Session::refresh_moments(VarId id, const Slice& slice) {

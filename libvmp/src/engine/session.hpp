@@ -2,6 +2,7 @@
 #pragma once
 
 #include "src/engine/model.hpp"
+#include "vmp/plugin/precise.hpp"
 
 namespace vmp::detail {
 
@@ -41,6 +42,9 @@ class Session final : public Beliefs {
   void set(VarId variable, const Slice& slice, const std::vector<Table>& natural);
   /// The same, but returns false instead. The belief is then spoiled, and must be restored.
   bool try_set(VarId variable, const Slice& slice, const std::vector<Table>& natural);
+  /// As those two, for a variable that keeps remainders.
+  void set_precisely(VarId variable, const Slice& slice, const std::vector<TableOf<Precise>>& natural);
+  bool try_set_precisely(VarId variable, const Slice& slice, const std::vector<TableOf<Precise>>& natural);
   /// Coordinate ascent: sets a variable to the sum of its messages.
   void set_to_messages(VarId variable, const Slice& slice = {});
   /// Sets a variable to what its parents alone say.

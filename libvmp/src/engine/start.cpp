@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "src/graph/family.hpp"
+
 namespace vmp::detail {
 namespace {
 
@@ -65,6 +67,16 @@ void start_plainly(Session& session, VarId id, const Slice& slice) {
   if (!variable.start) return session.set_to_prior(id, slice);
   StartTrial trial(session, id);
   variable.start(trial);
+}
+
+void start_at(Session& session, VarId id, const std::map<std::string, Array>& parameters) {
+  const Vertex& variable = session.model().variables[id];
+  if (const auto* family = dynamic_cast<const Family*>(variable.family.get()); family && variable.precise)
+    return session.set_precisely(id, {}, {precise_natural_from(*family, parameters, variable.plates)});
+  const Table given = variable.family->natural_from(parameters, variable.plates);
+  std::vector<Table> natural = session[id].natural;
+  natural[0].leftCols(given.cols()) = given;
+  session.set(id, {}, natural);
 }
 
 void start_all(Session& session, const std::function<void(VarId)>& adjust) {

@@ -15,4 +15,7 @@ void start_all(Session& session, const std::function<void(VarId)>& adjust = {});
 /// too wide for a function that is not linear.
 void start_searches(Run& run, const std::vector<bool>& placed);
 
+/// Gives a variable the posterior with a user's parameters.
+void start_at(Session& session, VarId variable, const std::map<std::string, Array>& parameters);
+
 }  // namespace vmp::detail

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "src/engine/editor.hpp"
+#include "src/precise/precise_messages.hpp"
 
 namespace vmp::detail {
 namespace {
@@ -47,25 +48,51 @@ class MoveTrial final : public Editor<Trial> {
   State earlier_;
 };
 
+template <class Number>
+using TablesOf = std::vector<TableOf<Number>>;
+
+template <class Number>
+decltype(auto) natural_of(const Belief& belief) {
+  if constexpr (is_precise<Number>)
+    return precise_natural(belief);
+  else
+    return (belief.natural);
+}
+
+template <class Number>
+decltype(auto) moments_of(const Belief& belief) {
+  if constexpr (is_precise<Number>)
+    return precise_moments(belief);
+  else
+    return (belief.moments);
+}
+
 /// The line from a variable's natural parameters to the sum of its messages, which is the natural gradient.
+template <class Number>
 class NaturalStep {
  public:
   NaturalStep(Session& session, VarId id, const Slice& slice)
       : variable_(session.model().variables[id]),
         slice_(slice),
-        from_(session[id]),
-        direction_(session.messages(id, slice)) {
-    variable_.family->project(from_, direction_);
+        natural_(natural_of<Number>(session[id])),
+        moments_(moments_of<Number>(session[id])) {
+    if constexpr (is_precise<Number>) {
+      direction_ = precise_messages(session, id, slice);
+    } else {
+      direction_ = session.messages(id, slice);
+      variable_.family->project(session[id], direction_);
+    }
     each_run([&](std::size_t p, Index first, Index length) {
-      direction_[p].middleRows(first, length) -= from_.natural[p].middleRows(first, length);
+      direction_[p].middleRows(first, length) -= natural_[p].middleRows(first, length);
     });
-    if (!variable_.family->is_discrete()) by_element_ = dynamic_cast<const Family*>(variable_.family.get());
+    if (!variable_.family->is_discrete())
+      by_element_ = dynamic_cast<const FamilyOf<Number>*>(variable_.family.get());
   }
 
   /// Independent elements go as far as keeps each proper, and within a bound on its divergence from where it
   /// was. Tightening that bound shortens the longest steps, so that one overshoot does not hold up all.
-  std::vector<Table> proposal() {
-    std::vector<Table> natural = from_.natural;
+  TablesOf<Number> proposal() {
+    TablesOf<Number> natural = natural_;
     if (!by_element_) {
       each_run([&](std::size_t p, Index first, Index length) {
         natural[p].middleRows(first, length) += share_ * direction_[p].middleRows(first, length);
@@ -73,16 +100,16 @@ class NaturalStep {
       return natural;
     }
     longest_ = 0;
-    Column candidate, moments(natural[0].cols());
+    ColumnOf<Number> candidate, moments(natural[0].cols());
     Elements(variable_.plates, slice_).each([&](Index e) {
       for (int halvings = 0; halvings < 200; ++halvings) {
         const double share = std::ldexp(1.0, -halvings);
-        candidate = from_.natural[0].row(e) + share * direction_[0].row(e);
+        candidate = natural_[0].row(e) + share * direction_[0].row(e);
         const double entropy =
             by_element_->expect({candidate.data(), candidate.data() + candidate.size()},
                                 {moments.setZero().data(), moments.data() + moments.size()});
-        const double divergence =
-            std::abs(share * (direction_[0].row(e) * (moments.transpose() - from_.moments[0].row(e))).sum());
+        const double divergence = std::abs(
+            share * rounded((direction_[0].row(e) * (moments.transpose() - moments_[0].row(e))).sum()));
         if (!std::isfinite(entropy) || !(divergence < reach_)) continue;
         longest_ = std::max(longest_, divergence);
         natural[0].row(e) = candidate;
@@ -101,11 +128,12 @@ class NaturalStep {
 
   /// What the ELBO would have gained in reaching `now`, were it linear along the step.
   double promised_gain(const Belief& now) const {
-    double gain = 0;
+    const auto& moments = moments_of<Number>(now);
+    Number gain = 0;
     each_run([&](std::size_t p, Index first, Index length) {
-      gain += (direction_[p] * (now.moments[p] - from_.moments[p])).middleRows(first, length).sum();
+      gain += (direction_[p] * (moments[p] - moments_[p])).middleRows(first, length).sum();
     });
-    return gain;
+    return rounded(gain);
   }
 
  private:
@@ -117,23 +145,30 @@ class NaturalStep {
 
   const Vertex& variable_;
   Slice slice_;
-  const Belief& from_;
-  std::vector<Table> direction_;
-  const Family* by_element_ = nullptr;
+  /// Where the step starts: copies with their remainders, or references.
+  std::conditional_t<is_precise<Number>, TablesOf<Number>, const TablesOf<Number>&> natural_, moments_;
+  TablesOf<Number> direction_;
+  const FamilyOf<Number>* by_element_ = nullptr;
   double share_ = 1, reach_ = HUGE_VAL, longest_ = 0;
 };
 
 /// Knowles and Minka's update for an energy that is not linear in the variable's moments.
-void step_toward_messages(Session& session, VarId id, const Slice& slice) {
-  NaturalStep step(session, id, slice);
+template <class Number>
+void guarded_step(Session& session, VarId id, const Slice& slice) {
+  NaturalStep<Number> step(session, id, slice);
+  const auto try_step = [&] {
+    if constexpr (is_precise<Number>)
+      return session.try_set_precisely(id, slice, step.proposal());
+    else
+      return session.try_set(id, slice, step.proposal());
+  };
   const State earlier = session.state();  // It keeps the belief that `step` refers to.
   const double before = session.local_elbo({id}, slice);
   State best = earlier;
   double best_value = before;
   for (int count = 0; count < most_shortenings; ++count) {
     session.restore(earlier);
-    const double value =
-        session.try_set(id, slice, step.proposal()) ? session.local_elbo({id}, slice) : missing;
+    const double value = try_step() ? session.local_elbo({id}, slice) : missing;
     if (has_not_fallen(best_value, value)) {
       best = session.state();
       best_value = value;
@@ -145,6 +180,10 @@ void step_toward_messages(Session& session, VarId id, const Slice& slice) {
     if (!step.shorten()) break;
   }
   session.restore(std::move(best));
+}
+
+void step_toward_messages(Session& session, VarId id, const Slice& slice) {
+  (session.model().variables[id].precise ? guarded_step<Precise> : guarded_step<double>)(session, id, slice);
 }
 
 }  // namespace

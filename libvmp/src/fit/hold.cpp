@@ -33,8 +33,10 @@ void adopt(Session& session, VarId id, const Tracked& belief) {
                                   ? (*variable.informed == *belief.informed).all()
                                   : variable.informed == belief.informed;
   Tracked& own = session.edit(id);
+  const bool gains_remainders = variable.precise && belief.extra.empty();
   static_cast<Belief&>(own) = {belief.natural, belief.moments, belief.extra, variable.informed};
-  if (same_forecasts && belief.entropy.size() == own.entropy.size()) {
+  if (gains_remainders) own.extra = variable.blank().extra;
+  if (same_forecasts && !gains_remainders && belief.entropy.size() == own.entropy.size()) {
     own.entropy = belief.entropy;
   } else {
     session.set(id, {}, belief.natural);
@@ -42,9 +44,11 @@ void adopt(Session& session, VarId id, const Tracked& belief) {
 }
 
 void request_statistics(const std::vector<Posterior>& held, Compilation& compilation) {
-  for (const Posterior& each : held)
+  for (const Posterior& each : held) {
+    compilation.precise |= source_of(each).precise;
     for (const Statistic& statistic : source_of(each).parts[0].statistics)
       compilation.statistics[source_of(each).name].emplace_back(statistic.name);
+  }
 }
 
 VarId find_held(const Model& model, const Posterior& held) {

@@ -3,17 +3,23 @@
 
 #include <fmt/format.h>
 
+#include <bit>
+
 #include "src/engine/audit.hpp"
 #include "src/engine/start.hpp"
 #include "src/fit/fit_data.hpp"
 #include "src/fit/hold.hpp"
 #include "src/graph/fingerprint.hpp"
+#include "src/precise/cancellation.hpp"
 #include "vmp/detail/parallel.hpp"
 
 namespace vmp {
 namespace {
 
 using namespace detail;
+
+/// Thrown through a run whose terms cancel in doubles.
+struct PrecisionLost {};
 
 void check_options(const Options& options) {
   if (options.restarts < 1)
@@ -34,7 +40,8 @@ class Inference {
       if (!variable.is_latent()) base_.model->graph.refuse(id, "it is observed, so it takes no start");
       if (base_.held[id]) base_.model->graph.refuse(id, "it is held, so it takes no start");
       try {
-        given_[id] = variable.family->natural_from(start.parameters, variable.plates);
+        variable.family->natural_from(start.parameters, variable.plates);
+        given_[id] = &start;
       } catch (const Error& error) {
         throw InputError(fmt::format("the start of {}: {}", base_.model->graph.cite(id), error.what()));
       }
@@ -48,9 +55,9 @@ class Inference {
       const FitData& earlier = options_.resume->detail();
       sweeps_ = earlier.sweeps;
       restart = std::max(earlier.runs_done, 1) - 1;
-      going = run_one(restart++, &earlier);
+      going = run_in_enough_precision(restart++, &earlier);
     }
-    for (; going && restart < options_.restarts; ++restart) going = run_one(restart, nullptr);
+    for (; going && restart < options_.restarts; ++restart) going = run_in_enough_precision(restart, nullptr);
     return finished(*best_, going ? best_->status : Status::interrupted);
   }
 
@@ -66,6 +73,7 @@ class Inference {
           (earlier.model->compilation.forecasts || !earlier.model->has_unobserved_ends))
         return earlier.model;
       compilation.statistics = earlier.model->compilation.statistics;
+      compilation.precise = earlier.model->compilation.precise;
     }
     request_statistics(options.hold, compilation);
     return std::make_shared<const Model>(*graph.detail(), compilation);
@@ -91,9 +99,7 @@ class Inference {
     start_all(session, [&](VarId id) {
       if (base_.held[id]) place_held(session, id, held_.at(id));
       if (!given_.contains(id)) return;
-      std::vector<Table> natural = session[id].natural;
-      natural[0].leftCols(given_.at(id).cols()) = given_.at(id);
-      session.set(id, {}, natural);
+      start_at(session, id, given_.at(id)->parameters);
       placed[id] = true;
     });
     start_searches(run, placed);
@@ -102,9 +108,11 @@ class Inference {
   void start_from(const FitData& earlier, Run& run) const {
     Session& session = run.session();
     for (VarId id = 0; id < session.model().size(); ++id) {
+      const Vertex& variable = session.model().variables[id];
       if (base_.held[id]) {
         place_held(session, id, held_.at(id));
-      } else if (earlier.model != base_.model && session.model().variables[id].informed) {
+      } else if (earlier.model != base_.model && variable.is_latent() &&
+                 (variable.informed || variable.precise)) {
         adopt(session, id, *earlier.state.beliefs[id]);
       }
     }
@@ -143,6 +151,24 @@ class Inference {
     return fit;
   }
 
+  /// As `run_one`. A run that loses its precision, or fails and may have, is made again with more.
+  bool run_in_enough_precision(int restart, const FitData* earlier) {
+    if (!can_gain_precision(*base_.model)) return run_one(restart, earlier);
+    const std::optional<FitData> copy = earlier ? std::optional(*earlier) : std::nullopt;
+    const Index sweeps_before = sweeps_;
+    try {
+      return run_one(restart, earlier);
+    } catch (const PrecisionLost&) {
+    } catch (const InferenceError&) {
+      // If rounding is not to blame, the second run will fail too.
+    }
+    Compilation compilation = base_.model->compilation;
+    compilation.precise = true;
+    base_.model = std::make_shared<const Model>(base_.model->graph, compilation);
+    sweeps_ = sweeps_before;
+    return run_one(restart, copy ? &*copy : nullptr);
+  }
+
   /// Returns false if it was interrupted. The callback may destroy `earlier`.
   bool run_one(int restart, const FitData* earlier) {
     const Model& model = *base_.model;
@@ -154,6 +180,10 @@ class Inference {
     Run run(session, base_.schedule, {searching, options_.tolerance, options_.max_sweeps}, Random(seeds)(),
             [&] {
               ++sweeps_;
+              // The first sweeps may pass through anything, and later ones are seldom worth a look.
+              if (sweeps_ >= 8 && std::has_single_bit(static_cast<std::uint64_t>(sweeps_)) &&
+                  needs_precision(session))
+                throw PrecisionLost{};
               const auto so_far = [&] {
                 return finished(better_of_best_and(run, restart, Status::interrupted), Status::interrupted);
               };
@@ -178,6 +208,7 @@ class Inference {
       status = Status::interrupted;
     }
     if (status != Status::interrupted) {
+      if (needs_precision(session)) throw PrecisionLost{};
       refuse_impossible_data(run);
       if (options_.on_run) options_.on_run(finished(kept(run, restart, status), status));
     }
@@ -196,7 +227,7 @@ class Inference {
 
   const Options& options_;
   FitData base_;
-  std::map<VarId, Table> given_;
+  std::map<VarId, const Start*> given_;
   std::map<VarId, Posterior> held_;
   std::optional<FitData> best_;
   Index sweeps_ = 0;

@@ -13,7 +13,8 @@ using namespace detail;
 class Refit {
  public:
   Refit(const Declarations& graph, const FitData& fit)
-      : model_(graph, {.statistics = fit.model->compilation.statistics}),
+      : model_(graph,
+               {.statistics = fit.model->compilation.statistics, .precise = fit.model->compilation.precise}),
         session_(model_),
         schedule_(schedule_without(model_, fit.held)),
         run_(session_, schedule_, {false, 0, 0}, 1) {

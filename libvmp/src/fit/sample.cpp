@@ -8,6 +8,7 @@
 
 #include "src/fit/fit_data.hpp"
 #include "src/fit/sampler.hpp"
+#include "src/precise/precise_messages.hpp"
 
 namespace vmp {
 
@@ -25,9 +26,14 @@ Array Sampler::draw_given_parents(VarId id, Random& random) {
                              model_.factors[priors[0]]->draw(session_, random, values.data()))) {
     return values;
   }
+  const FactorFilter is_prior = [&](FactorId factor) { return std::ranges::count(priors, factor) > 0; };
   Belief conditional;
-  conditional.natural =
-      session_.messages(id, {}, [&](FactorId factor) { return std::ranges::count(priors, factor) > 0; });
+  if (variable.precise) {
+    conditional = variable.blank();
+    put_natural(variable, {}, precise_messages(session_, id, {}, is_prior), conditional);
+  } else {
+    conditional.natural = session_.messages(id, {}, is_prior);
+  }
   variable.apply_labels(conditional.natural[0], Elements(variable.plates, {}));
   variable.family->sample(conditional, random, values.data());
   return values;

@@ -59,7 +59,8 @@ Index whole_number(const Snapshot& snapshot, const std::string& name, double lim
 std::string statistic_key(const std::string& variable) { return "variables/" + variable + "/has/"; }
 
 Compilation compilation_of(const Snapshot& snapshot, const Declarations& graph, int format) {
-  Compilation compilation{.forecasts = format > 1 && whole_number(snapshot, "forecasts", 1) == 1};
+  Compilation compilation{.forecasts = format > 1 && whole_number(snapshot, "forecasts", 1) == 1,
+                          .precise = snapshot.contains("precise")};
   for (const auto& [name, id] : graph.named) {
     const std::string prefix = statistic_key(name);
     for (auto key = snapshot.lower_bound(prefix); key != snapshot.end() && key->first.starts_with(prefix);
@@ -108,6 +109,7 @@ Snapshot Fit::snapshot() const {
                     {"sweeps", static_cast<double>(data_->sweeps)},
                     {"status", static_cast<double>(data_->status)},
                     {"runs", static_cast<double>(data_->runs_done)}};
+  if (model.compilation.precise) snapshot["precise"] = 1.0;
   for (std::size_t id = 0; id < model.variables.size(); ++id) {
     if (!model.variables[id].is_latent()) continue;
     const std::string& name = model.variables[id].name;

@@ -161,8 +161,10 @@ void check_values(const VariableDeclaration& variable, const Array& values) {
 
   const Values rows{values.data(), count(variable.plates), shape_size(item)};
   const auto refuse_at = [&](Index element, const std::string& rule) {
-    refuse(fmt::format("the value at {} is {}, but must be {}", element_text(variable.plates, element),
-                       fmt::join(rows[element], rows[element] + std::min<Index>(rows.width, 9), " "), rule));
+    const Index shown = std::min<Index>(rows.width, 9);
+    refuse(fmt::format("the value at {} is {}{}, but must be {}", element_text(variable.plates, element),
+                       fmt::join(rows[element], rows[element] + shown, " "),
+                       shown < rows.width ? fmt::format(" ... ({} numbers)", rows.width) : "", rule));
   };
   for (Index i = 0; i < values.size(); ++i) {
     if (std::isfinite(values[i]) && (rows.width == 1 || !rows.is_missing(i / rows.width))) continue;

@@ -1,4 +1,6 @@
 // Lifts a Family's functions of one value to whole variables.
+#include "src/graph/family.hpp"
+
 #include <fmt/format.h>
 
 #include <algorithm>
@@ -16,25 +18,69 @@ using detail::Belief;
 constexpr Index numbers_per_task = 2048;
 
 /// One row of a table at a time, as contiguous numbers.
+template <class Number>
 class RowBuffer {
  public:
   explicit RowBuffer(Index width) : values_(width) {}
 
-  Family::In read(const Table& table, Index row) {
-    for (Index column = 0; column < table.cols(); ++column) values_[column] = table(row, column);
-    return values_;
+  std::span<const Number> read(const Table& table, Index row) {
+    return fill([&](Index column) { return table(row, column); });
   }
-  Family::Out blank() {
-    std::ranges::fill(values_, 0.0);
-    return values_;
+  std::span<const Number> read_natural(const Belief& belief, Index row) {
+    return fill([&](Index column) { return plugin::natural_at<Number>(belief, 0, row, column); });
   }
-  void write(Table& table, Index row, Index offset = 0) const {
-    for (Index column = 0; column < table.cols(); ++column) table(row, column) = values_[offset + column];
+  std::span<const Number> read_moments(const Belief& belief, Index row) {
+    return fill([&](Index column) { return plugin::moment_at<Number>(belief, 0, row, column); });
+  }
+  std::span<Number> blank() {
+    return fill([](Index) { return 0.0; });
+  }
+  template <class Entry>
+  void write(plugin::TableOf<Entry>& table, Index row, Index offset = 0) const {
+    for (Index column = 0; column < table.cols(); ++column)
+      table(row, column) = static_cast<Entry>(values_[offset + column]);
+  }
+  void write_moments(Belief& belief, Index row) const {
+    for (Index column = 0; column < std::ssize(values_); ++column)
+      plugin::set_moment(belief, 0, row, column, values_[column]);
   }
 
  private:
-  std::vector<double> values_;
+  template <class Source>
+  std::span<Number> fill(const Source& source) {
+    for (Index column = 0; column < std::ssize(values_); ++column) values_[column] = source(column);
+    return values_;
+  }
+
+  std::vector<Number> values_;
 };
+
+/// Calls `body(rules, number)` with the family's rules for the kind of number that `belief` holds.
+template <class Body>
+void in_precision_of(const Family& family, const Belief& belief, const Body& body) {
+  const auto* precise = belief.extra.empty() ? nullptr : dynamic_cast<const plugin::PreciseFamily*>(&family);
+  precise ? body(*precise, plugin::Precise()) : body(family, 0.0);
+}
+
+template <class Number>
+plugin::TableOf<Number> natural_table(const Family& family, const std::map<std::string, Array>& parameters,
+                                      const Plates& plates) {
+  const std::vector<Family::Quantity> quantities = family.quantities();
+  Table given(detail::count(plates), 0);
+  for (const auto& [name, shape] : std::span(quantities).first(family.parameter_count())) {
+    const Table more = detail::broadcast(parameters.at(name), plates, shape);
+    given.conservativeResize(Eigen::NoChange, given.cols() + more.cols());
+    given.rightCols(more.cols()) = more;
+  }
+  plugin::TableOf<Number> natural(given.rows(), detail::total_width(family.statistics()));
+  const auto& rules = dynamic_cast<const plugin::FamilyOf<Number>&>(family);
+  RowBuffer<Number> in(given.cols()), out(natural.cols());
+  for (Index element = 0; element < given.rows(); ++element) {
+    rules.from_parameters(in.read(given, element), out.blank());
+    out.write(natural, element);
+  }
+  return natural;
+}
 
 [[noreturn]] void unsupported(const detail::VariableFamily& family, const std::string& what) {
   throw ModelError(fmt::format("a {} variable has no {}", family.name(), what));
@@ -81,37 +127,40 @@ std::string Family::check(const detail::Values& values, Index& element) const {
 }
 
 void Family::set_point(const detail::Values& values, Belief& belief) const {
-  Table& moments = belief.moments[0];
-  RowBuffer row(moments.cols());
-  for (Index element = 0; element < values.elements; ++element) {
-    const Out out = row.blank();
-    if (!values.is_missing(element)) point(In(values[element], values.width), out);
-    row.write(moments, element);
-  }
+  in_precision_of(*this, belief, [&]<class Number>(const auto& rules, Number) {
+    RowBuffer<Number> row(belief.moments[0].cols());
+    for (Index element = 0; element < values.elements; ++element) {
+      const std::span<Number> out = row.blank();
+      if (!values.is_missing(element)) rules.point(In(values[element], values.width), out);
+      row.write_moments(belief, element);
+    }
+  });
 }
 
 double Family::update(Belief& belief, const std::vector<detail::Elements>& slice) const {
   const Index width = belief.natural[0].cols();
   double entropy = 0;
-  detail::sum_blocks(slice[0].size(), numbers_per_task / width, {&entropy, 1},
-                     [&](Index begin, Index end, double* sum) {
-                       RowBuffer natural(width), moments(width);
-                       for (Index position = begin; position < end; ++position) {
-                         const Index element = slice[0][position];
-                         *sum += expect(natural.read(belief.natural[0], element), moments.blank());
-                         moments.write(belief.moments[0], element);
-                       }
-                     });
+  in_precision_of(*this, belief, [&]<class Number>(const auto& rules, Number) {
+    detail::sum_blocks(slice[0].size(), numbers_per_task / width, {&entropy, 1},
+                       [&](Index begin, Index end, double* sum) {
+                         RowBuffer<Number> natural(width), moments(width);
+                         for (Index position = begin; position < end; ++position) {
+                           const Index element = slice[0][position];
+                           *sum += rules.expect(natural.read_natural(belief, element), moments.blank());
+                           moments.write_moments(belief, element);
+                         }
+                       });
+  });
   return entropy;
 }
 
 void Family::sample(const Belief& belief, Random& random, double* values) const {
-  const Table& natural = belief.natural[0];
   const Index width = detail::shape_size(value_shape());
-  RowBuffer row(natural.cols());
-  for (Index element = 0; element < natural.rows(); ++element) {
-    draw(row.read(natural, element), random, Out(values + element * width, width));
-  }
+  in_precision_of(*this, belief, [&]<class Number>(const auto& rules, Number) {
+    RowBuffer<Number> row(belief.natural[0].cols());
+    for (Index element = 0; element < belief.natural[0].rows(); ++element)
+      rules.draw(row.read_natural(belief, element), random, Out(values + element * width, width));
+  });
 }
 
 std::vector<std::string> Family::field_names() const {
@@ -131,19 +180,22 @@ detail::Field Family::field(const std::string& name, const Belief& belief) const
     }
     width += detail::shape_size(quantity.shape);
   }
-  RowBuffer natural(belief.natural[0].cols()), moments(belief.natural[0].cols()), all(width);
-  for (Index element = 0; element < elements; ++element) {
-    describe(natural.read(belief.natural[0], element), moments.read(belief.moments[0], element), all.blank());
-    all.write(result.values, element, offset);
-  }
+  in_precision_of(*this, belief, [&]<class Number>(const auto& rules, Number) {
+    RowBuffer<Number> natural(belief.natural[0].cols()), moments(belief.natural[0].cols()), all(width);
+    for (Index element = 0; element < elements; ++element) {
+      rules.describe(natural.read_natural(belief, element), moments.read_moments(belief, element),
+                     all.blank());
+      all.write(result.values, element, offset);
+    }
+  });
   return result;
 }
 
 Table Family::quantiles(const Belief& belief, double probability) const {
   Table result(belief.natural[0].rows(), 1);
-  RowBuffer natural(belief.natural[0].cols());
+  RowBuffer<double> natural(belief.natural[0].cols());
   for (Index element = 0; element < result.rows(); ++element) {
-    result(element, 0) = quantile(natural.read(belief.natural[0], element), probability);
+    result(element, 0) = quantile(natural.read_natural(belief, element), probability);
   }
   return result;
 }
@@ -156,19 +208,13 @@ Table Family::natural_from(const std::map<std::string, Array>& parameters, const
       !std::ranges::all_of(names, [&](const std::string& name) { return parameters.contains(name); })) {
     throw InputError(fmt::format("a {} start needs exactly these: {}", name(), fmt::join(names, ", ")));
   }
-  Table given(detail::count(plates), 0);
-  for (int i = 0; i < parameter_count(); ++i) {
-    const Table more = detail::broadcast(parameters.at(names[i]), plates, quantities()[i].shape);
-    given.conservativeResize(Eigen::NoChange, given.cols() + more.cols());
-    given.rightCols(more.cols()) = more;
-  }
-  Table natural(given.rows(), detail::total_width(statistics()));
-  RowBuffer in(given.cols()), out(natural.cols());
-  for (Index element = 0; element < given.rows(); ++element) {
-    from_parameters(in.read(given, element), out.blank());
-    out.write(natural, element);
-  }
-  return natural;
+  return natural_table<double>(*this, parameters, plates);
+}
+
+plugin::TableOf<plugin::Precise> detail::precise_natural_from(const Family& family,
+                                                              const std::map<std::string, Array>& parameters,
+                                                              const Plates& plates) {
+  return natural_table<Precise>(family, parameters, plates);
 }
 
 }  // namespace vmp
