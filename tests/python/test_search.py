@@ -54,6 +54,33 @@ def test_noise_gains_do_not_hide_a_feature_in_large_counts(mean):
     assert abs(np.corrcoef(model.features_.to_numpy().T, on)[0, 1]) > 0.9
 
 
+def test_a_start_from_random_states_escapes_a_blend_that_the_patterns_lead_to():
+    truth = vmp.simulate(units=30, bins=3000, features=6, covariates=0, seed=16)
+    found = vmp.NeuronsEye(10, threads=1, progress=False, checks=False).fit(truth.recording).features_
+    assert found.shape[1] == 6
+    assert np.abs(np.corrcoef(found.to_numpy().T, truth.features.T)[:6, 6:]).max(axis=0).min() > 0.9
+
+
+def test_one_bank_of_features_gives_up_what_it_took_of_another():
+    random = np.random.default_rng(3)
+    locked, by_trial = switches(random, 1, 300), switches(random, 3, 300)
+    effects = random.normal(0, 0.6, (2, 20, 1))
+    g = vmp.Graph()
+    trial, unit, time = g.plate("trial", 3), g.plate("unit", 20), g.plate("time", 300)
+    feature, z = declare_features(g, 3, time)
+    mood, state = g.plate("mood", 2), g.plate("mood_state", 2)
+    transition = vmp.dirichlet(g, "B", [mood, state], state, concentration=[[11, 1], [1, 11]])
+    w = vmp.markov_chain(g, "w", [mood, trial], time, start=[0.5, 0.5], transition=transition)
+    rate = vmp.gamma(g, "level", [unit], shape=1, rate=1)
+    for name, plate, on in (("gain", feature, z), ("mood_gain", mood, w)):
+        rate *= vmp.product(plate, vmp.gamma(g, name, [unit, plate], shape=3, rate=3) ** on)
+    counts = random.poisson(2 * np.exp(effects[0] * locked + effects[1] * by_trial[:, None]))
+    vmp.poisson(g, "count", [trial, unit, time], rate).observe(counts)
+    fit = infer(g)
+    assert_finds(fit, locked)
+    assert np.count_nonzero(vmp.feature_strengths(fit, "w")) == 1
+
+
 @pytest.mark.parametrize("likelihood", ["normal", "gamma"])
 def test_features_are_found_through_other_likelihoods(likelihood):
     random = np.random.default_rng(5)

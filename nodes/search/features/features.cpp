@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <random>
+#include <span>
 
 namespace vmp::detail {
 namespace {
@@ -100,12 +101,22 @@ double Features::price(Index retired) {
                             [&](FactorId factor) { return explorer_.graph().child(factor) == variable_; }))
       own.push_back(id);
   }
-  if (own.size() == 1) return least_gain;  // A fixed prior means what it says.
+  if (own.size() == 1) return least_strength;  // A fixed prior means what it says.
   const auto is_prior = [&](FactorId factor) {
     return std::ranges::count(own, explorer_.graph().child(factor)) > 0;
   };
-  const double cost = -explorer_.local_elbo(own, slots_[retired].slice(), is_prior);
-  return least_gain + std::clamp(cost, 0.0, most_retirement_cost);
+  const Slot& slot = slots_[retired];
+  const Explorer::Mark before = explorer_.mark();
+  const double when_off = explorer_.local_elbo(own, slot.slice(), is_prior);
+  const auto learned = std::span(own).subspan(1);
+  for (const VarId id : learned) explorer_.restart(id, slot.slice());
+  for (int round = 0; round < 2; ++round) {
+    slot.impose(Table::Zero(slot.size(), slot.states()));
+    for (const VarId id : learned) explorer_.update(id, slot.slice());
+  }
+  const double when_idle = explorer_.local_elbo(own, slot.slice(), is_prior);
+  explorer_.rewind(before);
+  return least_strength + std::clamp(when_idle - when_off, 0.0, most_retirement_cost);
 }
 
 void Features::retire_idle(Judge& judge, double floor) {

@@ -30,8 +30,8 @@ class Features {
   /// Takes a feature out of use: fixes it off, optimises its effects and priors once, and skips it in later
   /// sweeps. The ELBO still bounds the whole graph. A feature that labels or its prior force on stays in use.
   void retire(Index feature);
-  /// The nats that a feature must gain over being retired. That is more than `least_gain`, since a retired
-  /// one lowers the ELBO in the priors of its states, which one that followed them with no effect would not.
+  /// The nats that a feature must gain over being retired. That includes what it would gain with no effect at
+  /// all, merely by letting its states follow their learned prior. Call it inside an attempt.
   double price(Index retired);
   /// Retires those that do not gain their price, as long as the ELBO stays above `floor`. It lowers the ELBO,
   /// so it belongs in an attempt that has gained more.

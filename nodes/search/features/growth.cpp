@@ -63,11 +63,12 @@ void add_features(FeatureTurn& turn) {
   Explorer& explorer = turn.explorer;
   Features& features = turn.features;
   std::vector<Column> tried;
-  for (int failures = 0; !features.is_full() && failures < turn.tries;) {
+  for (int failures = 0; !features.is_full() && failures <= turn.effort;) {
     Index free = 0;
     while (!explorer.is_skipped(features[free].slice())) ++free;
-    const double before = explorer.elbo(), margin = features.price(free);
+    const double before = explorer.elbo();
     const bool added = explorer.attempt([&] {
+      const double margin = features.price(free);
       if (!seed_from_residuals(turn, free, tried)) return HUGE_VAL;
       // Cooling can also sharpen a weak first feature, or melt it, so that is tried both ways.
       if (features.in_use().size() > 1 || failures % 2 == 1) turn.make([&] { turn.cool(warmth); });

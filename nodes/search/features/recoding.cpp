@@ -60,7 +60,7 @@ bool unmix_features(FeatureTurn& turn) {
   signals.rightCols(borrowed) = leading.leftCols(borrowed);
   const Table present = signals.leftCols(size * each), effects = effects_of(turn.data(), signals);
   std::vector<Index> ranks{size - 1, size};
-  if (turn.tries > 2) ranks.push_back(size - 2);
+  if (turn.effort > 1) ranks.push_back(size - 2);
   if (features.is_full()) ranks.push_back(size + 1);
   return std::ranges::any_of(ranks, [&](Index rank) {
     return rank > 0 &&

@@ -13,7 +13,7 @@
 #include <cmath>
 #include <functional>
 #include <memory>
-#include <utility>
+#include <optional>
 #include <vector>
 
 #include "search/features/turn.hpp"
@@ -25,55 +25,93 @@ namespace {
 constexpr int most_rounds = 8, annealing_steps = 10, random_start_rounds = 3;
 /// The nats of evidence at each time that anneals start from, in turn.
 constexpr std::array annealing_starts{1.0, 0.4, 0.16};
-/// With one try, a kind of change is worth repeating once the ELBO has risen by this share of what adding the
-/// features gained. Less leaves them much as they were, and it would fail again.
+/// At the least effort, a kind of change is worth repeating once the ELBO has risen by this share of what
+/// adding the features gained. Less leaves them much as they were, and it would fail again.
 constexpr double material_share = 0.08;
 
-/// From wherever the features stand to an optimum that no kind of change improves.
-class FeatureClimb {
+/// The order in which changes are attempted, and for how long.
+class FeatureClimber {
  public:
-  explicit FeatureClimb(FeatureTurn& turn)
+  explicit FeatureClimber(FeatureTurn& turn)
       : turn_(turn), explorer_(turn.explorer), features_(turn.features) {}
 
-  /// `bare` is the ELBO before any feature was added.
-  void run(double bare) {
+  /// Climbs from the present features. If there were none, and the effort allows, it climbs from random ones
+  /// too, until two climbs end alike.
+  void search() {
+    if (!features_[0].is_learned()) return anneal();
+    const Explorer::Mark start = explorer_.mark();
+    const double first_elbo = explorer_.elbo();
+    const int climbs = features_.in_use().empty() ? turn_.effort : 1;
     grow(turn_);
     material_ =
-        std::max(least_gain, material_share * (explorer_.elbo() - bare) / std::pow(turn_.tries - 1, 2));
+        std::max(material_, material_share * (explorer_.elbo() - first_elbo) / std::pow(turn_.effort, 2));
+    climb({});
+    for (int count = 1; count < climbs; ++count)
+      if (start_again(start)) break;
+  }
+
+ private:
+  /// Attempts each kind of change in turn until none is due, or the ELBO is back at that of an `earlier`
+  /// climb. Without one, features have just been added.
+  void climb(std::optional<double> earlier) {
     struct Kind {
       std::function<void()> attempt;
       double left_at = -HUGE_VAL;  ///< The ELBO after it was last attempted.
     };
-    std::array kinds{Kind{[&] { recode(); }},  Kind{[&] { anneal(); }},
-                     Kind{[&] { relabel(); }}, Kind{[&] { drop(); }},
-                     Kind{[&] { replace(); }}, Kind{[&] { grow(turn_); }, explorer_.elbo()}};
+    std::array kinds{Kind{[&] { recode(); }}, Kind{[&] { relabel(); }}, Kind{[&] { anneal(); }},
+                     Kind{[&] { drop(); }},   Kind{[&] { replace(); }}, Kind{[&] { grow(turn_); }}};
+    Kind& growth = kinds.back();
+    if (!earlier) growth.left_at = explorer_.elbo();
     for (int round = 0; round < most_rounds; ++round) {
       for (Kind& kind : kinds) {
+        if (earlier && is_at(*earlier)) return;
         if (explorer_.elbo() - kind.left_at < material_) continue;
         const std::size_t used = features_.in_use().size();
         kind.attempt();
         kind.left_at = explorer_.elbo();
-        if (features_.in_use().size() < used) kinds.back().left_at = -HUGE_VAL;  // There is room to grow.
+        if (features_.in_use().size() < used) growth.left_at = -HUGE_VAL;
       }
+    }
+  }
+
+  bool is_at(double elbo) { return std::abs(explorer_.elbo() - elbo) < least_gain; }
+
+  /// With one feature more than are in use. True if it ends where the best climb did.
+  bool start_again(const Explorer::Mark& without_features) {
+    const Index size = std::min(std::ssize(features_.in_use()) + 1, features_.size());
+    const double best = explorer_.elbo();
+    bool agrees = false;
+    explorer_.attempt([&] {
+      explorer_.rewind(without_features);
+      turn_.make([&] {
+        for (Index feature = 0; feature < size; ++feature) features_.seed_at_random(feature);
+        for (int count = 0; count < 2; ++count) turn_.cool(annealing_starts[0], annealing_steps);
+      });
+      turn_.judge.settle();
+      climb(best);
+      features_.retire_idle(turn_.judge, -HUGE_VAL);
+      agrees = is_at(best);
+      return least_gain;
+    });
+    return agrees;
+  }
+
+  /// Calls `attempt(0)`, `attempt(1)` and so on, until more than `retries` in a row have gained next to
+  /// nothing.
+  void persist(Index most, Index retries, const std::function<void(Index)>& attempt) {
+    for (Index count = 0, failures = 0; count < most && failures <= retries; ++count) {
+      const double before = explorer_.elbo();
+      attempt(count);
+      failures = explorer_.elbo() - before > material_ / 20 ? 0 : failures + 1;
     }
   }
 
   void anneal() {
     if (features_.in_use().size() < (turn_.is_clearing ? 1 : 2)) return;
     const Index starts = std::ssize(annealing_starts);
-    persist(most_rounds, std::min<Index>(turn_.tries, starts), [&](Index count) {
+    persist(most_rounds, std::min<Index>(turn_.effort, starts - 1), [&](Index count) {
       turn_.attempt(least_gain, [&] { turn_.cool(annealing_starts[count % starts], annealing_steps); });
     });
-  }
-
- private:
-  /// Calls `attempt(0)`, `attempt(1)` and so on, until `patience` in a row have gained next to nothing.
-  void persist(Index most, Index patience, const std::function<void(Index)>& attempt) {
-    for (Index count = 0, failures = 0; count < most && failures < patience; ++count) {
-      const double before = explorer_.elbo();
-      attempt(count);
-      failures = explorer_.elbo() - before > material_ / 20 ? 0 : failures + 1;
-    }
   }
 
   void recode() {
@@ -106,14 +144,14 @@ class FeatureClimb {
 
   void drop() {
     const std::vector<Index> ranked = features_.weakest_first();
-    persist(std::ssize(ranked), turn_.tries,
+    persist(std::ssize(ranked), turn_.effort,
             [&](Index rank) { turn_.attempt(0, [&] { features_.retire(ranked[rank]); }); });
   }
 
   void replace() {
     if (!features_.is_full()) return;
     const std::vector<Index> ranked = features_.weakest_first();
-    persist(std::ssize(ranked), turn_.tries, [&](Index rank) { replace_feature(turn_, ranked[rank]); });
+    persist(std::ssize(ranked), turn_.effort, [&](Index rank) { replace_feature(turn_, ranked[rank]); });
   }
 
   FeatureTurn& turn_;
@@ -121,35 +159,6 @@ class FeatureClimb {
   Features& features_;
   double material_ = least_gain;  ///< Nats.
 };
-
-/// Climbs from the present features. If there were none, and the data call for more tries, it climbs from
-/// random ones too, until two climbs end alike.
-void search_features(FeatureTurn& turn) {
-  Explorer& explorer = turn.explorer;
-  Features& features = turn.features;
-  const Explorer::Mark start = explorer.mark();
-  const double bare = explorer.elbo();
-  const int climbs = features.in_use().empty() ? turn.tries - 1 : 1;
-  FeatureClimb(turn).run(bare);
-  for (int climb = 1; climb < climbs; ++climb) {
-    const Index size = std::min(std::ssize(features.in_use()) + 1, features.size());
-    const double best = explorer.elbo();
-    double reached = -HUGE_VAL;
-    explorer.attempt([&] {
-      explorer.rewind(start);
-      turn.make([&] {
-        for (Index feature = 0; feature < size; ++feature) features.seed_at_random(feature);
-        for (int count = 0; count < 2; ++count) turn.cool(1, annealing_steps);
-      });
-      turn.judge.settle();
-      FeatureClimb(turn).run(bare);
-      features.retire_idle(turn.judge, -HUGE_VAL);
-      reached = explorer.elbo();
-      return least_gain;
-    });
-    if (std::abs(reached - best) < least_gain) break;
-  }
-}
 
 class FeatureSearch final : public Search {
  public:
@@ -177,8 +186,7 @@ class FeatureSearch final : public Search {
     if (!explorer.brief().searching) return;
     with_idle_features_retired(explorer, variable_, [&] {
       FeatureTurn turn(explorer, variable_);
-      if (!turn.has_data()) return;
-      turn.features[0].is_learned() ? search_features(turn) : FeatureClimb(turn).anneal();
+      if (turn.has_data()) FeatureClimber(turn).search();
     });
   }
 

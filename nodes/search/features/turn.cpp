@@ -6,26 +6,26 @@
 namespace vmp::detail {
 namespace {
 
-constexpr double observations_for_one_try = 160'000, most_tries = 4;
+constexpr double size_of_least_effort = 160'000, most_effort = 4;
 /// Local variables hide features once they leave less than this share of the squared residuals.
 constexpr double hiding_share = 0.4;
 
-int tries_for(const Slot& slot) {
+int effort_for(const Slot& slot) {
   const Structure& graph = slot.explorer().graph();
-  Index observations = 1;
+  Index size = count(graph[slot.variable()].plates);
   for (const FactorId factor : slot.neighbours().likelihoods) {
     const Variable& child = graph[graph.child(factor)];
     const auto is_present = [](double value) { return !std::isnan(value); };
-    observations += child.values ? std::ranges::count_if(*child.values, is_present) : count(child.plates);
+    size += child.values ? std::ranges::count_if(*child.values, is_present) : count(child.plates);
   }
-  const double tries = std::sqrt(observations_for_one_try / static_cast<double>(observations));
-  return 1 + static_cast<int>(std::clamp(std::round(tries), 1.0, most_tries));
+  const double effort = std::ceil(std::sqrt(size_of_least_effort / static_cast<double>(size)));
+  return static_cast<int>(std::min(effort, most_effort));
 }
 
 }  // namespace
 
 FeatureTurn::FeatureTurn(Explorer& searching, VarId variable)
-    : explorer(searching), judge(searching), features(searching, variable), tries(tries_for(features[0])) {
+    : explorer(searching), judge(searching), features(searching, variable), effort(effort_for(features[0])) {
   judge.settle(10 * Judge::settled_gain);
   peek([&] { survey(); });
 }

@@ -22,9 +22,9 @@ class FeatureTurn {
   Explorer& explorer;
   Judge judge;
   Features features;
-  /// How often something that depends on chance may fail before it is given up. Chance patterns shrink with
-  /// the root of the number of observations, and so does this: few data need more tries, and can afford them.
-  const int tries;
+  /// How many times to try again what has failed, from 1 to 4. It falls with the root of the number of
+  /// observations and states, as chance patterns do: small problems need more tries, and can afford them.
+  const int effort;
   bool is_clearing = false;  ///< Whether changes are now made in the clear.
 
   /// False if the likelihoods give no residuals, so that there is nothing to search.
