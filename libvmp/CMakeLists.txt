@@ -8,4 +8,7 @@ target_link_libraries(vmp
   PUBLIC Eigen3::Eigen fmt::fmt
   PRIVATE hwy::hwy TBB::tbb "$<BUILD_INTERFACE:Boost::headers;vmp_simd>")
 target_compile_definitions(vmp PRIVATE VMP_VERSION="${PROJECT_VERSION}")
+if(VMP_SANITIZE_THREADS)
+  target_compile_definitions(vmp PRIVATE VMP_PLAIN_THREADS)
+endif()
 target_precompile_headers(vmp PRIVATE ${VMP_HEAVY_HEADERS})

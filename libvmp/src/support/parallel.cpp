@@ -5,7 +5,11 @@
 #include <tbb/task_arena.h>
 
 #include <algorithm>
+#include <array>
+#include <exception>
 #include <memory>
+#include <thread>
+#include <utility>
 
 #include "vmp/error.hpp"
 
@@ -21,6 +25,37 @@ Index count_blocks(Index size, Index grain) {
   return blocks;
 }
 
+#ifdef VMP_PLAIN_THREADS
+// For ThreadSanitizer, which cannot see the hand-offs inside oneTBB. Here alternate blocks always run on two
+// threads that nothing but a start and a join orders, so a race between them is found whatever the timing.
+thread_local bool is_alone = false;
+
+template <class Body>
+void run_blocks(Index blocks, const Body& body) {
+  const Index threads = is_alone ? 1 : 2;
+  std::array<std::exception_ptr, 2> errors;
+  const auto run = [&](Index first) {
+    try {
+      for (Index block = first; block < blocks; block += threads) body(block);
+    } catch (...) {
+      errors[first] = std::current_exception();
+    }
+  };
+  std::thread other = is_alone ? std::thread() : std::thread(run, 1);
+  run(0);
+  if (other.joinable()) other.join();
+  for (const std::exception_ptr& error : errors)
+    if (error) std::rethrow_exception(error);
+}
+
+void run_on(int threads, const std::function<void()>& work) {
+  const struct Restore {
+    bool earlier;
+    ~Restore() { is_alone = earlier; }
+  } restore{std::exchange(is_alone, threads == 1)};
+  work();
+}
+#else
 template <class Body>
 void run_blocks(Index blocks, const Body& body) {
   if (tbb::this_task_arena::max_concurrency() == 1) {
@@ -31,12 +66,17 @@ void run_blocks(Index blocks, const Body& body) {
   }
 }
 
+void run_on(int threads, const std::function<void()>& work) {
+  tbb::task_arena(std::min(threads, tbb::info::default_concurrency())).execute(work);
+}
+#endif
+
 }  // namespace
 
 void plugin::with_threads(int threads, const std::function<void()>& work) {
   if (threads < 0) throw InputError("threads is " + std::to_string(threads) + "; it must be 0 or more");
   if (threads == 0) return work();
-  tbb::task_arena(std::min(threads, tbb::info::default_concurrency())).execute(work);
+  run_on(threads, work);
 }
 
 void plugin::for_blocks(Index size, Index grain, const std::function<void(Index, Index)>& body) {
@@ -51,8 +91,10 @@ void plugin::sum_blocks(Index size, Index grain, std::span<double> total,
   const Index width = std::ssize(total);
   // Copies start on cache lines, so that threads never share one.
   const Index stride = (width / cache_line_doubles + 1) * cache_line_doubles;
-  const std::unique_ptr<double[]> storage(new double[blocks * stride + cache_line_doubles]);
-  double* partial = on_cache_line(storage.get());
+  const Index room = blocks * stride + cache_line_doubles;
+  std::array<double, 512> few;  // Most sums are small, and an allocation would show beside them.
+  const std::unique_ptr<double[]> many(room > std::ssize(few) ? new double[room] : nullptr);
+  double* partial = on_cache_line(many ? many.get() : few.data());
   const auto run = [&](Index block) {
     std::fill_n(partial + block * stride, width, 0.0);
     body(size * block / blocks, size * (block + 1) / blocks, partial + block * stride);
