@@ -18,6 +18,7 @@ import findings  # noqa: E402
 import peers  # noqa: E402
 import posteriors  # noqa: E402
 import precision  # noqa: E402
+import real  # noqa: E402
 import searches  # noqa: E402
 import speed  # noqa: E402
 import stochastic  # noqa: E402
@@ -37,15 +38,19 @@ USUAL = [
 ON_REQUEST = [speed.neuropixels, accuracy.recovery, accuracy.variants, accuracy.coverage, accuracy.held_out]
 ON_REQUEST += [findings.nulls, findings.signals, findings.combinations, findings.own_graphs]
 ON_REQUEST += [posteriors.posteriors, stochastic.stochastic, searches.regimes, searches.gaussian_sweep]
-ON_REQUEST += [precision.precision]
+ON_REQUEST += [precision.precision, real.real]
 
 
 def main(programs, *names):
     known = {benchmark.__name__: benchmark for benchmark in USUAL + ON_REQUEST}
     if unknown := set(names) - set(known):
         sys.exit(f"There is no benchmark {unknown.pop()!r}. They are: {', '.join(known)}")
-    print("| Work | Measured | Result |\n| --- | --- | --- |")
+    heading = None
     for benchmark in [known[name] for name in names] or USUAL:
+        columns = getattr(benchmark, "columns", ("Work", "Measured", "Result"))
+        if columns != heading:
+            print("\n|" if heading else "|", " | ".join(columns), "|\n" + "| --- " * len(columns) + "|")
+        heading = columns
         for row in benchmark(Path(programs)):
             print("|", " | ".join(row), "|", flush=True)
 

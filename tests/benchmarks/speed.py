@@ -9,7 +9,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from timing import each_sweep, ms, seconds, whole
+from sweeps import scattered, sweeps_of
+from timing import ms, seconds, whole
 
 import libvmp
 
@@ -26,14 +27,6 @@ def yardstick(programs, copies=1):
             return [float(text) / 1e3 for text in pool.map(output_of, [programs / "yardstick"] * copies)]
 
     return measure
-
-
-def sweeps_of(recording, features=5, threads=1, sweeps=30, **settings):
-    """From a random start, so that every feature is in use."""
-    settings |= dict(search="random", restarts=1, tolerance=0, max_sweeps=sweeps, threads=threads)
-    return each_sweep(
-        lambda progress: libvmp.NeuronsEye(features, progress=progress, **settings).fit(recording)
-    )
 
 
 def drawn(**sizes):
@@ -98,10 +91,7 @@ def sparse(programs):
     """A tenth of the rows, and a tenth of the grid, show which of them the costs follow."""
     random = np.random.default_rng(1)
     for rows, units in ((1_000_000, 1000), (1_000_000, 100), (100_000, 1000)):
-        cells = random.choice(units * 100_000, rows, replace=False)
-        table = pd.DataFrame(
-            {"unit": cells % units, "time": cells // units, "count": random.poisson(0.4, rows)}
-        )
+        table = scattered(random, rows, units)
         (time,) = seconds(sweeps_of(libvmp.Recording.from_table(table), sweeps=12), rounds=3)
         with tempfile.TemporaryDirectory() as name:
             table.to_csv(counts := Path(name) / "counts.csv", index=False)

@@ -294,3 +294,26 @@ def test_a_saved_fit_comes_back(fitted, tmp_path):
     (before,), (after,) = vmp.sample(fit), vmp.sample(loaded)
     for name, values in before.items():
         assert after[name] == pytest.approx(values, rel=1e-9)
+
+
+def test_a_plain_likelihood_of_many_rows_takes_turns_on_threads():
+    g = vmp.Graph()
+    row = g.plate("row", 5000)
+    x = vmp.normal(g, "x", [], mean=0, precision=0.25)
+    shared, allowed = np.empty(1_000_000), itertools.count()
+    limit = math.inf
+
+    def log_density(y, mean):
+        if next(allowed) > limit:
+            raise ZeroDivisionError("enough")
+        errors = np.subtract(y, mean, out=shared[: y.size])  # Two calls at once would spoil this.
+        return -(errors**2 + math.log(2 * math.pi)) / 2
+
+    values = np.random.default_rng(1).normal(1.5, 1, 5000)
+    vmp.likelihood(g, "y", [row], log_density, x).observe(values)
+    one, two = (vmp.infer(g, threads=threads, progress=False) for threads in (1, 2))
+    assert one.elbo() == two.elbo()
+    assert two["x"].mean() == pytest.approx(values.sum() / 5000.25, rel=1e-6)
+    limit = next(allowed) + 25
+    with pytest.raises(ZeroDivisionError, match="enough"):
+        vmp.infer(g, threads=2, progress=False)
