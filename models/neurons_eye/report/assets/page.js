@@ -8,6 +8,13 @@ function addSwatches() {
   });
 }
 
+/** Phones hide scroll bars. */
+function addScrollHint() {
+  const frame = document.querySelector('.scrolls');
+  if (frame && frame.scrollWidth > frame.clientWidth)
+    frame.after(html(null, 'p', {class: 'caption'}, 'The table scrolls sideways, to more columns.'));
+}
+
 function addSettings() {
   const {priors, ...settings} = data.settings;
   const short = (value) =>
@@ -25,6 +32,7 @@ function addSettings() {
 }
 
 addSwatches();
+addScrollHint();
 addFeaturesFigure();
 data.measures.forEach(addGainsFigure);
 addMatchFigure();

@@ -81,7 +81,7 @@ function drawStimulusNames(picture, frame, top) {
   let free = -Infinity;
   for (const {name, left, right} of spans) {
     const middle = (left + right) / 2;
-    if (!level && middle < free) continue;
+    if (!level && (middle < free || middle + 0.55 * textWidth(name) > WIDTH)) continue;
     text(picture, middle, bottom - 9, name, level ? SMALL : {...SMALL, anchor: 'start', angle: -55});
     free = middle + 16;
   }
