@@ -26,6 +26,10 @@ class SteadyChainFamily final : public DiscreteChainFamily {
       : DiscreteChainFamily(outer, time, states), max_dwell_(max_dwell) {}
 
   std::string name() const override { return max_dwell_ > 0 ? "semi-Markov chain" : "Markov chain"; }
+  FamilyPtr for_subset(const Subset& subset, const Plates& plates) const override {
+    return std::make_shared<const SteadyChainFamily>(subset.of(chains()), subset.of(plates.back()), states_,
+                                                     max_dwell_);
+  }
 
   std::vector<Part> parts(const Plates&) const override {
     std::vector<Part> result{

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "support/declaring.hpp"
+#include "vmp/plugin/subset.hpp"
 
 namespace vmp::stat {
 inline constexpr std::string_view starts = "start";
@@ -10,7 +11,7 @@ inline constexpr std::string_view transitions = "transitions";  ///< By earlier 
 namespace vmp::detail {
 
 /// What the posteriors of chains of states share.
-class DiscreteChainFamily : public PathFamily {
+class DiscreteChainFamily : public PathFamily, public Divisible {
  public:
   enum { by_step, by_sequence };  ///< The first two parts, which open with the states and the starts.
 

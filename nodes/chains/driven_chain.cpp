@@ -14,6 +14,9 @@ class DrivenChainFamily final : public DiscreteChainFamily {
   using DiscreteChainFamily::DiscreteChainFamily;
 
   std::string name() const override { return "Markov chain"; }
+  FamilyPtr for_subset(const Subset& subset, const Plates& plates) const override {
+    return std::make_shared<const DrivenChainFamily>(subset.of(chains()), subset.of(plates.back()), states_);
+  }
   std::vector<Part> parts(const Plates&) const override {
     return {{steps(), {{stat::state, states_}, {stat::transitions, states_ * states_}}},
             {sequences(), {{stat::starts, states_}}}};

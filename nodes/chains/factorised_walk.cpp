@@ -12,6 +12,9 @@ class FactorisedWalkFamily final : public RunningProductFamily {
   using RunningProductFamily::RunningProductFamily;
 
   std::string name() const override { return "factorised running product"; }
+  FamilyPtr for_subset(const Subset& subset, const Plates& plates) const override {
+    return std::make_shared<const FactorisedWalkFamily>(subset.of(chains()), subset.of(plates.back()));
+  }
 
  private:
   /// Each innovation's shape, which with its mean gives its posterior.

@@ -7,6 +7,7 @@
 #include "support/matrices.hpp"
 #include "vmp/nodes/chains.hpp"
 #include "vmp/nodes/special.hpp"
+#include "vmp/plugin/subset.hpp"
 
 namespace vmp {
 namespace detail {
@@ -174,7 +175,7 @@ class Smoother {
   int moves_part_;
 };
 
-class GaussianChainFamily final : public PathFamily, public KeepsRemainders {
+class GaussianChainFamily final : public PathFamily, public KeepsRemainders, public Divisible {
   template <class Body>
   auto with_smoother(const Belief& belief, const Sequence& sequence, const Body& body) const {
     return belief.extra.empty() ? body(Smoother<double>(belief, sequence, size_, moves_part_))
@@ -188,6 +189,10 @@ class GaussianChainFamily final : public PathFamily, public KeepsRemainders {
       : PathFamily(outer, time), size_(size), moves_part_(driven ? by_step : by_sequence) {}
 
   std::string name() const override { return "Gaussian chain"; }
+  FamilyPtr for_subset(const Subset& subset, const Plates& plates) const override {
+    return std::make_shared<const GaussianChainFamily>(subset.of(chains()), subset.of(plates.back()), size_,
+                                                       moves_part_ == by_step);
+  }
   Shape value_shape() const override { return {size_}; }
 
   std::vector<Statistic> start_statistics() const {

@@ -196,6 +196,10 @@ class JointWalkFamily final : public RunningProductFamily {
  public:
   using RunningProductFamily::RunningProductFamily;
 
+  FamilyPtr for_subset(const Subset& subset, const Plates& plates) const override {
+    return std::make_shared<const JointWalkFamily>(subset.of(chains()), subset.of(plates.back()));
+  }
+
  private:
   Index extra_columns() const override { return walk_columns; }
 

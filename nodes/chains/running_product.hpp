@@ -3,11 +3,12 @@
 
 #include "families/gamma.hpp"
 #include "support/declaring.hpp"
+#include "vmp/plugin/subset.hpp"
 
 namespace vmp::detail {
 
 /// What the two forms of the posterior share. Each update improves on the last, whose remains are in `extra`.
-class RunningProductFamily : public PathFamily {
+class RunningProductFamily : public PathFamily, public Divisible {
  public:
   enum { innovation_column = 2, log_innovation_column };
 

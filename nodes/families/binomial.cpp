@@ -4,6 +4,7 @@
 #include "families/categorical.hpp"
 #include "vmp/nodes/discrete.hpp"
 #include "vmp/nodes/special.hpp"
+#include "vmp/plugin/subset.hpp"
 
 namespace vmp {
 namespace detail {
@@ -12,7 +13,7 @@ namespace {
 constexpr std::string_view outcomes = "failures and successes", log_choose = "log choose";
 
 /// Not a Family of single values, since each element has its own number of trials.
-class BinomialFamily final : public VariableFamily {
+class BinomialFamily final : public VariableFamily, public Divisible {
  public:
   std::string name() const override { return "Binomial"; }
   bool can_be_latent() const override { return false; }
@@ -47,6 +48,12 @@ class BinomialFamily final : public VariableFamily {
       const double probability = 1 / (1 + std::exp(belief.natural[0](i, 0) - belief.natural[0](i, 1)));
       values[i] = static_cast<double>(std::binomial_distribution<Index>(trials[i], probability)(random));
     }
+  }
+
+  FamilyPtr for_subset(const Subset& subset, const Plates& plates) const override {
+    const auto some = std::make_shared<BinomialFamily>();
+    for (const Index element : subset.elements(plates)) some->trials.push_back(trials[element]);
+    return some;
   }
 
   std::vector<Index> trials;

@@ -15,6 +15,7 @@
 #include "support/variances.hpp"
 #include "vmp/nodes/special.hpp"
 #include "vmp/plugin/numerics.hpp"
+#include "vmp/plugin/subset.hpp"
 
 namespace vmp::detail {
 namespace {
@@ -344,7 +345,9 @@ bool add_additive_features(Declaring& variable, const Expr& mean, const Expr& pr
                        variable.port(factors[0], {"mean", domain::real(), rows}, feature, true),
                        variable.port(factors[1], {"mean", switch_domain(), rows}, feature, true)},
                       [=](Binding& graph, FactorId id) {
-                        return std::make_unique<AdditiveFactor>(graph, id, channels, times);
+                        const Plates& own = graph[graph.child(id)].plates;
+                        return std::make_unique<AdditiveFactor>(graph, id, same_plates(channels, own),
+                                                                same_plates(times, own));
                       });
   return true;
 }

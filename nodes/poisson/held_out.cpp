@@ -118,6 +118,7 @@ std::optional<double> with_own_gain(const Array& counts, const summaries::Terms&
   const bool is_walk = dynamic_cast<const RunningProductFamily*>(family) != nullptr;
   if (!is_walk && dynamic_cast<const GammaFamily*>(family) == nullptr) return {};
   const std::vector<Expr> prior = arguments_of(gain);
+  if (prior.empty()) return {};
   const auto shape = means.of(prior[0], gain.plates()), gain_rate = means.of(prior[1], gain.plates());
   if (!shape || !gain_rate) return {};
 

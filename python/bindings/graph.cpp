@@ -1,6 +1,7 @@
 #include <mutex>
 
 #include "casters.hpp"
+#include "vmp/detail/prior.hpp"
 #include "vmp/plugin/formula.hpp"
 #include "vmp/vmp.hpp"
 
@@ -112,7 +113,7 @@ void bind_declarations(nb::module_& module) {
       .def_ro("plates", &OutlineEntry::plates)
       .def_ro("parents", &OutlineEntry::parents)
       .def_ro("observed", &OutlineEntry::observed);
-  nb::class_<Var>(module, "Var").def("observe", &Var::observe);
+  nb::class_<Var>(module, "Var").def("observe", &Var::observe).def("set_prior", vmp::detail::replace_prior);
   nb::class_<Expr>(module, "Expr")
       .def_static("variable", [](const Var& variable) { return Expr(variable); })
       .def_static("constant", [](Array values) { return Expr(std::move(values)); })
@@ -176,6 +177,13 @@ Options inference_options(const Graph& graph, const nb::dict& given, Reporter& r
   take("resume", options.resume);
   take("hold", options.hold);
   take("check_every_update", options.check_every_update);
+  if (given.contains("minibatches")) {
+    Minibatches& minibatches =
+        options.minibatches.emplace(Minibatches{nb::cast<Plate>(given["minibatches"])});
+    take("size", minibatches.size);
+    take("passes", minibatches.passes);
+    take("forgetting", minibatches.forgetting);
+  }
   for (const auto& [name, parameters] : nb::cast<std::map<std::string, Snapshot>>(given["start"])) {
     options.start.push_back({graph[name], parameters});
   }
@@ -202,6 +210,7 @@ void bind_inference(nb::module_& module) {
   nb::class_<Fit>(module, "Fit")
       .def("posterior", nb::overload_cast<const std::string&>(&Fit::operator[], nb::const_))
       .def("elbo", &Fit::elbo)
+      .def("elbo_is_estimate", &Fit::elbo_is_estimate)
       .def("elbo_terms", &Fit::elbo_terms)
       .def("elbo_trace", &Fit::elbo_trace)
       .def("sweeps", &Fit::sweeps)
@@ -210,6 +219,7 @@ void bind_inference(nb::module_& module) {
       .def("snapshot", &Fit::snapshot)
       .def("save", &Fit::save, WithoutGil());
   module.def("infer", run_inference)
+      .def("prior_from", vmp::detail::prior_from)
       .def("load", vmp::load, WithoutGil())
       .def("restore", vmp::restore, WithoutGil())
       .def(

@@ -11,6 +11,7 @@ from ._findings import FoundFeatures, find_features
 from ._graph import Expr, Graph, Plate, Var, data, dot, pow, product, sum
 from ._inference import (
     Fit,
+    Minibatches,
     Posterior,
     Prediction,
     feature_strengths,
@@ -55,6 +56,7 @@ __all__ = [
     "HeldOutScore",
     "InferenceError",
     "InputError",
+    "Minibatches",
     "ModelError",
     "NeuronsEye",
     "Plate",

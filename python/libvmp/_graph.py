@@ -8,7 +8,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _core
 from ._drawing import draw
+
+if TYPE_CHECKING:
+    from ._inference import Posterior
 
 Floats: TypeAlias = NDArray[np.float64]
 
@@ -127,6 +130,17 @@ class Var(Expr):
     def observe(self, values: ArrayLike) -> Var:
         """Fixes the variable to `values`: an axis per plate, then those of one value. NaN is missing."""
         self.graph._apply("observe", self.name, as_floats(values))
+        return self
+
+    def set_prior(self, posterior: Posterior) -> Var:
+        """Replaces the declared prior by a posterior from another fit, of the same family and sizes.
+
+        The variable's parents then no longer bear on it. The graph keeps nothing else of that fit.
+        """
+        engine = getattr(posterior, "_engine", None)
+        if not isinstance(engine, _core.Posterior):
+            raise TypeError(f"set_prior takes a posterior, such as fit[{self.name!r}]")
+        self.graph._apply("set_prior", self.name, _core.prior_from(self.graph._engine_variable(self), engine))
         return self
 
     def __eq__(self, other: object) -> bool:
@@ -247,8 +261,8 @@ class Graph:
         return self._engine.variable(name_of(variable))
 
     def _apply(self, action: str, *arguments: Any) -> None:
-        if action == "observe":
-            self._engine.variable(arguments[0]).observe(arguments[1])
+        if action in ("observe", "set_prior"):
+            getattr(self._engine.variable(arguments[0]), action)(arguments[1])
             # A new list, since a fit keeps the old one.
             self._steps = [step for step in self._steps if step[:2] != (action, arguments[0])]
         else:

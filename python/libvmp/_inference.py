@@ -11,7 +11,7 @@ from typing import Any, overload
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._graph import Floats, Graph, Var, as_floats, name_of, replay
+from ._graph import Floats, Graph, Plate, Var, as_floats, name_of, replay
 from ._progress import ProgressOption, reporting, warn_unless_converged
 
 _Parameters = Mapping[str, ArrayLike]
@@ -56,6 +56,10 @@ class Fit:
         """The lower bound on the log evidence, in nats, with all constants."""
         return self._engine.elbo()
 
+    def elbo_is_estimate(self) -> bool:
+        """True for a fit by minibatches, whose ELBO, terms and trace are noisy estimates, and no bounds."""
+        return self._engine.elbo_is_estimate()
+
     def elbo_terms(self) -> dict[str, float]:
         """By variable; they add up to the ELBO."""
         return self._engine.elbo_terms()
@@ -81,6 +85,8 @@ class Fit:
         self._engine.save(Path(path))
 
     def __repr__(self) -> str:
+        if self.elbo_is_estimate():
+            return f"<Fit: {len(self.elbo_trace())} minibatches, estimated ELBO {self.elbo():.6g}>"
         return f"<Fit: {self.status()} after {self.sweeps()} sweeps, ELBO {self.elbo():.6g}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -90,6 +96,26 @@ class Fit:
 def _restore(steps: Sequence[tuple[Any, ...]], snapshot: Mapping[str, Floats]) -> Fit:
     graph = replay(steps)
     return Fit(graph, _core.restore(graph._engine, snapshot))
+
+
+@dataclass(frozen=True)
+class Minibatches:
+    """Natural-gradient steps on random subsets of the data, in place of sweeps over all of it.
+
+    The fit has the posteriors of the shared variables only: those that do not lie on `plate` or on rows
+    linked to it.
+
+    Attributes:
+        plate: Its elements, such as documents, must be independent given the shared variables.
+        size: How many of them a step takes.
+        passes: How often each is taken. It may be a fraction.
+        forgetting: Step t goes a share `t ** -forgetting` of the way; from 0.5 to 1.
+    """
+
+    plate: Plate
+    size: int = 1000
+    passes: float = 1
+    forgetting: float = 0.7
 
 
 def engine_options(
@@ -141,6 +167,7 @@ def infer(
     check_every_update: bool = False,
     progress: ProgressOption = None,
     hold: Sequence[Posterior] = (),
+    minibatches: Minibatches | None = None,
 ) -> Fit:
     """Fits the graph, without holding the GIL.
 
@@ -157,6 +184,8 @@ def infer(
             `Progress` after every sweep, and stops the fit by returning False.
         hold: Posteriors from other fits, such as `[fit["gain"]]`. The variables of their names take them,
             and stay as they are.
+        minibatches: With these, the other options apply to an ordinary fit of the first minibatch, which
+            gives the start.
     """
     options = engine_options(
         graph,
@@ -172,9 +201,16 @@ def infer(
         resume,
         check_every_update,
     )
-    with reporting(progress) as (callback, interval):
+    if minibatches is not None:
+        if not isinstance(minibatches, Minibatches) or not isinstance(minibatches.plate, Plate):
+            raise TypeError(
+                "minibatches takes a Minibatches of a plate, such as Minibatches(document, size=500)"
+            )
+        options |= vars(minibatches) | {"minibatches": graph._decode(graph._encode(minibatches.plate))}
+    with reporting(progress, "estimated ELBO" if minibatches else "ELBO") as (callback, interval):
         fit = Fit(graph, _core.infer(graph._engine, options, callback, interval))
-    warn_unless_converged(fit.status(), tolerance, max_sweeps)
+    if minibatches is None:
+        warn_unless_converged(fit.status(), tolerance, max_sweeps)
     return fit
 
 

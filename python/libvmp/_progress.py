@@ -49,7 +49,9 @@ def _bar(option: bool | None) -> Iterator[Callable[[int, int, str], None]]:
 
 
 @contextmanager
-def reporting(option: ProgressOption) -> Iterator[tuple[Callable[..., bool | None], float]]:
+def reporting(
+    option: ProgressOption, measure: str = "ELBO"
+) -> Iterator[tuple[Callable[..., bool | None], float]]:
     """Yields the engine's callback, and the least number of seconds between its calls."""
     if callable(option):
         yield lambda *state: (verdict := option(Progress(*state))) is None or bool(verdict), 0.0
@@ -57,7 +59,7 @@ def reporting(option: ProgressOption) -> Iterator[tuple[Callable[..., bool | Non
     with _bar(option) as draw:
 
         def report(restart: int, restarts: int, sweeps: int, elbo: float) -> None:
-            draw(restart, restarts, f"run {restart + 1}/{restarts}  sweep {sweeps}  ELBO {elbo:.1f}")
+            draw(restart, restarts, f"run {restart + 1}/{restarts}  sweep {sweeps}  {measure} {elbo:.1f}")
 
         yield report, _SECONDS_PER_FRAME
 

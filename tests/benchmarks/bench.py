@@ -22,6 +22,7 @@ import real  # noqa: E402
 import searches  # noqa: E402
 import speed  # noqa: E402
 import stochastic  # noqa: E402
+import topics  # noqa: E402
 
 USUAL = [
     speed.sweep,
@@ -38,7 +39,7 @@ USUAL = [
 ON_REQUEST = [speed.neuropixels, accuracy.recovery, accuracy.variants, accuracy.coverage, accuracy.held_out]
 ON_REQUEST += [findings.nulls, findings.signals, findings.combinations, findings.own_graphs]
 ON_REQUEST += [posteriors.posteriors, stochastic.stochastic, searches.regimes, searches.gaussian_sweep]
-ON_REQUEST += [precision.precision, real.real]
+ON_REQUEST += [precision.precision, real.real, topics.topics]
 
 
 def main(programs, *names):

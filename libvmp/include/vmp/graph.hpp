@@ -16,6 +16,7 @@ struct Declarations;
 }  // namespace detail
 
 class Expr;
+class Posterior;
 
 /// The source line of a declaration, for error messages. As a default argument it is the caller's line.
 struct Location {
@@ -40,6 +41,10 @@ class Var {
   /// `vmp::missing` is summed out, or inferred if it is a state that has children. Fits that exist already
   /// keep the values they were made with.
   Var observe(Array values) const;
+
+  /// Replaces the prior that it was declared with by a posterior from another fit, of the same family and
+  /// sizes. Its parents then no longer bear on it. The graph keeps nothing else of that fit.
+  Var set_prior(const Posterior& posterior) const;
 
   /// This variable at the state that `selector` picks, which makes its user a mixture.
   Expr operator[](const Var& selector) const;

@@ -52,6 +52,8 @@ class Fit {
 
   /// The lower bound on the log evidence, in nats, with all constants.
   double elbo() const;
+  /// True for a fit by minibatches, whose ELBO, terms and trace are noisy estimates, and no bounds.
+  bool elbo_is_estimate() const;
   /// By variable: its expected log density plus its entropy. They add up to the ELBO.
   std::map<std::string, double> elbo_terms() const;
   /// After each sweep of the kept run.
@@ -86,6 +88,15 @@ struct Start {
   std::map<std::string, Array> parameters;
 };
 
+/// Natural-gradient steps on random subsets of the data, in place of sweeps over all of it. The fit has the
+/// posteriors of the shared variables only: those that do not lie on `plate` or on rows linked to it.
+struct Minibatches {
+  Plate plate;        ///< Its elements, such as documents, must be independent given the shared variables.
+  Index size = 1000;  ///< How many of them a step takes.
+  double passes = 1;  ///< How often each is taken. It may be a fraction.
+  double forgetting = 0.7;  ///< Step t goes a share t ^ -forgetting of the way; from 0.5 to 1.
+};
+
 struct Options {
   std::uint64_t seed = 1;
   int restarts = 1;         ///< Runs from different starts; the one with the highest ELBO is kept.
@@ -109,6 +120,9 @@ struct Options {
 
   /// Posteriors from other fits. The variables of their names take them, and stay as they are.
   std::vector<Posterior> hold{};
+
+  /// With these, the options above apply to an ordinary fit of the first minibatch, which gives the start.
+  std::optional<Minibatches> minibatches{};
 };
 
 Fit infer(const Graph& graph, const Options& options = {});

@@ -42,7 +42,8 @@ std::vector<bool> elements_in_use(const Model& model, VarId id) {
 void find_forecasts(Model& model, VarId id) {
   Vertex& chain = model.variables[id];
   const auto* family = dynamic_cast<const PathFamily*>(chain.family.get());
-  if (!family || !chain.is_latent()) return;
+  // An earlier posterior has evidence for every step.
+  if (!family || !chain.is_latent() || chain.has_earlier_posterior) return;
   const std::vector<bool> used = elements_in_use(model, id);
   Column informed = Column::Ones(std::ssize(used));
   family->each_sequence({}, [&](const Sequence& sequence) {

@@ -22,6 +22,11 @@ bool has_children(const Vertex& variable) {
                              [](const Edge& edge) { return edge.function >= 0 || edge.port > 0; });
 }
 
+Compilation precise_enough(Compilation compilation, const Declarations& graph) {
+  compilation.precise |= std::ranges::any_of(graph.variables, &VariableDeclaration::has_precise_prior);
+  return compilation;
+}
+
 std::unique_ptr<Factor> make_factor(Model& model, FactorId id) {
   const FactorDeclaration& declared = model.graph.factors[id];
   if (declared.make) return declared.make(model, id);
@@ -64,7 +69,7 @@ void Vertex::apply_labels(Table& natural, const Elements& elements) const {
 }
 
 Model::Model(const Declarations& declarations, Compilation how)
-    : graph(declarations), compilation(std::move(how)) {
+    : graph(declarations), compilation(precise_enough(std::move(how), declarations)) {
   for (const VariableDeclaration& declared : graph.variables) variables.push_back({declared});
   for (FactorId id = 0; id < std::ssize(graph.factors); ++id)
     for (int index = 0; index < std::ssize(ports(id)); ++index)

@@ -14,7 +14,16 @@ Array to_array(const detail::Field& field, const Plates& default_plates) {
   return array;
 }
 
+void refuse_local(const detail::FitData& fit, detail::VarId id) {
+  if (!fit.is_local(id)) return;
+  fit.model->graph.refuse(
+      id, fmt::format("a fit by minibatches keeps nothing for each '{}'. Infer again, and hold the shared "
+                      "posteriors or resume without minibatches",
+                      fit.parts->name()));
+}
+
 Posterior posterior_of(const std::shared_ptr<const detail::FitData>& fit, detail::VarId id) {
+  refuse_local(*fit, id);
   if (!fit->model->variables[id].is_latent()) {
     fit->model->graph.refuse(id,
                              "it is observed, so it has no posterior. Use predict() for its missing values");
@@ -34,6 +43,7 @@ detail::VarId detail::FitData::id_of(const Var& variable) const {
   if (variable.detail_graph() != origin || variable.detail_id() >= std::ssize(model->variables)) {
     throw ModelError(fmt::format("'{}' is not a variable of the graph that was fitted", variable.name()));
   }
+  refuse_local(*this, variable.detail_id());
   return variable.detail_id();
 }
 
@@ -69,11 +79,12 @@ Posterior Fit::operator[](const std::string& name) const {
 
 double detail::FitData::elbo() const { return std::accumulate(terms.begin(), terms.end(), 0.0); }
 double Fit::elbo() const { return data_->elbo(); }
+bool Fit::elbo_is_estimate() const { return data_->parts.has_value(); }
 
 std::map<std::string, double> Fit::elbo_terms() const {
   std::map<std::string, double> terms;
   for (const auto& [name, id] : data_->model->graph.named)
-    if (detail::count(data_->model->variables[id].plates) > 0) terms[name] = data_->terms[id];
+    if (detail::count(data_->origin->variables[id].plates) > 0) terms[name] = data_->terms[id];
   return terms;
 }
 

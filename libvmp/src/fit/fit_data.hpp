@@ -19,8 +19,13 @@ struct FitData {
   Index sweeps = 0;
   Status status = Status::interrupted;
   int runs_done = 0;  ///< The restarts that need not be repeated on resuming; the kept run is one.
+  /// For a fit by minibatches: their plate, and the fingerprint of the graph with all its data.
+  std::optional<Plate> parts{};
+  std::uint64_t whole_graph = 0;
 
   double elbo() const;
+  /// Whether a fit by minibatches left the variable out.
+  bool is_local(VarId variable) const { return parts && reaches(origin->variables[variable].plates, *parts); }
   /// Refuses a variable that was not in the graph when it was fitted.
   VarId id_of(const Var& variable) const;
 };

@@ -10,6 +10,7 @@
 #include "src/fit/fit_data.hpp"
 #include "src/fit/hold.hpp"
 #include "src/graph/fingerprint.hpp"
+#include "src/minibatch/stochastic.hpp"
 #include "src/precise/cancellation.hpp"
 #include "vmp/detail/parallel.hpp"
 
@@ -238,6 +239,10 @@ class Inference {
 Fit infer(const Graph& graph, const Options& options) {
   check_options(options);
   std::optional<Fit> fit;
+  if (options.minibatches || (options.resume && options.resume->elbo_is_estimate())) {
+    with_threads(options.threads, [&] { fit = infer_with_minibatches(graph, options); });
+    return *fit;
+  }
   with_threads(options.threads, [&] { fit = Inference(graph, options).run_all(); });
   return *fit;
 }

@@ -7,14 +7,15 @@
 #include "src/engine/start.hpp"
 #include "src/fit/fit_data.hpp"
 #include "src/graph/fingerprint.hpp"
+#include "src/minibatch/division.hpp"
+#include "src/minibatch/stochastic.hpp"
 
 namespace vmp {
 namespace {
 
 using namespace detail;
 
-Array fingerprint_array(const Declarations& graph) {
-  const std::uint64_t value = fingerprint(graph);
+Array fingerprint_array(std::uint64_t value) {
   return {static_cast<double>(value >> 32), static_cast<double>(value & UINT32_MAX)};
 }
 
@@ -102,13 +103,14 @@ void check_by_elbo(FitData& fit) {
 
 Snapshot Fit::snapshot() const {
   const Model& model = *data_->model;
-  Snapshot snapshot{{"fingerprint", fingerprint_array(model.graph)},
-                    {"format", static_cast<double>(format_version)},
-                    {"forecasts", model.compilation.forecasts || !model.has_unobserved_ends ? 1.0 : 0.0},
-                    {"trace", data_->trace},
-                    {"sweeps", static_cast<double>(data_->sweeps)},
-                    {"status", static_cast<double>(data_->status)},
-                    {"runs", static_cast<double>(data_->runs_done)}};
+  Snapshot snapshot{
+      {"fingerprint", fingerprint_array(data_->parts ? data_->whole_graph : fingerprint(model.graph))},
+      {"format", static_cast<double>(format_version)},
+      {"forecasts", model.compilation.forecasts || !model.has_unobserved_ends ? 1.0 : 0.0},
+      {"trace", data_->trace},
+      {"sweeps", static_cast<double>(data_->sweeps)},
+      {"status", static_cast<double>(data_->status)},
+      {"runs", static_cast<double>(data_->runs_done)}};
   if (model.compilation.precise) snapshot["precise"] = 1.0;
   for (std::size_t id = 0; id < model.variables.size(); ++id) {
     if (!model.variables[id].is_latent()) continue;
@@ -125,6 +127,7 @@ Snapshot Fit::snapshot() const {
   for (std::size_t loop = 0; loop < model.loops.size(); ++loop) {
     snapshot["resting/" + model.loops[loop].name()] = data_->state.skipped[loop];
   }
+  if (data_->parts) save_minibatches(*data_, snapshot);
   return snapshot;
 }
 
@@ -135,10 +138,12 @@ Fit restore(const Graph& graph, const Snapshot& snapshot) {
     throw InputError(fmt::format("the saved fit has format version {}; this release reads versions 1 to {}",
                                  format, format_version));
   }
-  if (entry(snapshot, "fingerprint", 2) != fingerprint_array(*graph.detail()) && format > 1)
-    refuse_stranger();
+  const std::uint64_t whole_graph = fingerprint(*graph.detail());
+  if (entry(snapshot, "fingerprint", 2) != fingerprint_array(whole_graph) && format > 1) refuse_stranger();
+  const std::optional<Plate> parts = saved_parts(snapshot, *graph.detail());
   const auto model =
-      std::make_shared<const Model>(*graph.detail(), compilation_of(snapshot, *graph.detail(), format));
+      std::make_shared<const Model>(parts ? Division(*graph.detail(), *parts).shared() : *graph.detail(),
+                                    compilation_of(snapshot, *graph.detail(), format));
   Session session(*model);
   std::vector<bool> held(model->size());
   // A start gives every table its size.
@@ -161,6 +166,11 @@ Fit restore(const Graph& graph, const Snapshot& snapshot) {
               .sweeps = whole_number(snapshot, "sweeps", 1e18),
               .status = static_cast<Status>(whole_number(snapshot, "status", 2)),
               .runs_done = static_cast<int>(whole_number(snapshot, "runs", INT32_MAX))};
+  if (parts) {
+    std::tie(fit.parts, fit.whole_graph) = std::pair(parts, whole_graph);
+    for (const auto& [name, id] : model->graph.named)
+      fit.terms[id] = entry(snapshot, "variables/" + name + "/term", 1)[0];
+  }
   if (format == 1) check_by_elbo(fit);
   return Fit(std::make_shared<const FitData>(std::move(fit)));
 }

@@ -22,6 +22,8 @@ struct VariableDeclaration : Variable {
   std::vector<std::function<void(Binding&)>> offers{};
   std::vector<Expr>
       given{};  ///< The arguments themselves. Their variables have no graph, or it would own itself.
+  bool has_earlier_posterior = false;  ///< As its prior, in place of the declared one.
+  bool has_precise_prior = false;      ///< Whether that has remainders, so that the graph needs them too.
 
   bool is_random() const { return !constant && !function; }
 };

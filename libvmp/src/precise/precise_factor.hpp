@@ -7,13 +7,19 @@
 
 namespace vmp::detail {
 
-class PreciseFactor final : public Factor {
+/// A factor whose messages to a variable with remainders have them too.
+class PreciseSender : public Factor {
+ public:
+  virtual void send_precisely(Beliefs& beliefs, int port, std::vector<PreciseTable>& message) const = 0;
+};
+
+class PreciseFactor final : public PreciseSender {
  public:
   PreciseFactor(const Model& model, FactorId id);
 
   double energy(Beliefs& beliefs, const Slice& slice) const override;
   void send(Beliefs& beliefs, int port, const Slice& slice, std::vector<Table>& message) const override;
-  void send_precisely(Beliefs& beliefs, int port, std::vector<PreciseTable>& message) const;
+  void send_precisely(Beliefs& beliefs, int port, std::vector<PreciseTable>& message) const override;
   double magnitude(Beliefs& beliefs) const override;
   Table misfit(Beliefs& beliefs) const override { return plain_.misfit(beliefs); }
 

@@ -88,7 +88,7 @@ std::vector<PreciseTable> precise_messages(Session& session, VarId id, const Sli
   for (const Edge& edge : variable.edges) {
     if (filter && !filter(edge.factor)) continue;
     const bool is_direct = edge.function < 0;
-    const auto* factor = dynamic_cast<const PreciseFactor*>(model.factors[edge.factor].get());
+    const auto* factor = dynamic_cast<const PreciseSender*>(model.factors[edge.factor].get());
     std::vector<PreciseTable> message = precise_zeros(variable);
     if (is_direct && factor) {
       factor->send_precisely(session, edge.port, message);

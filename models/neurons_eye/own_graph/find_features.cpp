@@ -28,6 +28,8 @@ class Finding {
       : graph_(graph), options_(options), inference_(options.inference), observations_(graph, z, trial) {
     if (inference_.resume)
       throw InputError("a fit to resume has seen every trial, so none is left to test on");
+    if (inference_.minibatches)
+      throw InputError("features are tested in a fit of all data, not of minibatches");
     if (!(options.bin_width >= 0 && std::isfinite(options.bin_width)))
       throw InputError(
           fmt::format("the bin width is {}; it must be a number of seconds, or 0", options.bin_width));
