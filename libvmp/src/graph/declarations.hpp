@@ -82,7 +82,7 @@ struct Place {
 std::optional<Place> find_place(const std::vector<Part>& parts, const std::vector<Statistic>& needs);
 
 /// `choices[selector]`. Its inputs are the choices, folded over the states, and the selector.
-std::shared_ptr<const Function> select_function(std::vector<Statistic> statistics);
+std::shared_ptr<const Function> select_function(const std::vector<Statistic>& statistics);
 
 /// Throws an InputError that cites the variable unless `values` fit its plates and family.
 void check_values(const VariableDeclaration& variable, const Array& values);

@@ -56,8 +56,8 @@ class Select : public FunctionOf<Number> {
 
 }  // namespace
 
-std::shared_ptr<const Function> select_function(std::vector<Statistic> statistics) {
-  return std::make_shared<const BothPrecisions<Select>>(std::move(statistics));
+std::shared_ptr<const Function> select_function(const std::vector<Statistic>& statistics) {
+  return std::make_shared<const BothPrecisions<Select>>(statistics);
 }
 
 }  // namespace vmp::detail
