@@ -61,6 +61,16 @@ def test_a_start_from_random_states_escapes_a_blend_that_the_patterns_lead_to():
     assert np.abs(np.corrcoef(found.to_numpy().T, truth.features.T)[:6, 6:]).max(axis=0).min() > 0.9
 
 
+@pytest.mark.parametrize("seed", [3, 4])
+def test_strong_features_do_not_stay_in_each_others_place_for_a_few_bins(seed):
+    random = np.random.default_rng(seed)
+    on = switches(random, 3, 2000)
+    rate = 120 * np.exp(on.T @ random.normal(0, 0.6, (3, 6)))
+    counts = random.poisson(rate * random.gamma(50, 0.02, (2, *rate.shape)))
+    found = vmp.NeuronsEye(4, threads=1, progress=False, checks=False).fit(counts).features_.to_numpy().T
+    assert np.abs(np.corrcoef(found, on)[:-3, -3:]).max(axis=0).min() > 0.997
+
+
 def test_one_bank_of_features_gives_up_what_it_took_of_another():
     random = np.random.default_rng(3)
     locked, by_trial = switches(random, 1, 300), switches(random, 3, 300)

@@ -70,8 +70,8 @@ void add_features(FeatureTurn& turn) {
     const bool added = explorer.attempt([&] {
       const double margin = features.price(free);
       if (!seed_from_residuals(turn, free, tried)) return HUGE_VAL;
-      // Cooling can also sharpen a weak first feature, or melt it, so that is tried both ways.
-      if (features.in_use().size() > 1 || failures % 2 == 1) turn.make([&] { turn.cool(warmth); });
+      // Cooling can sharpen a weak feature or melt it, so tries alternate. A lone feature needs it less.
+      if ((features.in_use().size() > 1) == (failures % 2 == 0)) turn.make([&] { turn.cool(warmth); });
       const double drift = turn.judge.chase(before + margin);
       return features.strength(free) < least_strength ? HUGE_VAL : margin + drift;
     });

@@ -4,6 +4,7 @@
 // - unmix: new features from the independent components of their effects, which undoes Boolean recodings;
 // - anneal: weaken the evidence and restore it slowly, which frees stretches where two features are stuck
 //   in each other's place;
+// - exchange: switch two features at once in short stretches of that kind;
 // - flip: swap a feature's on and off; or for more than two states, all that a mixture's search tries;
 // - drop: take a feature out of use;
 // - replace: drop one and add another;
@@ -36,7 +37,7 @@ class FeatureClimber {
       : turn_(turn), explorer_(turn.explorer), features_(turn.features) {}
 
   /// Climbs from the present features. If there were none, and the effort allows, it climbs from random ones
-  /// too, until two climbs end alike.
+  /// too.
   void search() {
     if (!features_[0].is_learned()) return anneal();
     const Explorer::Mark start = explorer_.mark();
@@ -46,8 +47,7 @@ class FeatureClimber {
     material_ =
         std::max(material_, material_share * (explorer_.elbo() - first_elbo) / std::pow(turn_.effort, 2));
     climb({});
-    for (int count = 1; count < climbs; ++count)
-      if (start_again(start)) break;
+    for (int count = 1; count < climbs; ++count) start_again(start);
   }
 
  private:
@@ -58,13 +58,14 @@ class FeatureClimber {
       std::function<void()> attempt;
       double left_at = -HUGE_VAL;  ///< The ELBO after it was last attempted.
     };
-    std::array kinds{Kind{[&] { recode(); }}, Kind{[&] { relabel(); }}, Kind{[&] { anneal(); }},
-                     Kind{[&] { drop(); }},   Kind{[&] { replace(); }}, Kind{[&] { grow(turn_); }}};
+    std::array kinds{Kind{[&] { recode(); }},   Kind{[&] { relabel(); }}, Kind{[&] { anneal(); }},
+                     Kind{[&] { exchange(); }}, Kind{[&] { drop(); }},    Kind{[&] { replace(); }},
+                     Kind{[&] { grow(turn_); }}};
     Kind& growth = kinds.back();
     if (!earlier) growth.left_at = explorer_.elbo();
     for (int round = 0; round < most_rounds; ++round) {
       for (Kind& kind : kinds) {
-        if (earlier && is_at(*earlier)) return;
+        if (earlier && std::abs(explorer_.elbo() - *earlier) < least_gain) return;
         if (explorer_.elbo() - kind.left_at < material_) continue;
         const std::size_t used = features_.in_use().size();
         kind.attempt();
@@ -74,13 +75,10 @@ class FeatureClimber {
     }
   }
 
-  bool is_at(double elbo) { return std::abs(explorer_.elbo() - elbo) < least_gain; }
-
-  /// With one feature more than are in use. True if it ends where the best climb did.
-  bool start_again(const Explorer::Mark& without_features) {
+  /// With one feature more than are in use.
+  void start_again(const Explorer::Mark& without_features) {
     const Index size = std::min(std::ssize(features_.in_use()) + 1, features_.size());
     const double best = explorer_.elbo();
-    bool agrees = false;
     explorer_.attempt([&] {
       explorer_.rewind(without_features);
       turn_.make([&] {
@@ -90,10 +88,8 @@ class FeatureClimber {
       turn_.judge.settle();
       climb(best);
       features_.retire_idle(turn_.judge, -HUGE_VAL);
-      agrees = is_at(best);
       return least_gain;
     });
-    return agrees;
   }
 
   /// Calls `attempt(0)`, `attempt(1)` and so on, until more than `retries` in a row have gained next to
@@ -112,6 +108,11 @@ class FeatureClimber {
     persist(most_rounds, std::min<Index>(turn_.effort, starts - 1), [&](Index count) {
       turn_.attempt(least_gain, [&] { turn_.cool(annealing_starts[count % starts], annealing_steps); });
     });
+  }
+
+  /// It takes a pass over the data for each pair of features, and gains a few nats a stretch.
+  void exchange() {
+    if (turn_.effort > 1) exchange_stretches(turn_);
   }
 
   void recode() {

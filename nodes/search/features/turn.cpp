@@ -63,7 +63,7 @@ Table FeatureTurn::patterns() {
 void FeatureTurn::make(const std::function<void()>& change) {
   if (is_clearing) features.clear_locals();
   change();
-  if (is_clearing) polish(features.in_use(), 1);
+  if (is_clearing) polish(features.in_use(), std::min(effort, 3));
 }
 
 bool FeatureTurn::attempt(double margin, const std::function<void()>& change) {

@@ -57,6 +57,9 @@ void grow(FeatureTurn& turn);
 /// Attempts to start a feature afresh, from the residuals without it.
 void replace_feature(FeatureTurn& turn, Index feature);
 
+/// Attempts to switch two features at once in the stretches where neither would alone.
+void exchange_stretches(FeatureTurn& turn);
+
 /// Attempts the independent components of the features' effects in their place. True if they were kept.
 bool unmix_features(FeatureTurn& turn);
 /// The same for features with more than two states.
