@@ -57,7 +57,7 @@ TEST_CASE("two batches of readings in turn give the Normal-Gamma posterior and t
 TEST_CASE("a saved fit belongs to the prior that it had") {
   const Fit one = infer(stream_counts({{3, 0}, {1, 1}})), other = infer(stream_counts({{3, 0}, {1, 2}}));
   const auto after = [](const Fit& earlier) {
-    const Graph g = stream_counts({{4, 1}, {0, 2}});
+    Graph g = stream_counts({{4, 1}, {0, 2}});
     g["rate"].set_prior(earlier["rate"]);
     return g;
   };

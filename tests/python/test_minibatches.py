@@ -170,6 +170,8 @@ def test_the_elbo_is_labelled_and_local_variables_are_explained():
     for ask in (lambda: fit["z"], lambda: vmp.predict(fit, "x")):
         with pytest.raises(vmp.ModelError, match="keeps nothing for each 'part'"):
             ask()
+    with pytest.raises(vmp.InputError, match="needs a fit of all data"):
+        vmp.feature_strengths(fit, "z")
     assert vmp.infer(g, hold=[fit[name] for name in ("share", "q", "tau")])["z"].mean().shape == (600, 3)
 
 

@@ -47,6 +47,10 @@ detail::VarId detail::FitData::id_of(const Var& variable) const {
   return variable.detail_id();
 }
 
+void detail::FitData::require_data(const std::string& work) const {
+  if (parts) throw InputError(work + " needs a fit of all data. Resume this one without minibatches");
+}
+
 std::vector<std::string> Posterior::quantities() const {
   return fit_->model->variables[variable_].family->field_names();
 }
@@ -94,6 +98,7 @@ Status Fit::status() const { return data_->status; }
 std::string Fit::schedule() const { return schedule_text(*data_->model, data_->schedule); }
 
 void plugin::inspect(const Fit& fit, const Var& variable, const std::function<void(Beliefs&, VarId)>& read) {
+  fit.detail().require_data("this summary");
   detail::Session session(*fit.detail().model, fit.detail().state);
   read(session, fit.detail().id_of(variable));
 }

@@ -26,6 +26,8 @@ struct FitData {
   double elbo() const;
   /// Whether a fit by minibatches left the variable out.
   bool is_local(VarId variable) const { return parts && reaches(origin->variables[variable].plates, *parts); }
+  /// Refuses a fit by minibatches, whose model has no data, for `work` that would read them.
+  void require_data(const std::string& work) const;
   /// Refuses a variable that was not in the graph when it was fitted.
   VarId id_of(const Var& variable) const;
 };

@@ -39,6 +39,7 @@ class Refit {
 
 double log_predictive(const Fit& fit, const Var& variable, const Array& values) {
   const FitData& old = fit.detail();
+  old.require_data("log_predictive");
   const VarId id = old.id_of(variable);
   Declarations graph = old.model->graph;
   VariableDeclaration& declared = graph.variables[id];

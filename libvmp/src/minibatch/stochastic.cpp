@@ -94,7 +94,7 @@ class StochasticRun {
       if (options_.progress && !options_.progress({0, 1, sweeps_, courses_.front().fit.elbo(), so_far}))
         return so_far();
     }
-    const Fit fit = result(Status::sweep_limit);
+    Fit fit = result(Status::sweep_limit);
     if (options_.on_run) options_.on_run(fit);
     return fit;
   }
