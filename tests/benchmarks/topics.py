@@ -79,14 +79,14 @@ def declared(of_token, words):
 
 
 def doubling(documents):
-    """The numbers of documents after which a method is scored: up to one pass."""
-    return [more for more in 1000 * 2 ** np.arange(20) if 2 * more <= documents]
+    """How many more documents a method gets before each score, within one pass."""
+    return [4000, *(more for more in 4000 * 2 ** np.arange(20) if 2 * more <= documents)]
 
 
 def ours(g, document, size, seed):
     """Yields the seconds so far, and the topics."""
     seconds, fit = 0, None
-    for more in [1000, *doubling(document.size)]:
+    for more in doubling(document.size):
         start = time.process_time()
         minibatches = vmp.Minibatches(document, size, more / document.size)
         fit = vmp.infer(g, minibatches=minibatches, resume=fit, seed=seed, threads=1, progress=False)
@@ -102,7 +102,7 @@ def theirs(counts, size, seed):
         learning_method="online", random_state=seed,
     )  # fmt: skip
     seconds, done = 0, 0
-    for more in [1000, *doubling(counts.shape[0])]:
+    for more in doubling(counts.shape[0]):
         some = counts[done : (done := done + more)]
         start = time.process_time()
         model.partial_fit(some)
@@ -118,7 +118,7 @@ def first_within(course, perplexity, target):
 
 
 def topics(_):
-    truth, perplexity, of_token, words = world(7)
+    truth, perplexity, of_token, words = world(11)
     g, document = declared(of_token, words)
     start = time.process_time()
     whole = vmp.infer(g, tolerance=1e-5, search=False, threads=1, progress=False)

@@ -164,9 +164,9 @@ def test_minibatches_keep_their_digits_far_from_zero():
 
 def test_the_elbo_is_labelled_and_local_variables_are_explained():
     g, part = declared(mixture)
-    fit = vmp.infer(g, minibatches=vmp.Minibatches(part, size=100))
+    fit = vmp.infer(g, minibatches=vmp.Minibatches(part, size=30))
     assert fit.elbo_is_estimate()
-    assert "6 minibatches, estimated ELBO" in repr(fit)
+    assert "20 minibatches, estimated ELBO" in repr(fit)
     for ask in (lambda: fit["z"], lambda: vmp.predict(fit, "x")):
         with pytest.raises(vmp.ModelError, match="keeps nothing for each 'part'"):
             ask()
@@ -176,14 +176,14 @@ def test_the_elbo_is_labelled_and_local_variables_are_explained():
 
 
 def test_a_fit_by_minibatches_stops_resumes_holds_and_ignores_threads():
-    g, part = declared(topics, 3000)
-    minibatches = vmp.Minibatches(part, size=1000)
+    g, part = declared(topics, 1500)
+    minibatches = vmp.Minibatches(part, size=500)
     one, two = (vmp.infer(g, minibatches=minibatches, threads=threads) for threads in (1, 2))
     assert (one["q"].mean() == two["q"].mean()).all()
     for sweeps in (1, one.sweeps() - 1):
         stopped = vmp.infer(g, minibatches=minibatches, progress=lambda now, last=sweeps: now.sweeps < last)
         assert (stopped.status(), stopped.sweeps()) == ("interrupted", sweeps)
-    assert len(vmp.infer(g, minibatches=minibatches, resume=stopped).elbo_trace()) == 2 + 3
+    assert len(vmp.infer(g, minibatches=minibatches, resume=stopped).elbo_trace()) == 15 + 3
     assert (vmp.infer(g, minibatches=minibatches, hold=[one["q"]])["q"].mean() == one["q"].mean()).all()
     with pytest.raises(vmp.InputError, match="another graph"):
         vmp.infer(declared(topics)[0], resume=one)

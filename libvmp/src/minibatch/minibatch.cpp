@@ -10,7 +10,7 @@ namespace vmp::detail {
 namespace {
 
 /// The shared variables are noisy, so there is no use in fitting the local ones closely.
-constexpr double local_tolerance = 3e-3;
+constexpr double local_tolerance = 1e-2;
 constexpr int most_local_sweeps = 50;
 
 /// The mean change of the first statistic, in units of its spread over the elements.

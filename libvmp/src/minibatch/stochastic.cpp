@@ -3,6 +3,8 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <array>
+#include <cmath>
 #include <deque>
 #include <numeric>
 
@@ -17,8 +19,10 @@ namespace {
 constexpr std::string_view parts_key = "minibatches/";
 /// The first minibatch only has to give the states and factors a meaning.
 constexpr double first_tolerance = 1e-4;
-constexpr double softening = 0.97;
-constexpr Index racing_steps = 10;  ///< After these, only the better start goes on.
+/// How far each further start goes toward symmetry. A softer one finds a better optimum, if it leaves in
+/// time.
+constexpr std::array softenings{0.97, 0.998};
+constexpr Index steps_per_round = 8;  ///< After each round, the worst start drops out.
 
 void check_minibatches(const Options& options) {
   const auto& [plate, size, passes, forgetting] = *options.minibatches;
@@ -88,7 +92,7 @@ class StochasticRun {
       return result(Status::interrupted);
     }
     const Index steps = std::max<Index>(std::llround(settings_.passes * static_cast<double>(batches_)), 1);
-    for (Index step = 0; step < steps; ++step) {
+    for (Index step = 0; step < steps || courses_.size() > 1; ++step) {
       take_step(step);
       const auto so_far = [&] { return result(Status::interrupted); };
       if (options_.progress && !options_.progress({0, 1, sweeps_, courses_.front().fit.elbo(), so_far}))
@@ -162,7 +166,7 @@ class StochasticRun {
     sweeps_ = fit.sweeps();
     if (fit.status() == Status::interrupted) return false;
     for (VarId id = 0; id < fit_.model->size() && courses_.size() == 1; ++id)
-      if (division_.is_local(id) && fit.detail().model->variables[id].search) add_softened_start(chosen);
+      if (division_.is_local(id) && fit.detail().model->variables[id].search) add_softened_starts(chosen);
     return true;
   }
 
@@ -202,16 +206,17 @@ class StochasticRun {
   }
 
   /// A fit of few data is too sure of itself. A word that it gave to one topic can never move to another, so
-  /// there is a second start, nearly as if the local variables knew nothing.
-  void add_softened_start(const std::vector<Index>& chosen) {
-    Course softened = courses_.front();
-    FitData& fit = softened.fit;
-    Minibatch fitted(division_, chosen, fit.model->compilation, fit.state, random_());
+  /// there are further starts, nearly as if the local variables knew nothing.
+  void add_softened_starts(const std::vector<Index>& chosen) {
+    FitData scaled = fit_;
+    const Compilation& compilation = fit_.model->compilation;
+    Minibatch fitted(division_, chosen, compilation, scaled.state, random_());
     fitted.settle();
-    fitted.step(1, fit.held, fit.state);
-    Minibatch(division_, chosen, fit.model->compilation, fit.state, random_())
-        .step(softening, fit.held, fit.state);
-    courses_.push_back(std::move(softened));
+    fitted.step(1, fit_.held, scaled.state);
+    for (const double softening : softenings) {
+      State& state = courses_.emplace_back(Course{scaled}).fit.state;
+      Minibatch(division_, chosen, compilation, state, random_()).step(softening, fit_.held, state);
+    }
   }
 
   /// Every start gets the same minibatches, so that their estimates can be compared. The best comes first.
@@ -226,9 +231,9 @@ class StochasticRun {
       batch.step(std::pow(static_cast<double>(fit.trace.size()), -settings_.forgetting), fit.held, fit.state);
     }
     ++sweeps_;
-    if (courses_.back().fit.elbo() > courses_.front().fit.elbo())
-      std::swap(courses_.front(), courses_.back());
-    if (step + 1 == racing_steps) courses_.resize(1);
+    std::ranges::stable_sort(courses_, std::greater(),
+                             [](const Course& course) { return course.fit.trace.back(); });
+    if (courses_.size() > 1 && (step + 1) % steps_per_round == 0) courses_.pop_back();
   }
 
   const Options& options_;
