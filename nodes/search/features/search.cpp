@@ -98,7 +98,7 @@ class FeatureClimber {
     for (Index count = 0, failures = 0; count < most && failures <= retries; ++count) {
       const double before = explorer_.elbo();
       attempt(count);
-      failures = explorer_.elbo() - before > material_ / 20 ? 0 : failures + 1;
+      failures = explorer_.elbo() - before > material_ / 100 ? 0 : failures + 1;
     }
   }
 
