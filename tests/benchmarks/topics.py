@@ -130,7 +130,7 @@ def topics(_):
     )
     counts = table(of_token, words)
     for size in SIZES:
-        for seed in (1, 2, 3):
+        for seed in range(1, 6):
             yield (
                 f"Minibatches of {size}, seed {seed}",
                 first_within(ours(g, document, size, seed), perplexity, 1.01 * score),
