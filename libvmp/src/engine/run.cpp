@@ -72,21 +72,62 @@ void Run::pass(const Schedule& stages, const Slice& focus, bool checked) {
   }
 }
 
-double Run::sweep(const std::vector<VarId>& variables, const Slice& focus) {
-  if (is_starting_) throw ModelError("a search cannot sweep in its start(). Use advance() there");
-  const Schedule stages = filtered(
-      schedule_, [&](VarId id) { return variables.empty() || std::ranges::count(variables, id) > 0; });
+void Run::checked_pass(const Schedule& stages, const Slice& focus) {
   const bool may_fall = std::exchange(is_foreign, false);
   const double before = elbo();
   pass(stages, focus, check_every_update && !may_fall);
-  const double after = elbo();
+  const double fall = before - elbo();
   // The wider allowance leaves a fault in a node large enough for the checked pass to find.
-  if (!may_fall && !is_rounding((before - after) / 100)) {
-    // Either of these throws if it can name the update at fault.
-    pass(stages, focus, true);
-    audit_messages(session_);
-    throw InferenceError(fmt::format("a sweep lowered the ELBO by {:.3g}. {}", before - after, likely_cause));
+  if (may_fall || is_rounding(fall / 100)) return;
+  // Either of these throws if it can name the update at fault.
+  pass(stages, focus, true);
+  audit_messages(session_);
+  throw InferenceError(fmt::format("a sweep lowered the ELBO by {:.3g}. {}", fall, likely_cause));
+}
+
+void Run::continue_series(const std::vector<VarId>& variables, const Slice& focus) {
+  const bool is_alike = series_.ended_at == stamps() && series_.variables == variables &&
+                        series_.focus.plate == focus.plate && series_.focus.step == focus.step &&
+                        series_.skipped == session_.state().skipped &&
+                        series_.prior_shares == session_.prior_shares;
+  if (!is_alike) {
+    series_ = {variables, focus, {}, session_.state().skipped, session_.prior_shares};
+  } else if (extrapolates && !series_.extrapolation) {
+    series_.extrapolation = std::make_unique<Extrapolation>(session_, variables, focus, elbo());
   }
+}
+
+/// A jump may leave the floor of its valley, so it is judged after the sweep that follows it.
+bool Run::try_jump(const Schedule& stages, const Slice& focus) {
+  const double before = elbo();
+  State earlier = session_.state();
+  try {
+    if (series_.extrapolation->jump()) {
+      pass(stages, focus, false);
+      if (elbo() > before) return true;
+    }
+  } catch (const InferenceError&) {
+    // The jump led to no distribution. If a node is to blame, the plain sweep will say so.
+  }
+  session_.restore(std::move(earlier));
+  evaluated_at_ = stamps();
+  elbo_ = before;
+  series_.extrapolation->note_failure();
+  return false;
+}
+
+double Run::sweep(const std::vector<VarId>& variables, const Slice& focus) {
+  if (is_starting_) throw ModelError("a search cannot sweep in its start(). Use advance() there");
+  const auto is_swept = [&](VarId id) { return variables.empty() || std::ranges::count(variables, id) > 0; };
+  const Schedule stages = filtered(schedule_, is_swept);
+  std::vector<VarId> swept;
+  std::ranges::copy_if(order_, std::back_inserter(swept), is_swept);
+  continue_series(swept, focus);
+  Extrapolation* extrapolation = series_.extrapolation.get();
+  if (!extrapolation || !extrapolation->is_due() || !try_jump(stages, focus)) checked_pass(stages, focus);
+  const double after = elbo();
+  if (extrapolation) extrapolation->note_sweep(after);
+  series_.ended_at = stamps();
   if (fallbacks_.empty()) {
     trace.push_back(after);
   } else {
@@ -100,7 +141,9 @@ bool Run::converge() {
   for (Index count = 0; count < brief_.max_sweeps; ++count) {
     const double before = elbo();
     const double gain = sweep() - before;
-    if (brief_.tolerance > 0 && gain <= brief_.tolerance * std::abs(elbo())) return true;
+    if (brief_.tolerance == 0 || gain > brief_.tolerance * std::abs(elbo())) continue;
+    if (!extrapolates || (series_.extrapolation && series_.extrapolation->is_settled(brief_.tolerance)))
+      return true;
   }
   return false;
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "src/engine/editor.hpp"
+#include "src/engine/extrapolation.hpp"
 
 namespace vmp::detail {
 
@@ -19,7 +20,7 @@ class Run final : public Editor<Explorer> {
   const std::vector<VarId>& order() const override { return order_; }
   double elbo() override;
   bool attempt(const std::function<double()>& change) override;
-  /// Throws an InferenceError if the ELBO fell.
+  /// Throws an InferenceError if the ELBO fell. A series of like sweeps is extrapolated.
   double sweep(const std::vector<VarId>& variables = {}, const Slice& focus = {}) override;
   void advance(VarId variable, const Slice& slice) override;
   void restart(VarId variable, const Slice& slice) override;
@@ -32,7 +33,7 @@ class Run final : public Editor<Explorer> {
   void start_search(VarId variable);
   /// Lets the searches take turns. Returns whether any of their attempts was kept.
   bool search();
-  /// Sweeps until the relative gain is under the tolerance. False if the limit came first.
+  /// Sweeps until the gain that seems to remain is under the tolerance. False if the limit came first.
   bool converge();
 
   /// The state to report if the run ended now: during an attempt, the one before it.
@@ -43,6 +44,7 @@ class Run final : public Editor<Explorer> {
   /// yet caught up.
   std::vector<double> trace;
   bool check_every_update = false;
+  bool extrapolates = false;
   /// Set for a state that another release may have left outside today's limits, such as a Stirling shape
   /// under 1. The next sweep may then lower the ELBO.
   bool is_foreign = false;
@@ -53,6 +55,19 @@ class Run final : public Editor<Explorer> {
     double elbo;
   };
 
+  /// Sweeps that are alike, with no other change between them.
+  struct Series {
+    std::vector<VarId> variables;
+    Slice focus;
+    std::vector<Stamp> ended_at;
+    std::vector<std::vector<bool>> skipped;
+    std::vector<double> prior_shares;
+    std::unique_ptr<Extrapolation> extrapolation{};
+  };
+
+  void continue_series(const std::vector<VarId>& variables, const Slice& focus);
+  bool try_jump(const Schedule& stages, const Slice& focus);
+  void checked_pass(const Schedule& stages, const Slice& focus);
   bool permits(VarId variable, const Slice& slice) override;
   void require_attempt() const;
   void pass(const Schedule& stages, const Slice& focus, bool checked);
@@ -67,6 +82,7 @@ class Run final : public Editor<Explorer> {
   std::function<void()> after_sweep_;
   bool is_starting_ = false;
   Index attempts_kept_ = 0;
+  Series series_;
   std::vector<Fallback> fallbacks_;
   std::vector<double> pending_trace_;
   std::vector<Stamp> evaluated_at_;

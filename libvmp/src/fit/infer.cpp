@@ -194,6 +194,7 @@ class Inference {
               }
             });
     run.check_every_update = options_.check_every_update;
+    run.extrapolates = options_.tolerance > 0 && options_.order.empty();
     earlier ? start_from(*earlier, run) : start_afresh(run);
     if (!earlier && restart == 0) audit_messages(session);
     const bool is_finished = earlier && earlier->status != Status::interrupted;
