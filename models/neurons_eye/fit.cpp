@@ -1,5 +1,5 @@
 // The stages of a fit: find features without the held-out trials, test them on those, go on with all trials,
-// and search again from another seed.
+// search again from another seed, and calibrate.
 #include "vmp/neurons_eye/fit.hpp"
 
 #include <algorithm>
@@ -8,7 +8,9 @@
 
 #include "neurons_eye/carry.hpp"
 #include "neurons_eye/checks/checks.hpp"
+#include "neurons_eye/names.hpp"
 #include "neurons_eye/settings.hpp"
+#include "vmp/calibrate.hpp"
 #include "vmp/plugin/threads.hpp"
 #include "vmp/version.hpp"
 
@@ -16,7 +18,8 @@ namespace vmp::neurons_eye {
 namespace detail {
 namespace {
 
-/// How well a feature recurs is a figure of its every detail, so it needs a closer match than its test does.
+/// How well a feature recurs is a figure of its every detail, so it needs a closer match than its test
+/// does.
 constexpr double unchanged = 0.97;
 
 class Fitting {
@@ -29,7 +32,7 @@ class Fitting {
     const bool tests = settings_.checks && settings_.features > 0 && problem_.trials.can_test;
     const Fit fit = resumes ? resume(*given_.resume) : tests ? find_and_test() : search(options());
     Result result = result_of(fit);
-    checking([&] {
+    timed(given_.check_seconds, [&] {
       const FittedRows rows(problem_, problem_.graph, fit);
       result.unit_effects = unit_effects(rows);
       result.warnings = data_warnings(rows, settings_);
@@ -37,6 +40,10 @@ class Fitting {
           result.features_used() > 0)
         search_again(rows.features, result);
     });
+    if (const auto wider = calibrated(problem_.graph, fit, {"baseline", "gain", "beta"}, result)) {
+      summarise_units(problem_, *wider, RunFeatures(problem_.graph["z"], fit), result);
+      summarise_noise(*wider, result);
+    }
     if (settings_.private_responses && result.status != Status::interrupted)
       add_private_responses(fit, result);
     result.counts = pool_counts(problem_);
@@ -115,7 +122,7 @@ class Fitting {
       runs_ = other_runs(found.elbo());
       earlier_sweeps_ = found.sweeps();
       if (found.status() == Status::interrupted) return carried_into(problem_.graph, found);
-      checking([&] {
+      timed(given_.check_seconds, [&] {
         const FittedRows rows(problem_, training, found);
         p_values_ = {rows.features.on, test_features(rows)};
       });
@@ -141,11 +148,7 @@ class Fitting {
   /// A fit that adds to a finished `result`, which is meanwhile its checkpoint and shares its interruption.
   Fit infer_beside(Result& result, const Graph& graph, const Options& options) {
     earlier_sweeps_ = result.sweeps;
-    Fit fit = infer_with_progress(graph, options, [&](const Progress&) {
-      Result checkpoint = result;
-      checkpoint.status = Status::interrupted;
-      return checkpoint;
-    });
+    Fit fit = infer_with_progress(graph, options, [&](const Progress&) { return as_checkpoint(result); });
     if (stopped_) result.status = Status::interrupted;
     return fit;
   }
@@ -174,9 +177,9 @@ class Fitting {
     const Fit fit = infer_beside(result, graph, holding);
     result.sweeps += fit.sweeps();
     if (result.status == Status::interrupted) return;
-    summarise_private(fit, result);
+    summarise_private(calibrated(graph, fit, {}, result).value_or(fit), result);
     result.graph = graph.outline();
-    if (fit.status() != Status::converged) result.status = fit.status();
+    if (fit.status() != Status::converged && !stopped_) result.status = fit.status();
   }
 
   Result result_of(const Fit& fit) const {
@@ -196,12 +199,44 @@ class Fitting {
     return result;
   }
 
-  void checking(const std::function<void()>& work) const {
+  /// The fit with these variables and the dispersions calibrated; nothing if it is not wanted or possible.
+  std::optional<Fit> calibrated(const Graph& graph, const Fit& fit, std::vector<std::string> names,
+                                Result& result) {
+    if (!settings_.calibration || stopped_ || fit.status() != Status::converged) return {};
+    for (const Noise term : noise_terms(settings_)) names.push_back("s" + noise_suffix(settings_, term));
+    if (names.empty()) return {};
+    CalibrationOptions options{.each = {problem_.design.unit}, .seed = settings_.seed};
+    for (const std::string& name : names) options.variables.push_back(graph[name]);
+    struct Stop {};
+    options.progress = [&](Index, Index) {
+      const int restarts = settings_.restarts;
+      stopped_ = given_.progress && !given_.progress({restarts - 1, restarts, result.sweeps, result.elbo,
+                                                      [&] { return as_checkpoint(result); }});
+      if (stopped_) throw Stop();
+    };
+    std::optional<Fit> wider;
+    timed(given_.calibration_seconds, [&] {
+      try {
+        wider = calibrate(fit, options);
+      } catch (const Stop&) {
+        result.status = Status::interrupted;
+      } catch (const InferenceError&) {
+        result.warnings.emplace_back(
+            "The calibration did not settle, so intervals are too narrow. A lower --tolerance may help.");
+      }
+    });
+    return wider;
+  }
+
+  static Result as_checkpoint(Result result) {
+    result.status = Status::interrupted;
+    return result;
+  }
+
+  static void timed(double* seconds, const std::function<void()>& work) {
     const auto began = std::chrono::steady_clock::now();
     work();
-    if (given_.check_seconds)
-      *given_.check_seconds +=
-          std::chrono::duration<double>(std::chrono::steady_clock::now() - began).count();
+    if (seconds) *seconds += std::chrono::duration<double>(std::chrono::steady_clock::now() - began).count();
   }
 
   const Problem& problem_;

@@ -66,6 +66,7 @@ void fields(Is<Settings> auto& settings, const auto& visit) {
   visit("seed", settings.seed);
   visit("checks", settings.checks);
   visit("private", settings.private_responses);
+  visit("calibration", settings.calibration);
 }
 
 }  // namespace vmp::neurons_eye::detail

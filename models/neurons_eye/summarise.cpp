@@ -5,8 +5,10 @@
 
 #include "neurons_eye/names.hpp"
 #include "neurons_eye/pooled_counts.hpp"
+#include "vmp/calibrate.hpp"
 #include "vmp/neurons_eye/nmi.hpp"
 #include "vmp/nodes/features.hpp"
+#include "vmp/nodes/formula_posterior.hpp"
 
 namespace vmp::neurons_eye::detail {
 namespace {
@@ -112,6 +114,20 @@ Result summarise_features(const Fit& fit, const Var& z, const RunFeatures& kept)
   return result;
 }
 
+void summarise_units(const Problem& problem, const Fit& fit, const RunFeatures& kept, Result& result) {
+  result.baseline = estimate(fit["baseline"]);
+  result.gain = estimate(fit["gain"], [&](const Array& all) { return pick(all, 1, kept.used); });
+  result.covariate_gain = estimate(fit["beta"]);
+  if (calibrated_variables(fit).empty()) return;
+  const Graph& g = problem.graph;
+  const Design& design = problem.design;
+  std::vector<Index> terms{0};
+  for (const Index feature : kept.used) terms.push_back(1 + feature);
+  for (Index i = 0; i < design.covariate.size(); ++i) terms.push_back(1 + design.feature.size() + i);
+  const Array all = covariance(fit, {g["baseline"], g["gain"], g["beta"]}, {design.unit});
+  result.covariance = pick(pick(all, 1, terms), 2, terms);
+}
+
 void summarise_noise(const Fit& fit, Result& result) {
   if (result.settings.noise != Noise::none) result.dispersion = estimate(fit["s"]);
   const auto by_unit = [&](const Array& s) {
@@ -133,9 +149,7 @@ Result summarise(const Problem& problem, const Fit& fit, const std::vector<RunFe
   result.axes = problem.axes;
   result.settings = problem.settings;
 
-  result.baseline = estimate(fit["baseline"]);
-  result.gain = estimate(fit["gain"], [&](const Array& all) { return pick(all, 1, kept.used); });
-  result.covariate_gain = estimate(fit["beta"]);
+  summarise_units(problem, fit, kept, result);
   summarise_noise(fit, result);
   result.covariate_centre = problem.scales.centre;
   result.covariate_scale = problem.scales.scale;

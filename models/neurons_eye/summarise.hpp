@@ -26,6 +26,8 @@ Result summarise_features(const Fit& fit, const Var& z, const RunFeatures& kept)
 /// All but the `counts` and the checks. `runs` are the other restarts.
 Result summarise(const Problem& problem, const Fit& fit, const std::vector<RunFeatures>& runs);
 
+/// Sets the baselines and gains of the features in use, and their covariance if the fit is calibrated.
+void summarise_units(const Problem& problem, const Fit& fit, const RunFeatures& kept, Result& result);
 /// Sets the dispersions.
 void summarise_noise(const Fit& fit, Result& result);
 /// Sets the private gains, and the dispersions that go with them.

@@ -75,9 +75,10 @@ Layout::Layout(const Binding& graph, FactorId factor, const ProductTerms& terms)
   pool_counts(graph);
 }
 
-void Layout::find_noise(const Structure& graph, FactorId factor) {
+void Layout::find_noise(const Binding& graph, FactorId factor) {
   const Plates& rows = graph[graph.child(factor)].plates;
   for (auto term = by_row.begin(); term != by_row.end(); ++term) {
+    if (!graph.may_pool(term->variable)) continue;
     const Variable& variable = graph[term->variable];
     if (!is_plain_gamma(variable) || variable.plates != rows || variable.factors.size() != 2 || variable.loop)
       continue;

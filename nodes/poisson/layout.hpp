@@ -72,7 +72,7 @@ struct Layout {
   }
 
  private:
-  void find_noise(const Structure& graph, FactorId factor);
+  void find_noise(const Binding& graph, FactorId factor);
   void classify(const Structure& graph);
   void keep_lines_coarse(const Structure& graph, Partition coarse);
   void pool_counts(const Structure& graph);

@@ -8,6 +8,7 @@
 
 #include "summaries/order_statistics.hpp"
 #include "summaries/positive_product.hpp"
+#include "summaries/slopes.hpp"
 #include "vmp/plugin/numerics.hpp"
 #include "vmp/plugin/scoring.hpp"
 
@@ -17,11 +18,8 @@ namespace detail {
 using namespace summaries;
 
 struct FormulaData {
-  FormulaData(const Fit& fitted, const Expr& formula, const FormulaOptions& given)
-      : options(given),
-        terms(formula, given.plates ? *given.plates : natural_plates(formula), [&](const Var& variable) {
-          return variable.values() ? std::nullopt : std::optional(fitted[variable]);
-        }) {}
+  FormulaData(const Fit& fit, const Expr& formula, const FormulaOptions& given)
+      : options(given), fitted(fit, formula, given.plates ? *given.plates : natural_plates(formula)) {}
 
   /// Null unless the formula is one. Only quantiles need it.
   const PositiveProduct* product() const {
@@ -30,7 +28,8 @@ struct FormulaData {
   }
 
   FormulaOptions options;
-  Terms terms;
+  FittedTerms fitted;
+  const Terms& terms = fitted.terms();
 
  private:
   mutable std::once_flag tried_;
@@ -75,6 +74,24 @@ struct FormulaView {
     });
     if (!is_average()) return values;
     return {std::inner_product(weights.begin(), weights.end(), values.begin(), 0.0)};
+  }
+
+  /// What calibration adds to the variance.
+  Array added_variance() const {
+    if (is_average()) return {data.fitted.added_variance(data.terms.locate(*elements), weights)};
+    return evaluate([&](const Term&, const Positions& at) { return data.fitted.added_variance(at); });
+  }
+
+  /// `results` has an array for each probability, and then the median, which is taken away.
+  void widen(const std::vector<double>& probabilities, std::vector<Array>& results) const {
+    const Array added = added_variance(), medians = std::move(results.back()),
+                centres = evaluate([&](const Term&, const Positions&at) { return data.fitted.centre(at); });
+    results.pop_back();
+    for (std::size_t p = 0; p < results.size(); ++p) {
+      const plugin::Widening widened(data.fitted.support(), probabilities[p]);
+      for (Index i = 0; i < added.size(); ++i)
+        results[p][i] = widened(results[p][i], medians[i], centres[i], added[i]);
+    }
   }
 
   /// Calls `use(values)` for each draw. Every pass gives the same draws.
@@ -167,8 +184,10 @@ Array FormulaPosterior::mean() const {
 Array FormulaPosterior::variance() const {
   const detail::FormulaView view{*data_, elements_, weights_};
   const bool exact = data_->terms.root().exact_variance && !view.is_average();
-  return (exact ? view.evaluate(detail::summaries::term_variance) : view.drawn_moments().second)
-      .reshaped(shape());
+  Array variance = exact ? view.evaluate(detail::summaries::term_variance) : view.drawn_moments().second;
+  const Array added = data_->fitted.is_calibrated() ? view.added_variance() : Array();
+  for (Index i = 0; i < added.size(); ++i) variance[i] = std::max(variance[i] + added[i], 1e-4 * variance[i]);
+  return std::move(variance).reshaped(shape());
 }
 
 std::vector<Array> FormulaPosterior::quantiles(const std::vector<double>& probabilities) const {
@@ -177,9 +196,12 @@ std::vector<Array> FormulaPosterior::quantiles(const std::vector<double>& probab
       throw InputError(fmt::format("a quantile needs a probability between 0 and 1, not {}", p));
   }
   const detail::FormulaView view{*data_, elements_, weights_};
-  std::vector<Array> results(probabilities.size(), Array::filled(shape()));
-  if (!results.empty() && !view.matched_quantiles(probabilities, results))
-    view.drawn_quantiles(probabilities, results);
+  if (probabilities.empty()) return {};
+  std::vector<double> wanted = probabilities;
+  if (data_->fitted.is_calibrated()) wanted.push_back(0.5);
+  std::vector<Array> results(wanted.size(), Array::filled(shape()));
+  if (!view.matched_quantiles(wanted, results)) view.drawn_quantiles(wanted, results);
+  if (data_->fitted.is_calibrated()) view.widen(probabilities, results);
   return results;
 }
 

@@ -6,15 +6,6 @@ namespace {
 
 Index block_size(const Positions& at) { return std::ssize(at.front()); }
 
-/// The probability that a selector is in a state.
-Column state_probability(const Term& selector, Index state, Index states, const Positions& at) {
-  if (!selector.is_random) return (term_mean(selector, at) == static_cast<double>(state)).cast<double>();
-  Column p(block_size(at));
-  for (Index i = 0; i < p.size(); ++i)
-    p[i] = selector.source->probabilities[(at[selector.locator][i] + selector.offset) * states + state];
-  return p;
-}
-
 /// The average of `of(choice)` over a selection. A choice that is never made may be infinite.
 template <class Of>
 Column over_choices(const Term& selection, const Positions& at, const Of& of) {
@@ -50,10 +41,6 @@ Column combine(const Term& term, const Positions& at, const Of& of) {
     if (term.kind == Term::dot) total += operand * of(term.operands[++i]);
   }
   return total;
-}
-
-bool is_gated(const Term& power) {
-  return power.operands[1].kind == Term::leaf && power.operands[1].source->is_switch;
 }
 
 /// log E[base ^ power] of a Gamma or log-normal leaf.
@@ -110,6 +97,18 @@ Column dot_variance(const Term& dot, const Positions& at) {
 }
 
 }  // namespace
+
+Column state_probability(const Term& selector, Index state, Index states, const Positions& at) {
+  if (!selector.is_random) return (term_mean(selector, at) == static_cast<double>(state)).cast<double>();
+  Column p(block_size(at));
+  for (Index i = 0; i < p.size(); ++i)
+    p[i] = selector.source->probabilities[(at[selector.locator][i] + selector.offset) * states + state];
+  return p;
+}
+
+bool is_gated(const Term& power) {
+  return power.operands[1].kind == Term::leaf && power.operands[1].source->is_switch;
+}
 
 Column gather(const Array& values, const Term& leaf, const Positions& at) {
   Column gathered(block_size(at));

@@ -83,6 +83,11 @@ void judge_independence(Term& root);
 /// One number of `values` for each element.
 Column gather(const Array& values, const Term& leaf, const Positions& at);
 
+/// The probability that a selector is in a state.
+Column state_probability(const Term& selector, Index state, Index states, const Positions& at);
+/// Whether a power's exponent is a switch.
+bool is_gated(const Term& power);
+
 /// These two are for a term whose flags say that they are exact.
 Column term_mean(const Term& term, const Positions& at);
 Column term_variance(const Term& term, const Positions& at);

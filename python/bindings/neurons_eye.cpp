@@ -150,6 +150,7 @@ void bind_settings(nb::module_& module) {
       .def_rw("max_dwell", &Settings::max_dwell)
       .def_rw("start_off", &Settings::start_off)
       .def_rw("checks", &Settings::checks)
+      .def_rw("calibration", &Settings::calibration)
       .def_rw("restarts", &Settings::restarts)
       .def_rw("tolerance", &Settings::tolerance)
       .def_rw("max_sweeps", &Settings::max_sweeps)
@@ -238,8 +239,12 @@ void bind_result(nb::module_& module) {
           WithoutGil())
       .def("save", vmp::neurons_eye::save)
       .def("write_outputs",
-           [](const Result& self, const std::filesystem::path& folder, double seconds, double check_seconds) {
-             write_outputs(self, folder, {.fit_seconds = seconds, .check_seconds = check_seconds});
+           [](const Result& self, const std::filesystem::path& folder, double seconds, double check_seconds,
+              double calibration_seconds) {
+             write_outputs(self, folder,
+                           {.fit_seconds = seconds,
+                            .check_seconds = check_seconds,
+                            .calibration_seconds = calibration_seconds});
            })
       .def(
           "write_report",
@@ -258,20 +263,22 @@ void bind_result(nb::module_& module) {
                   })
       .def_static("load", vmp::neurons_eye::load);
 
-  module.def(
-      "fit", [](const Recording& recording, const Settings& settings, const Words& inputs, const Words& flags,
+  module.def("fit",
+             [](const Recording& recording, const Settings& settings, const Words& inputs, const Words& flags,
                 const Words& notes, const nb::callable& progress, double interval) {
-        Reporter report(progress, interval);
-        const nb::gil_scoped_release released;
-        double check_seconds = 0;
-        const auto on_sweep = [&](const FitProgress& now) {
-          return report(now.restart, now.restarts, now.sweeps, now.elbo);
-        };
-        Result result =
-            fit(recording, settings,
-                {.progress = on_sweep, .source = {inputs, flags, notes}, .check_seconds = &check_seconds});
-        return std::pair(std::move(result), check_seconds);
-      });
+               Reporter report(progress, interval);
+               const nb::gil_scoped_release released;
+               double check_seconds = 0, calibration_seconds = 0;
+               const auto on_sweep = [&](const FitProgress& now) {
+                 return report(now.restart, now.restarts, now.sweeps, now.elbo);
+               };
+               Result result = fit(recording, settings,
+                                   {.progress = on_sweep,
+                                    .source = {inputs, flags, notes},
+                                    .check_seconds = &check_seconds,
+                                    .calibration_seconds = &calibration_seconds});
+               return std::tuple(std::move(result), check_seconds, calibration_seconds);
+             });
 }
 
 }  // namespace

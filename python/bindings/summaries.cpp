@@ -27,6 +27,18 @@ void bind_summaries(nb::module_& module) {
       nb::arg("threads"), nb::arg("elements").none(), nb::arg("weights"), nb::arg("question"),
       nb::arg("probabilities"), nb::arg("progress"), nb::arg("interval"));
 
+  module.def("calibrate",
+             [](const Fit& fit, const std::vector<Var>& variables, const Plates& each, Index most_tilts,
+                std::uint64_t seed, int threads, const nb::callable& progress, double interval) {
+               Reporter report(progress, interval);
+               const nb::gil_scoped_release released;
+               return calibrate(fit, {variables, each, most_tilts, seed, threads,
+                                      [&](Index done, Index tilts) { report(done, tilts); }});
+             });
+  module.def("calibrated_variables", calibrated_variables);
+  module.def("covariance", covariance, WithoutGil());
+  module.def("with_covariance", with_covariance);
+
   module.def(
       "held_out_score", [](const Graph& trials, const std::vector<Posterior>& learned, std::uint64_t seed,
                            int restarts, int threads, const nb::callable& progress, double interval) {

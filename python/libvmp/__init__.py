@@ -5,6 +5,7 @@ with the same names as in C++. All inference runs in the C++ engine.
 """
 
 from . import _core
+from ._calibration import calibrate, calibrated_variables, covariance, with_covariance
 from ._core import Error, InferenceError, InputError, ModelError
 from ._estimator import NeuronsEye, nmi
 from ._findings import FoundFeatures, find_features
@@ -69,7 +70,10 @@ __all__ = [
     "bernoulli",
     "beta",
     "binomial",
+    "calibrate",
+    "calibrated_variables",
     "categorical",
+    "covariance",
     "data",
     "dirichlet",
     "dot",
@@ -103,6 +107,7 @@ __all__ = [
     "stick_breaking",
     "sum",
     "wishart",
+    "with_covariance",
 ]
 
 # So that an error raised on a worker can be unpickled.

@@ -57,11 +57,12 @@ class NeuronsEye:
         progress: As for `infer`.
         checks: Test the features on held-out trials, and see whether they recur from another seed.
         private: Add each unit's own response, once the features are found.
+        calibration: Widen the intervals of the units and their rates by linear response.
     """
 
     # For models that release 1.0 pickled.
-    checks, private = True, False
-    _check_seconds = 0.0
+    checks, private, calibration = True, False, True
+    _check_seconds = _calibration_seconds = 0.0
 
     def __init__(
         self,
@@ -84,12 +85,13 @@ class NeuronsEye:
         progress: ProgressOption = None,
         checks: bool = True,
         private: bool = False,
+        calibration: bool = True,
     ) -> None:
         self.features, self.dynamics, self.max_dwell, self.noise = features, dynamics, max_dwell, noise
         self.covariates, self.start_off, self.shape, self.priors = covariates, start_off, shape, priors
         self.search, self.restarts, self.tolerance, self.max_sweeps = search, restarts, tolerance, max_sweeps
         self.seed, self.threads, self.bin_width, self.progress = seed, threads, bin_width, progress
-        self.checks, self.private = checks, private
+        self.checks, self.private, self.calibration = checks, private, calibration
         self._fitted: _core.Result | None = None
         self._originals: Originals = {}
         self._seconds = 0.0
@@ -118,10 +120,11 @@ class NeuronsEye:
         began = time.monotonic()
         with reporting(self.progress) as (callback, interval):
             source = recording._inputs, recording._flags, recording._notes
-            self._fitted, self._check_seconds = _core.fit(
+            self._fitted, self._check_seconds, self._calibration_seconds = _core.fit(
                 recording._engine, settings, *source, callback, interval
             )
-        self._originals, self._seconds = recording._originals, time.monotonic() - began - self._check_seconds
+        self._originals = recording._originals
+        self._seconds = time.monotonic() - began - self._check_seconds - self._calibration_seconds
         warn_unless_converged(self.summary_["status"], self.tolerance, self.max_sweeps)
         return self
 
@@ -241,7 +244,9 @@ class NeuronsEye:
         if Path(path).suffix == ".h5":
             self._result.save(Path(path))
         else:
-            self._result.write_outputs(Path(path), self._seconds, self._check_seconds)
+            self._result.write_outputs(
+                Path(path), self._seconds, self._check_seconds, self._calibration_seconds
+            )
 
     @classmethod
     def load(cls, path: PathLike) -> Self:

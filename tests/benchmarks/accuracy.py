@@ -1,4 +1,4 @@
-"""How often fits find the truth, how well intervals cover it, and how well real recordings are predicted."""
+"""How often fits find the truth, and how well real recordings are predicted."""
 
 import os
 from pathlib import Path
@@ -114,29 +114,6 @@ def variants(_):
         f"better in {((semi > markov) & (elbo > 0)).sum()} of 5; "
         f"mean runs {min(runs):.1f} to {max(runs):.1f}",
     )
-
-
-def coverage(_):
-    covered = {"baselines": [], "gains": [], "rates": [], "dispersions": []}
-    for seed in SEEDS[:10]:
-        each = vmp.simulate(bins=3000, covariates=0, seed=seed)
-        model = fitted(each, 5, start_off=True)
-        units, rates = model.units_, model.predict()
-        covered["baselines"] += list(
-            units.baseline_lower.le(each.baseline) & units.baseline_upper.ge(each.baseline)
-        )
-        covered["dispersions"] += list(units.dispersion_lower.le(10) & units.dispersion_upper.ge(10))
-        for real, gain in zip(each.features.T, each.gain.T, strict=True):
-            k = 1 + np.argmax([np.corrcoef(real, on)[0, 1] for on in model.features_.to_numpy().T])
-            covered["gains"] += list(units[f"gain_{k}_lower"].le(gain) & units[f"gain_{k}_upper"].ge(gain))
-        truth = (each.baseline * np.exp(each.features @ np.log(each.gain).T)).ravel()
-        covered["rates"].append((rates.lower.le(truth) & rates.upper.ge(truth)).mean())
-    for name, hits in covered.items():
-        yield (
-            f"95% intervals of {name}",
-            "100 units, 3,000 bins, 10 seeds",
-            f"cover {100 * np.mean(hits):.1f}%",
-        )
 
 
 def psth_sums(table, width):

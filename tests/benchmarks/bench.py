@@ -15,6 +15,7 @@ for override in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"):
 
 import accuracy  # noqa: E402
 import findings  # noqa: E402
+import intervals  # noqa: E402
 import peers  # noqa: E402
 import posteriors  # noqa: E402
 import precision  # noqa: E402
@@ -36,7 +37,8 @@ USUAL = [
     peers.hmm,
     peers.lda,
 ]
-ON_REQUEST = [speed.neuropixels, accuracy.recovery, accuracy.variants, accuracy.coverage, accuracy.held_out]
+ON_REQUEST = [speed.neuropixels, accuracy.recovery, accuracy.variants, accuracy.held_out]
+ON_REQUEST += [intervals.coverage, intervals.deviations, intervals.calibration_cost]
 ON_REQUEST += [findings.nulls, findings.signals, findings.combinations, findings.own_graphs]
 ON_REQUEST += [posteriors.posteriors, stochastic.stochastic, searches.regimes, searches.gaussian_sweep]
 ON_REQUEST += [precision.precision, real.real, topics.topics]

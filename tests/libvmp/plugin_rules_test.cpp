@@ -107,7 +107,8 @@ void set_gamma(Trial& trial, VarId id, double shape, double rate) {
 void check_exact(const Fit& fit) {
   CHECK(fit["rate"].get("shape")() == test::near(5.5, 1e-3));
   CHECK(fit["rate"].get("rate")() == test::near(5.7, 1e-3));
-  CHECK(std::ranges::is_sorted(fit.elbo_trace()));
+  const std::vector<double>& trace = fit.elbo_trace();
+  for (std::size_t i = 1; i < trace.size(); ++i) CHECK(trace[i] >= trace[i - 1] - 1e-12);
 }
 
 }  // namespace

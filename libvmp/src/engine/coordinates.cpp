@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <numeric>
 
+#include "src/precise/precise_messages.hpp"
+
 namespace vmp::detail {
 namespace {
 
@@ -42,6 +44,19 @@ std::vector<VarId> followers(const Model& model, const std::vector<VarId>& varia
   return found;
 }
 
+bool add_to_natural(Session& session, VarId id, const std::vector<Slice>& slices,
+                    const std::vector<Table>& change) {
+  if (session.model().variables[id].precise) {
+    std::vector<PreciseTable> natural = precise_natural(session[id]);
+    for (std::size_t p = 0; p < change.size(); ++p) natural[p] += change[p].cast<Precise>();
+    return std::ranges::all_of(
+        slices, [&](const Slice& each) { return session.try_set_precisely(id, each, natural); });
+  }
+  std::vector<Table> natural = session[id].natural;
+  for (std::size_t p = 0; p < change.size(); ++p) natural[p] += change[p];
+  return std::ranges::all_of(slices, [&](const Slice& each) { return session.try_set(id, each, natural); });
+}
+
 Coordinates::Coordinates(Session& session, std::vector<VarId> variables, const Slice& focus)
     : variables_(std::move(variables)), focus_(focus) {
   const auto is_paired = [&](VarId id) { return is_set_by_natural(session.model().variables[id]); };
@@ -52,6 +67,8 @@ Coordinates::Coordinates(Session& session, std::vector<VarId> variables, const S
   for (const auto tables : {&Belief::moments, &Belief::extra})
     for (const VarId id : variables_)
       if (!is_paired(id)) add_pieces(session, id, tables);
+  origin_ = read_tables(session, false);
+  if (session.model().compilation.precise) origin_remainders_ = read_tables(session, true);
 }
 
 std::vector<Slice> Coordinates::visited(const Session& session, VarId id) const {
@@ -77,14 +94,25 @@ void Coordinates::add_pieces(Session& session, VarId id, std::vector<Table> Beli
         Elements(plates, slice).each([&](Index row) { rows.push_back(row); });
     }
     const Index numbers = std::ssize(rows) * present[index].cols();
-    pieces_.push_back({id, tables, index, std::move(rows), std::exchange(size_, size_ + numbers)});
+    pieces_.push_back({id, tables, index, std::move(rows), std::exchange(size_, size_ + numbers), numbers});
   }
 }
 
 Point Coordinates::read(Session& session) const {
-  Point point(size_);
+  Point point = read_tables(session, false);
+  point -= origin_;
+  if (origin_remainders_.size() > 0) point += read_tables(session, true) - origin_remainders_;
+  return point;
+}
+
+Point Coordinates::read_tables(Session& session, bool remainders) const {
+  Point point = Point::Zero(size_);
   for (const Piece& piece : pieces_) {
-    const Table& table = (session[piece.variable].*piece.tables)[piece.table];
+    if (remainders && !session.model().variables[piece.variable].precise) continue;
+    const Belief& belief = session[piece.variable];
+    const Table& table = remainders
+                             ? belief.extra[2 * piece.table + (piece.tables == &Belief::natural ? 1 : 0)]
+                             : (belief.*piece.tables)[piece.table];
     double* next = point.data() + piece.offset;
     // The logarithm of what is ruled out does not change, but its rounding would swamp all else.
     for (Index column = 0; column < table.cols(); ++column)
@@ -108,13 +136,19 @@ void Coordinates::add(const Piece& piece, const Point& change, Table& table) con
 
 bool Coordinates::move(Session& session, const Point& change) const {
   for (const VarId id : variables_) {
-    std::vector<Table> natural = session[id].natural;
+    if (!is_set_by_natural(session.model().variables[id])) continue;
+    std::vector<Table> own;
+    for (const Table& like : session[id].natural) own.emplace_back(Table::Zero(like.rows(), like.cols()));
     for (const Piece& piece : pieces_)
-      if (piece.variable == id && piece.tables == &Belief::natural) add(piece, change, natural[piece.table]);
-    for (const Slice& slice : visited(session, id))
-      if (!session.try_set(id, slice, natural)) return false;
+      if (piece.variable == id && piece.tables == &Belief::natural) add(piece, change, own[piece.table]);
+    if (!add_to_natural(session, id, visited(session, id), own)) return false;
   }
   return true;
+}
+
+Point Coordinates::unpaired(Point change) const {
+  change.head(2 * pairs_).setZero();
+  return change;
 }
 
 void Coordinates::shift(Session& session, const State& base, const Point& change) const {
@@ -125,6 +159,14 @@ void Coordinates::shift(Session& session, const State& base, const Point& change
     belief = *base.beliefs[id];
     for (const Piece& piece : pieces_)
       if (piece.variable == id) add(piece, change, (belief.*piece.tables)[piece.table]);
+  }
+}
+
+void Coordinates::each_pair(VarId id, const std::function<void(Index, Index, Index)>& visit) const {
+  for (const Piece& piece : pieces_) {
+    if (piece.variable != id || piece.table != 0 || piece.tables != &Belief::natural) continue;
+    for (Index i = 0; i < piece.size; ++i)
+      visit(piece.rows[i % std::ssize(piece.rows)], piece.offset + i, pairs_ + piece.offset + i);
   }
 }
 

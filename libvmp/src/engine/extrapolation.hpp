@@ -32,7 +32,9 @@ class Extrapolation {
   };
 
   std::optional<Point> secant_jump() const;
-  double length(const Point& change) const { return std::sqrt(std::abs(coordinates_.product(change, change))); }
+  double length(const Point& change) const {
+    return std::sqrt(std::abs(coordinates_.product(change, change)));
+  }
 
   Session& session_;
   std::vector<VarId> followers_;
@@ -44,7 +46,7 @@ class Extrapolation {
   double step_ = 0, earlier_step_ = 0;  ///< The squared lengths of the last two sweeps.
   int plain_sweeps_ = 0;                ///< In this cycle.
   int jumps_ = 0, failures_ = 0;        ///< The failures are those in a row.
-  bool has_jumped_ = false;  ///< Since the last sweep.
+  bool has_jumped_ = false;             ///< Since the last sweep.
   bool strode_ = false;                 ///< Whether this cycle's jump only went on as the last cycle went.
 };
 

@@ -214,6 +214,8 @@ void Model::set_start(VarId id, std::function<void(Trial&)> start) {
   variables.at(id).start = std::move(start);
 }
 
+bool Model::may_pool(VarId id) const { return std::ranges::count(compilation.unpooled, id) == 0; }
+
 void Model::pool(VarId id, FamilyPtr family, const Plates& plates, Column sizes) {
   Vertex& variable = variables.at(id);
   if (!variable.is_latent() || variable.loop || variable.factors.size() != priors(id).size() + 1)

@@ -57,6 +57,7 @@ struct Compilation {
   /// Statistics that a variable must have whether or not this graph needs them, by the variable's name.
   std::map<std::string, std::vector<std::string>> statistics{};
   bool precise = false;  ///< Whether the rules that can are run in twice the precision.
+  std::vector<VarId> unpooled{};
 };
 
 class Model final : public Binding {
@@ -82,6 +83,7 @@ class Model final : public Binding {
   void add_move(std::shared_ptr<const Move> move) override;
   void add_search(VarId variable, std::shared_ptr<const Search> search) override;
   void set_start(VarId variable, std::function<void(Trial&)> start) override;
+  bool may_pool(VarId variable) const override;
   void pool(VarId variable, FamilyPtr family, const Plates& plates, Column sizes) override;
 
   /// The port at which `edge` leaves its variable.

@@ -3,7 +3,10 @@
 #include <algorithm>
 #include <numeric>
 
+#include "src/calibrate/responses.hpp"
 #include "src/fit/fit_data.hpp"
+#include "vmp/plugin/scoring.hpp"
+#include "vmp/plugin/spread.hpp"
 
 namespace vmp {
 namespace {
@@ -63,7 +66,9 @@ Array Posterior::get(const std::string& quantity) const {
                                  known.empty() ? "nothing, since its family lists no quantities()"
                                                : fmt::format("{}", fmt::join(known, ", "))));
   }
-  return to_array(variable.family->field(quantity, *fit_->state.beliefs[variable_]), variable.plates);
+  Array values = to_array(variable.family->field(quantity, *fit_->state.beliefs[variable_]), variable.plates);
+  if (fit_->calibration) fit_->calibration->correct(variable_, quantity, values);
+  return values;
 }
 
 Array Posterior::quantile(double probability) const {
@@ -71,8 +76,17 @@ Array Posterior::quantile(double probability) const {
     throw InputError(fmt::format("a quantile needs a probability between 0 and 1, not {}", probability));
   }
   const detail::Vertex& variable = fit_->model->variables[variable_];
-  return to_array({variable.family->quantiles(*fit_->state.beliefs[variable_], probability)},
-                  variable.plates);
+  const auto mean_field = [&](double at) {
+    return to_array({variable.family->quantiles(*fit_->state.beliefs[variable_], at)}, variable.plates);
+  };
+  Array values = mean_field(probability);
+  const std::optional<plugin::Spread> spread = plugin::Spread::of(*this);
+  if (!spread || spread->detail().tilt.size() != values.size()) return values;
+  const Array medians = mean_field(0.5), means = mean();
+  const plugin::Widening widen(plugin::support_of(plugin::variable_of(*this)), probability);
+  for (Index i = 0; i < values.size(); ++i)
+    values[i] = widen(values[i], medians[i], means[i], spread->detail().added_variance(i));
+  return values;
 }
 
 Posterior Fit::operator[](const Var& variable) const { return posterior_of(data_, data_->id_of(variable)); }

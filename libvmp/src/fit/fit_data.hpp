@@ -8,6 +8,8 @@ namespace vmp::detail {
 /// Of snapshots, and of the files that hold them.
 inline constexpr int format_version = 2;
 
+struct Calibration;
+
 struct FitData {
   std::shared_ptr<const Declarations> origin;  ///< Tells this graph's variables from another's.
   std::shared_ptr<const Model> model;
@@ -22,6 +24,7 @@ struct FitData {
   /// For a fit by minibatches: their plate, and the fingerprint of the graph with all its data.
   std::optional<Plate> parts{};
   std::uint64_t whole_graph = 0;
+  std::shared_ptr<const Calibration> calibration{};
 
   double elbo() const;
   /// Whether a fit by minibatches left the variable out.

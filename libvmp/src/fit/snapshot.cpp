@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <numeric>
 
+#include "src/calibrate/responses.hpp"
 #include "src/engine/start.hpp"
 #include "src/fit/fit_data.hpp"
 #include "src/graph/fingerprint.hpp"
@@ -128,6 +129,7 @@ Snapshot Fit::snapshot() const {
     snapshot["resting/" + model.loops[loop].name()] = data_->state.skipped[loop];
   }
   if (data_->parts) save_minibatches(*data_, snapshot);
+  if (data_->calibration) data_->calibration->save(model, snapshot);
   return snapshot;
 }
 
@@ -171,6 +173,7 @@ Fit restore(const Graph& graph, const Snapshot& snapshot) {
     for (const auto& [name, id] : model->graph.named)
       fit.terms[id] = entry(snapshot, "variables/" + name + "/term", 1)[0];
   }
+  fit.calibration = Calibration::load(*model, snapshot);
   if (format == 1) check_by_elbo(fit);
   return Fit(std::make_shared<const FitData>(std::move(fit)));
 }

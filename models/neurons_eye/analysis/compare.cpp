@@ -98,7 +98,7 @@ Comparison compare(const Recording& recording, const std::vector<Settings>& cand
   const int fits = (folds.count + 1) * static_cast<int>(candidates.size());
   int finished = 0;
   const auto fit_and_count = [&](const Recording& trials, Settings settings) {
-    settings.checks = false;  // They would double the time, and the scores make no use of them.
+    settings.checks = settings.calibration = false;  // The scores make no use of them.
     const auto report = [&](const FitProgress&) {
       if (options.progress) options.progress({finished, fits});
       return true;

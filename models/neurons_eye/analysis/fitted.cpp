@@ -6,6 +6,7 @@
 
 #include "neurons_eye/names.hpp"
 #include "neurons_eye/settings.hpp"
+#include "vmp/calibrate.hpp"
 #include "vmp/nodes/positive.hpp"
 
 namespace vmp::neurons_eye::detail {
@@ -83,7 +84,10 @@ Fit fit_without_rows(Graph& graph, const Design& design, const Result& result) {
     states[2 * i] = 1 - states[2 * i + 1];
   }
   starts.push_back({graph["z"], {{"probabilities", std::move(states)}}});
-  return fit_at(graph, std::move(starts));
+  const Fit fit = fit_at(graph, std::move(starts));
+  if (result.covariance.size() == 0) return fit;
+  return with_covariance(fit, {graph["baseline"], graph["gain"], graph["beta"]}, {design.unit},
+                         result.covariance);
 }
 
 }  // namespace

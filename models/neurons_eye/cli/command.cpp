@@ -210,6 +210,8 @@ class CommandLine {
     add_search_flags();
     setting_flag("--no-checks", &Settings::checks, false,
                  "Neither test the features on held-out trials nor fit from another seed");
+    setting_flag("--no-calibration", &Settings::calibration, false,
+                 "Keep the intervals of mean field, which are too narrow");
     add_input_flags();
 
     command("compare", "Rank lists of --features, --dynamics and --noise by cross-validation", run_compare);

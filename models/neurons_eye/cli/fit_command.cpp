@@ -82,11 +82,13 @@ void run_fit(const Arguments& given) {
   arguments.prepare_out_folder();
 
   const StopRequest stop_request;
-  double check_seconds = 0;
-  const Result result = fit_with_checkpoints(std::move(recording), settings, std::move(earlier), given,
-                                             {.source = source, .check_seconds = &check_seconds});
-  const OutputOptions output{labels.get(), read_seconds, clock.seconds() - read_seconds - check_seconds,
-                             check_seconds};
+  double check_seconds = 0, calibration_seconds = 0;
+  const Result result = fit_with_checkpoints(
+      std::move(recording), settings, std::move(earlier), given,
+      {.source = source, .check_seconds = &check_seconds, .calibration_seconds = &calibration_seconds});
+  const OutputOptions output{labels.get(), read_seconds,
+                             clock.seconds() - read_seconds - check_seconds - calibration_seconds,
+                             check_seconds, calibration_seconds};
   const bool interrupted = result.status == Status::interrupted;
   if (interrupted && holds_finished_fit(arguments.out)) {
     save(result, arguments.out / files::checkpoint);

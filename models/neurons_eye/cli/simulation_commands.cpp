@@ -86,12 +86,14 @@ void run_demo(const Arguments& arguments) {
              experiment.units, experiment.bins, experiment.features, settings.features);
   Simulation simulation = neurons_eye::simulate(experiment);
   const Stopwatch clock;
+  double calibration_seconds = 0;
   const Result result = [&] {
     ProgressBar bar;
     return fit(std::move(simulation.recording), settings,
-               {.progress = [&](const FitProgress& now) { return bar.show(now), true; }});
+               {.progress = [&](const FitProgress& now) { return bar.show(now), true; },
+                .calibration_seconds = &calibration_seconds});
   }();
-  const double seconds = clock.seconds();
+  const double seconds = clock.seconds() - calibration_seconds;
 
   const Labels truth = as_labels(simulation.features);
   const Array nmi = match_labels(result, truth).nmi;

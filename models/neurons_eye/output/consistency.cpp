@@ -63,6 +63,8 @@ void check_consistent(const Result& result) {
           "more_dispersion");
   require(has_shape(result.private_gain, {0}) || has_shape(result.private_gain, {times, units}),
           "private_gain");
+  const Index terms = 1 + features + covariates;
+  require(result.covariance.size() == 0 || has_shape(result.covariance, {units, terms, terms}), "covariance");
   require(has_shape(result.covariate_centre, {covariates}), "covariate_centre");
   require(has_shape(result.covariate_scale, {covariates}), "covariate_scale");
   require(has_shape(result.covariate_mean, {times, covariates}), "covariate_mean");

@@ -117,6 +117,7 @@ void for_each_dataset(auto& result, auto& extras, const auto& visit) {
   visit("source/notes", result.source.notes);
   visit("source/version", result.source.version);
   visit_estimate("private_gain", result.private_gain);
+  visit("covariance", result.covariance);
   visit("more_noise", extras.more_noise);
   if constexpr (!std::is_const_v<std::remove_reference_t<decltype(result)>>) {
     result.more_dispersion.resize(

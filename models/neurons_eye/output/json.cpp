@@ -45,7 +45,9 @@ Json encode(const T& value) {
   return json;
 }
 
-bool is_newer_than_version_1(std::string_view key) { return key == "checks" || key == "private"; }
+bool is_newer_than_version_1(std::string_view key) {
+  return key == "checks" || key == "private" || key == "calibration";
+}
 
 template <class T>
 void decode(const Json& json, T& value) {

@@ -12,6 +12,7 @@ struct Seconds {
   double fit;
   double write;
   double checks = 0;
+  double calibration = 0;
 };
 
 /// The text of summary.json.

@@ -25,7 +25,7 @@ void write_outputs(const Result& result, const std::filesystem::path& folder, co
 
   const std::chrono::duration<double> writing = std::chrono::steady_clock::now() - started;
   const detail::Seconds seconds{options.read_seconds, options.fit_seconds, writing.count(),
-                                options.check_seconds};
+                                options.check_seconds, options.calibration_seconds};
   vmp::detail::write_file(staging.add(files::summary), [&](std::ostream& out) {
     out << detail::summary_json(result, options.labels, seconds);
   });

@@ -1,6 +1,7 @@
 // Everything needed to declare and fit a model. To write a node, include <vmp/nodes/declare.hpp> too.
 #pragma once
 
+#include "vmp/calibrate.hpp"
 #include "vmp/check.hpp"
 #include "vmp/expr.hpp"
 #include "vmp/graph.hpp"

@@ -86,6 +86,8 @@ class Binding : public Structure {
   virtual void add_search(VarId variable, std::shared_ptr<const Search> search) = 0;
   /// Has a variable begin with what `start` gives it, rather than with its prior.
   virtual void set_start(VarId variable, std::function<void(Trial&)> start) = 0;
+  /// False for a variable whose every element must be able to take a message of its own.
+  virtual bool may_pool(VarId variable) const = 0;
   /// For a factor that stores a parent of its own by groups, the elements of `plates`. The moments are then
   /// sums over `sizes` elements each, `family` reports it, and only a start and moves can change it.
   virtual void pool(VarId variable, FamilyPtr family, const Plates& plates, Column sizes) = 0;

@@ -24,7 +24,8 @@ struct FitOptions {
   /// sweep.
   const Result* resume = nullptr;
   Source source{};
-  double* check_seconds = nullptr;  ///< The time that the checks take is added to it.
+  double* check_seconds = nullptr;        ///< The time that the checks take is added to it.
+  double* calibration_seconds = nullptr;  ///< The same for calibration.
 };
 
 /// Fits the model. Move a large recording in: its columns are then reused rather than copied.

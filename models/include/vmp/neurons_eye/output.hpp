@@ -18,6 +18,7 @@ struct OutputOptions {
   double read_seconds = 0;         ///< For summary.json.
   double fit_seconds = 0;          ///< Without the checks.
   double check_seconds = 0;
+  double calibration_seconds = 0;
 };
 
 /// Writes fit.h5, features.csv, units.csv, dwell.csv, report.html and summary.json, creating `folder`.

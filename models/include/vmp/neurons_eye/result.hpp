@@ -18,7 +18,7 @@ struct Estimate {
   Array lower;  ///< The 2.5% quantile.
   Array upper;  ///< The 97.5% quantile.
   Array mean_log;
-  Array variance_log;
+  Array variance_log;  ///< Under mean field: calibration changes only the quantiles.
 
   bool operator==(const Estimate&) const = default;
 };
@@ -89,6 +89,9 @@ struct Result {
   std::vector<Estimate> more_dispersion{};
   /// Times x units: what each unit's own response multiplies its rate by. No values without those.
   Estimate private_gain{};
+  /// Units x n x n: the covariance of a unit's baseline, gains and covariate gains, in that order. No values
+  /// unless the fit is calibrated.
+  Array covariance{};
 
   Index features_used() const { return strength.size(); }
   /// At 5% for all features together. Nothing if they were not tested.

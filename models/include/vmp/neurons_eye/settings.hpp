@@ -77,6 +77,8 @@ struct Settings {
   std::vector<Noise> more_noise{};
   /// Once the features are found, add each unit's own response in each bin of each stimulus.
   bool private_responses = false;
+  /// Widen the intervals of the units and their rates by linear response.
+  bool calibration = true;
 
   bool operator==(const Settings&) const = default;
 };

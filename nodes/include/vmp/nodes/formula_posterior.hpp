@@ -25,6 +25,7 @@ struct FormulaOptions {
 ///
 /// Means and variances are exact where the terms are independent under the posterior. Quantiles of a product
 /// of positive variables and their powers come from its cumulants. The rest comes from draws.
+/// For a calibrated fit, variances and quantiles are then corrected to first order.
 class FormulaPosterior {
  public:
   FormulaPosterior(const Fit& fit, const Expr& formula, const FormulaOptions& options = {});
@@ -50,5 +51,9 @@ class FormulaPosterior {
   std::optional<std::vector<Index>> elements_;
   std::vector<double> weights_;  ///< Empty unless this is an average.
 };
+
+/// The covariance matrix of all the numbers in some variables or formulas of a calibrated fit, in order. With
+/// `each`, there is a matrix for each element of those plates, of the numbers that lie on it.
+Array covariance(const Fit& fit, const std::vector<Expr>& formulas, const Plates& each = {});
 
 }  // namespace vmp

@@ -1,0 +1,178 @@
+#include "vmp/calibrate.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+
+#include "src/calibrate/probes.hpp"
+#include "src/calibrate/settle.hpp"
+#include "src/engine/start.hpp"
+#include "src/precise/cancellation.hpp"
+#include "vmp/plugin/threads.hpp"
+
+namespace vmp {
+namespace {
+
+using namespace detail;
+
+std::vector<VarId> candidates(const FitData& fit, const std::vector<Var>& named) {
+  constexpr Index most_entries = 50'000, most_in_a_value = 256;
+  const Model& model = *fit.model;
+  const std::vector<bool> is_fitted = scheduled(model, fit.schedule);
+  std::vector<VarId> found;
+  for (const Var& variable : named) {
+    const VarId id = fit.id_of(variable);
+    if (count(model[id].plates) == 0) continue;
+    if (!is_fitted[id]) model.graph.refuse(id, "it is observed or held, so it cannot be calibrated");
+    found.push_back(id);
+  }
+  for (VarId id = 0; named.empty() && id < model.size(); ++id) {
+    const Index entries = is_fitted[id] ? count_entries(model.variables[id]) : 0;
+    if (entries > 0 && entries <= std::min(most_entries, most_in_a_value * count(model[id].plates)))
+      found.push_back(id);
+  }
+  return found;
+}
+
+/// The same fit, compiled so that each element of these variables can be tilted.
+FitData unpooled(FitData fit, const std::vector<VarId>& variables) {
+  Compilation compilation = fit.model->compilation;
+  std::ranges::copy_if(variables, std::back_inserter(compilation.unpooled),
+                       [&](VarId id) { return fit.model->variables[id].pooled; });
+  if (compilation.unpooled.empty()) return fit;
+  const auto model = std::make_shared<const Model>(fit.model->graph, compilation);
+  // A factor may now pool another variable instead.
+  std::vector<VarId> changed;
+  for (VarId id = 0; id < model->size(); ++id)
+    if (model->variables[id].pooled != fit.model->variables[id].pooled) changed.push_back(id);
+  for (const VarId id : changed) fit.state.beliefs[id].reset();
+  Session session(*model, fit.state);
+  for (const VarId id : changed) start_plainly(session, id);
+  for (const VarId id : changed) update_alone(session, id, {});
+  fit.state = session.state();
+  fit.model = model;
+  return fit;
+}
+
+FitData in_twice_the_precision(FitData fit) {
+  Compilation compilation = fit.model->compilation;
+  compilation.precise = true;
+  const auto model = std::make_shared<const Model>(fit.model->graph, compilation);
+  Session session(*model, fit.state);
+  for (VarId id = 0; id < model->size(); ++id)
+    if ((*model)[id].is_latent() && model->variables[id].precise) adopt(session, id, *fit.state.beliefs[id]);
+  fit.state = session.state();
+  fit.model = model;
+  return fit;
+}
+
+std::map<VarId, MeanMap> mean_maps(const FitData& fit, const std::vector<VarId>& variables, bool are_named) {
+  std::map<VarId, MeanMap> maps;
+  for (const VarId id : variables) {
+    if (auto mean = MeanMap::of(fit.model->variables[id], *fit.state.beliefs[id])) {
+      maps.emplace(id, std::move(*mean));
+    } else if (are_named) {
+      fit.model->graph.refuse(id, "only a continuous variable with a mean and a variance can be calibrated");
+    }
+  }
+  return maps;
+}
+
+class Calibrator {
+ public:
+  Calibrator(const FitData& fit, const std::vector<VarId>& variables, const CalibrationOptions& options)
+      : fit_(unpooled(fit, variables)),
+        options_(options),
+        means_(mean_maps(fit_, variables, !options.variables.empty())),
+        plan_(options) {}
+
+  Calibration run() {
+    const Session fitted(*fit_.model, fit_.state);
+    std::vector<VarId> watched;
+    for (const auto& [id, mean] : means_) {
+      result_.variables.push_back(plan_.plan(fitted, id, mean));
+      watched.push_back(id);
+    }
+    for (Responses& each : result_.variables) each.added = Table::Zero(plan_.probes(), each.tilt.size());
+    if (plan_.probes() == 0) return std::move(result_);
+
+    Index done = 0;
+    LinearSweep sweep(fit_, watched, !plan_.shares_probes(), [&] {
+      if (options_.progress) options_.progress(done, plan_.probes());
+    });
+    Settler settler(sweep);
+    for (Responses& each : result_.variables)
+      for (Index row = 0; row < each.own.rows(); ++row, ++done) probe(sweep, settler, each, row);
+    return std::move(result_);
+  }
+
+ private:
+  void probe(LinearSweep& sweep, Settler& settler, Responses& tilted, Index row) {
+    const Index probe = tilted.first_probe + row;
+    const MeanMap& mean = means_.at(tilted.variable);
+    const Table& like = fit_.state.beliefs[tilted.variable]->natural[0];
+    Tilt tilt{tilted.variable, Table::Zero(like.rows(), like.cols())};
+    double entries = 0;
+    for (Index entry = 0; entry < tilted.tilt.size(); ++entry) {
+      if (tilted.probe[entry] != probe) continue;
+      mean.add_tilt(entry, tilted.tilt[entry], tilt.message);
+      ++entries;
+    }
+    // Probes of many entries have too little in common for one to help the next.
+    if (entries > 1) settler.forget();
+    // Where probes are shared, their cross-talk limits the accuracy anyway.
+    const double tolerance = !plan_.shares_probes() ? 1e-8 : entries > 1 ? 0.03 : 1e-3;
+    const std::optional<Point> response =
+        settler.settle(sweep.respond(tilt, std::sqrt(entries)),
+                       BlockInverse(*fit_.model, sweep.coordinates(), result_, tilted, probe), tolerance);
+    if (!response) {
+      throw InferenceError(fmt::format(
+          "the calibration of {} does not settle. The fit may not have converged, or the data and the priors "
+          "may hardly fix some combination of variables: centre the inputs of a regression, or give its "
+          "weights one multivariate Normal",
+          fit_.model->cite(tilted.variable)));
+    }
+    const auto means_after = [&](const Point& change, VarId id) {
+      return means_.at(id).follow(sweep.coordinates().part_of(change, fit_.state, id));
+    };
+    for (Responses& each : result_.variables) each.added.row(probe) = means_after(*response, each.variable);
+    tilted.own.row(row) = means_after(sweep.respond_alone(tilt, std::sqrt(entries)), tilted.variable);
+    tilted.added.row(probe) -= tilted.own.row(row);
+  }
+
+  FitData fit_;
+  const CalibrationOptions& options_;
+  std::map<VarId, MeanMap> means_;
+  ProbePlan plan_;
+  Calibration result_;
+};
+
+}  // namespace
+
+Fit calibrate(const Fit& fit, const CalibrationOptions& options) {
+  if (options.most_tilts < 1)
+    throw InputError(fmt::format("most_tilts is {}; it must be 1 or more", options.most_tilts));
+  if (fit.detail().parts)
+    throw InputError("a fit by minibatches cannot be calibrated, since it keeps no posterior of its parts");
+  Calibration calibration;
+  plugin::with_threads(options.threads, [&] {
+    const std::vector<VarId> variables = candidates(fit.detail(), options.variables);
+    try {
+      calibration = Calibrator(fit.detail(), variables, options).run();
+    } catch (const InferenceError&) {
+      if (!can_gain_precision(*fit.detail().model)) throw;
+      calibration = Calibrator(in_twice_the_precision(fit.detail()), variables, options).run();
+    }
+  });
+  return with_calibration(fit, std::move(calibration));
+}
+
+std::vector<std::string> calibrated_variables(const Fit& fit) {
+  std::vector<std::string> names;
+  if (!fit.detail().calibration) return names;
+  for (const Responses& each : fit.detail().calibration->variables)
+    names.push_back((*fit.detail().model)[each.variable].name);
+  return names;
+}
+
+}  // namespace vmp

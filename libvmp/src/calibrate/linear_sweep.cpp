@@ -1,0 +1,126 @@
+#include "src/calibrate/linear_sweep.hpp"
+
+#include <algorithm>
+
+#include "src/engine/editor.hpp"
+
+namespace vmp::detail {
+namespace {
+
+/// In standard deviations: far above rounding, and far below where the posterior bends.
+double difference_step(const FitData& fit) { return fit.model->compilation.precise ? 1e-5 : 3e-4; }
+
+/// Lets the move of a pooled variable have its way, without the cost of judging it.
+class Unjudged final : public Editor<Trial> {
+ public:
+  using Editor::Editor;
+
+ private:
+  bool permits(VarId, const Slice&) override { return true; }
+};
+
+void require_proper(bool is_proper) {
+  if (!is_proper)
+    throw InferenceError("calibration failed: a small change of the posterior is no distribution");
+}
+
+std::vector<VarId> swept_variables(const Schedule& schedule, const std::vector<VarId>& except = {}) {
+  std::vector<VarId> variables;
+  for (const Stage& stage : schedule)
+    for (const VarId id : stage.variables)
+      if (std::ranges::count(except, id) == 0) variables.push_back(id);
+  return variables;
+}
+
+}  // namespace
+
+LinearSweep::LinearSweep(const FitData& fit, const std::vector<VarId>& watched, bool precise,
+                         std::function<void()> after_sweep)
+    : fit_(fit),
+      session_(*fit.model, fit.state),
+      followers_(followers(*fit.model, swept_variables(fit.schedule), watched)),
+      coordinates_(session_, swept_variables(fit.schedule, followers_)),
+      precise_(precise || fit.model->compilation.precise),
+      after_sweep_(std::move(after_sweep)) {
+  if (!precise_) unchanged_ = sweep(nullptr, 0);
+}
+
+void LinearSweep::update(VarId id, const Slice& slice, const Tilt* tilt, double amount) {
+  const Vertex& variable = fit_.model->variables[id];
+  const bool is_tilted = tilt && tilt->variable == id;
+  if (variable.pooled) {
+    Unjudged trial(session_);
+    for (const auto& move : variable.moves)
+      if (move->variables().size() == 1 && move->propose(trial, {}, 1)) return;
+  } else if (variable.dependence != Dependence::general) {
+    session_.set_to_messages(id, slice);
+    if (is_tilted) require_proper(add_to_natural(session_, id, {slice}, {amount * tilt->message}));
+  } else {
+    std::vector<Table> natural = session_.messages(id, slice);
+    if (is_tilted) natural[0] += amount * tilt->message;
+    variable.family->project(session_[id], natural);
+    session_.set(id, slice, natural);
+  }
+}
+
+Point LinearSweep::sweep(const Tilt* tilt, double amount) {
+  for (const VarId id : followers_) update(id, {}, nullptr, 0);
+  for (const Stage& stage : fit_.schedule) {
+    for (Index step = 0; step < (stage.loop ? stage.loop->size() : 1); ++step) {
+      if (session_.is_skipped({stage.loop, step})) continue;
+      for (const VarId id : stage.variables)
+        if (std::ranges::count(followers_, id) == 0) update(id, {stage.loop, step}, tilt, amount);
+    }
+  }
+  after_sweep_();
+  return coordinates_.read(session_);
+}
+
+Direction LinearSweep::along(const Point& cause) {
+  const double step = difference_step(fit_) / std::sqrt(coordinates_.product(cause, cause));
+  if (!precise_) {
+    coordinates_.shift(session_, fit_.state, step * cause);
+    return {cause, cause - (sweep(nullptr, 0) - unchanged_) / step};
+  }
+  const auto start_and_end = [&](double amount) {
+    coordinates_.shift(session_, fit_.state, coordinates_.unpaired(amount * cause));
+    require_proper(coordinates_.move(session_, amount * cause));
+    Point start = coordinates_.read(session_);
+    return std::pair(std::move(start), sweep(nullptr, 0));
+  };
+  const auto [high_start, high_end] = start_and_end(step);
+  const auto [low_start, low_end] = start_and_end(-step);
+  const Point made = (high_start - low_start) / (2 * step);
+  return {made, made - (high_end - low_end) / (2 * step)};
+}
+
+Point LinearSweep::respond(const Tilt& tilt, double length) {
+  const double step = difference_step(fit_) / length;
+  const auto end = [&](double amount) {
+    coordinates_.shift(session_, fit_.state, Point::Zero(coordinates_.size()));
+    return sweep(&tilt, amount);
+  };
+  const Point high = end(step);
+  return precise_ ? Point((high - end(-step)) / (2 * step)) : Point((high - unchanged_) / step);
+}
+
+Point LinearSweep::respond_alone(const Tilt& tilt, double length) {
+  const Vertex& variable = fit_.model->variables[tilt.variable];
+  const Belief& fitted = *fit_.state.beliefs[tilt.variable];
+  std::vector<Table> direction = fitted.natural;
+  for (Table& table : direction) table = 0;
+  direction[0] = tilt.message;
+  if (variable.dependence == Dependence::general) variable.family->project(fitted, direction);
+
+  const double step = difference_step(fit_) / length;
+  const auto tilted = [&](double amount) {
+    Session alone(*fit_.model, fit_.state);
+    std::vector<Table> change = direction;
+    for (Table& table : change) table *= amount;
+    require_proper(add_to_natural(alone, tilt.variable, {Slice{}}, change));
+    return coordinates_.read(alone);
+  };
+  return (tilted(step) - tilted(-step)) / (2 * step);
+}
+
+}  // namespace vmp::detail

@@ -1,0 +1,54 @@
+// A sweep as a linear map around a fit, by finite differences. It makes plain updates alone: a move need not
+// heed a tilt, and whether it is kept is not a smooth matter.
+#pragma once
+
+#include "src/engine/coordinates.hpp"
+#include "src/fit/fit_data.hpp"
+
+namespace vmp::detail {
+
+/// An extra constant message to the first part of one variable.
+struct Tilt {
+  VarId variable;
+  Table message;
+};
+
+/// A change of a sweep's start, and how much of it the sweep undoes.
+struct Direction {
+  Point cause;
+  Point effect;
+};
+
+class LinearSweep {
+ public:
+  /// The `watched` variables surely get coordinates. If `precise`, differences are central, which takes two
+  /// sweeps rather than one.
+  LinearSweep(const FitData& fit, const std::vector<VarId>& watched, bool precise,
+              std::function<void()> after_sweep);
+
+  const Coordinates& coordinates() const { return coordinates_; }
+
+  bool is_precise() const { return precise_; }
+
+  /// If precise, the moments of the cause are computed afresh, so that rounding does not build up in them.
+  Direction along(const Point& cause);
+  /// How a tilt of about `length` standard deviations changes a sweep from the fit.
+  Point respond(const Tilt& tilt, double length);
+  /// How it changes its own variable while all others are held.
+  Point respond_alone(const Tilt& tilt, double length);
+
+ private:
+  /// From the present state of the session.
+  Point sweep(const Tilt* tilt, double amount);
+  void update(VarId variable, const Slice& slice, const Tilt* tilt, double amount);
+
+  const FitData& fit_;
+  Session session_;
+  std::vector<VarId> followers_;
+  Coordinates coordinates_;
+  bool precise_;
+  std::function<void()> after_sweep_;
+  Point unchanged_;  ///< Where a sweep from the fit ends.
+};
+
+}  // namespace vmp::detail

@@ -1,0 +1,98 @@
+#include "src/calibrate/settle.hpp"
+
+#include <algorithm>
+
+namespace vmp::detail {
+
+void Settler::forget() {
+  known_.clear();
+  causes_.clear();
+}
+
+double Settler::length(const Point& point) const {
+  return std::sqrt(std::max(sweep_.coordinates().product(point, point), 0.0));
+}
+
+bool Settler::explore(Point cause, BlockInverse& inverse) {
+  const Coordinates& space = sweep_.coordinates();
+  // Differences along causes that are nearly alike would tell them apart by their errors alone. A second pass
+  // removes the rounding of the first.
+  const int passes = sweep_.is_precise() ? 2 : 1;
+  const double whole = length(cause);
+  for (int pass = 0; pass < passes; ++pass)
+    for (const Point& each : causes_) cause -= space.product(each, cause) * each;
+  if (!(length(cause) > 1e-6 * whole)) return false;
+
+  Direction next = sweep_.along(cause);
+  inverse.learn(next.cause, next.effect);
+  if (sweep_.is_precise()) causes_.emplace_back(next.cause / length(next.cause));
+  for (int pass = 0; pass < passes; ++pass) {
+    for (const Direction& each : known_) {
+      const double overlap = space.product(each.effect, next.effect);
+      next.effect -= overlap * each.effect;
+      next.cause -= overlap * each.cause;
+    }
+  }
+  const double scale = length(next.effect);
+  if (scale > 0) known_.push_back({next.cause / scale, next.effect / scale});
+  return scale > 0;
+}
+
+bool Settler::explore_next(const Point& residual, bool is_slow, BlockInverse& inverse) {
+  constexpr Index numbers_in_memory = 1 << 23;
+  // A residual that has hardly changed would give the same direction again, unless the guess has changed.
+  const Point cause = is_slow && !inverse.has_blocks() ? known_.back().effect : inverse(residual);
+  if (std::ssize(known_) >= std::clamp<Index>(numbers_in_memory / (residual.size() + 1), 8, 1000)) forget();
+  if (explore(cause, inverse) || explore(residual, inverse)) return true;
+  for (std::size_t i = known_.size(); i-- > 0;)
+    if (explore(known_[i].effect, inverse)) return true;
+  return false;
+}
+
+std::optional<Point> Settler::solve(const Point& push, BlockInverse& inverse, double tolerance) {
+  constexpr int most_sweeps = 1000, most_slow_guesses = 3;
+  // Shares of the push. Below the second, a residual may be nothing but the error of the differences.
+  constexpr double acceptable = 0.05, trustworthy = 1e-5;
+  const double initial = length(push);
+  Point solution = Point::Zero(push.size()), residual = push;
+  const auto descend = [&](const Direction& along) {
+    const double amount = sweep_.coordinates().product(along.effect, residual);
+    solution += amount * along.cause;
+    residual -= amount * along.effect;
+  };
+  // Large covariances cancel in a formula such as a rate, so they need more digits.
+  const auto wanted = [&] {
+    return tolerance / std::sqrt(std::clamp(length(solution) / initial / 4, 1.0, 100.0));
+  };
+  for (const Direction& each : known_) descend(each);
+
+  double left = length(residual) / initial;
+  for (int count = 0, slow_steps = 0; count < most_sweeps && left > wanted(); ++count) {
+    if (slow_steps > 0 && left < trustworthy) break;
+    if (slow_steps >= most_slow_guesses) inverse = {};
+    if (!explore_next(residual, slow_steps > 0, inverse)) break;
+    descend(known_.back());
+    const double before = std::exchange(left, length(residual) / initial);
+    slow_steps = left > 0.9 * before ? slow_steps + 1 : 0;
+  }
+  if (!(left <= acceptable) || !solution.allFinite()) return {};
+  return solution + inverse(residual);
+}
+
+std::optional<Point> Settler::settle(const Point& push, BlockInverse inverse, double tolerance) {
+  constexpr double delicate = 1e5;
+  constexpr int most_repeats = 4;
+  std::optional<Point> solution = solve(push, inverse, tolerance);
+  if (!solution || length(*solution) < delicate * length(push)) return solution;
+  // So slow a direction is lost in the errors of others that it is made of. It is measured by itself instead.
+  for (int count = 0; count < most_repeats && solution; ++count) {
+    const Point earlier = *solution;
+    forget();
+    explore(earlier, inverse);
+    solution = solve(push, inverse, tolerance);
+    if (solution && length(*solution - earlier) < 0.03 * length(earlier)) return solution;
+  }
+  return {};
+}
+
+}  // namespace vmp::detail
