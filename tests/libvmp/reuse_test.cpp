@@ -123,3 +123,12 @@ TEST_CASE("a variable's name and plates outlive later declarations") {
   for (int i = 0; i < 100; ++i) gamma(g, std::to_string(i), {}, {.shape = 1, .rate = 1});
   CHECK(plates == &first.plates());
 }
+
+TEST_CASE("a fit opens and resumes beside inputs that differ only in their last digit") {
+  const auto with_precision = [](double precision) { return combined(std::plus<>(), precision); };
+  const Fit fit = infer(with_precision(1.5));
+  const Graph alike = with_precision(std::nextafter(1.5, 2));
+  CHECK(restore(alike, fit.snapshot())["a"].mean() == fit["a"].mean());
+  CHECK(infer(alike, {.resume = fit}).elbo() == test::near(fit.elbo()));
+  test::check_refused<InputError>([&] { restore(with_precision(1.500001), fit.snapshot()); }, {"other data"});
+}

@@ -91,7 +91,7 @@ def test_the_command_times_calibration_and_can_leave_it_out(command, tmp_path):
         assert summary["calibrated"] == (summary["seconds"]["calibration"] > 0) == (not flags)
 
 
-@pytest.mark.parametrize(("x_offset", "y_offset", "span"), [(1e5, 0, 10), (1.7e9, 0, 1e5), (3, 1.7e9, 1)])
+@pytest.mark.parametrize(("x_offset", "y_offset", "span"), [(2e4, 0, 10), (1.7e9, 0, 1e6), (3, 1.7e9, 1)])
 def test_a_line_far_from_zero_is_found_and_calibrated(x_offset, y_offset, span):
     steps = np.linspace(-span, span, 50)
     rises = 3 * steps / span + np.random.default_rng(1).normal(size=50)

@@ -67,8 +67,6 @@ class Inference {
     Compilation compilation;
     if (options.resume) {
       const FitData& earlier = options.resume->detail();
-      if (fingerprint(earlier.model->graph) != fingerprint(*graph.detail()))
-        throw InputError("the fit to resume is of another graph, or of other data");
       // Large data would not fit twice.
       if (earlier.origin == graph.detail() &&
           (earlier.model->compilation.forecasts || !earlier.model->has_unobserved_ends))
@@ -243,6 +241,15 @@ Fit infer(const Graph& graph, const Options& options) {
   if (options.minibatches || (options.resume && options.resume->elbo_is_estimate())) {
     with_threads(options.threads, [&] { fit = infer_with_minibatches(graph, options); });
     return *fit;
+  }
+  if (options.resume && fingerprint(options.resume->detail().model->graph) != fingerprint(*graph.detail())) {
+    Options carried = options;
+    try {
+      carried.resume = restore(graph, options.resume->snapshot());
+    } catch (const InputError&) {
+      throw InputError("the fit to resume is of another graph, or of other data");
+    }
+    return infer(graph, carried);
   }
   with_threads(options.threads, [&] { fit = Inference(graph, options).run_all(); });
   return *fit;

@@ -100,6 +100,23 @@ void check_by_elbo(FitData& fit) {
   refuse_stranger();
 }
 
+/// Inputs that a program computes can differ in their last digits between processors, and so can their
+/// fingerprint. The saved posterior then still gives the saved ELBO, to far more digits than other data
+/// would.
+Fit restore_if_alike(const Graph& graph, Snapshot snapshot, std::uint64_t own_fingerprint) {
+  snapshot["fingerprint"] = fingerprint_array(own_fingerprint);
+  try {
+    Fit fit = restore(graph, snapshot);
+    const std::vector<double>& trace = fit.elbo_trace();
+    if (!fit.elbo_is_estimate() && !trace.empty() &&
+        std::abs(trace.back() - fit.elbo()) <= 1e-12 * std::abs(fit.elbo()))
+      return fit;
+  } catch (const Error&) {
+    // Its tables do not fit this graph.
+  }
+  refuse_stranger();
+}
+
 }  // namespace
 
 Snapshot Fit::snapshot() const {
@@ -141,7 +158,8 @@ Fit restore(const Graph& graph, const Snapshot& snapshot) {
                                  format, format_version));
   }
   const std::uint64_t whole_graph = fingerprint(*graph.detail());
-  if (entry(snapshot, "fingerprint", 2) != fingerprint_array(whole_graph) && format > 1) refuse_stranger();
+  if (entry(snapshot, "fingerprint", 2) != fingerprint_array(whole_graph) && format > 1)
+    return restore_if_alike(graph, snapshot, whole_graph);
   const std::optional<Plate> parts = saved_parts(snapshot, *graph.detail());
   const auto model =
       std::make_shared<const Model>(parts ? Division(*graph.detail(), *parts).shared() : *graph.detail(),
