@@ -98,9 +98,9 @@ void try_move() {
 
   const double weight = 1 / (1 / 0.5 + 1.0 / 200), exact = weight * (4.5 + 7.5 + 6.3) / (0.1 + 3 * weight);
   const auto error = [&](bool with_move) {
-    return std::abs(infer(model(with_move), {.max_sweeps = 10})["overall"].mean()() - exact);
+    return std::abs(infer(model(with_move), {.tolerance = 0, .max_sweeps = 10})["overall"].mean()() - exact);
   };
-  claim(error(true) < 1e-4 && error(false) > 0.1, "ten sweeps reach the exact mean only with the move");
+  claim(error(true) < 1e-4 && error(false) > 0.1, "ten plain sweeps reach the exact mean only with the move");
 }
 
 void try_search() {

@@ -136,8 +136,8 @@ TEST_CASE("a shape and its children converge together in a few sweeps") {
   const Var c = gamma(g, "c", {}, {.shape = 1, .rate = 0.001});
   const Var rate = gamma(g, "rate", {unit}, {.shape = c, .rate = c * 0.5});
   poisson(g, "y", {unit}, rate).observe(test::Numbers(2).whole({300}, 12));
-  const Fit fit = infer(g, {.tolerance = 1e-13, .check_every_update = true});
-  CHECK(fit.sweeps() < 10);
+  const Fit fit = infer(g, {.tolerance = 0, .max_sweeps = 9, .check_every_update = true});
+  CHECK(fit.elbo_trace()[7] == test::near(fit.elbo(), 1e-13));
 
   // The fixed point is that of the plain update: q(c) given the children, by numerical integration.
   double slope = -0.001;

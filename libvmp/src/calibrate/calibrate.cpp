@@ -152,8 +152,7 @@ class Calibrator {
 Fit calibrate(const Fit& fit, const CalibrationOptions& options) {
   if (options.most_tilts < 1)
     throw InputError(fmt::format("most_tilts is {}; it must be 1 or more", options.most_tilts));
-  if (fit.detail().parts)
-    throw InputError("a fit by minibatches cannot be calibrated, since it keeps no posterior of its parts");
+  fit.detail().require_data("calibrate");
   Calibration calibration;
   plugin::with_threads(options.threads, [&] {
     const std::vector<VarId> variables = candidates(fit.detail(), options.variables);

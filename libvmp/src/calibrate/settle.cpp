@@ -13,6 +13,12 @@ double Settler::length(const Point& point) const {
   return std::sqrt(std::max(sweep_.coordinates().product(point, point), 0.0));
 }
 
+void Settler::descend(const Direction& along, Point& solution, Point& residual) const {
+  const double amount = sweep_.coordinates().product(along.effect, residual);
+  solution += amount * along.cause;
+  residual -= amount * along.effect;
+}
+
 bool Settler::explore(Point cause, BlockInverse& inverse) {
   const Coordinates& space = sweep_.coordinates();
   // Differences along causes that are nearly alike would tell them apart by their errors alone. A second pass
@@ -55,23 +61,18 @@ std::optional<Point> Settler::solve(const Point& push, BlockInverse& inverse, do
   constexpr double acceptable = 0.05, trustworthy = 1e-5;
   const double initial = length(push);
   Point solution = Point::Zero(push.size()), residual = push;
-  const auto descend = [&](const Direction& along) {
-    const double amount = sweep_.coordinates().product(along.effect, residual);
-    solution += amount * along.cause;
-    residual -= amount * along.effect;
-  };
   // Large covariances cancel in a formula such as a rate, so they need more digits.
   const auto wanted = [&] {
     return tolerance / std::sqrt(std::clamp(length(solution) / initial / 4, 1.0, 100.0));
   };
-  for (const Direction& each : known_) descend(each);
+  for (const Direction& each : known_) descend(each, solution, residual);
 
   double left = length(residual) / initial;
   for (int count = 0, slow_steps = 0; count < most_sweeps && left > wanted(); ++count) {
     if (slow_steps > 0 && left < trustworthy) break;
     if (slow_steps >= most_slow_guesses) inverse = {};
     if (!explore_next(residual, slow_steps > 0, inverse)) break;
-    descend(known_.back());
+    descend(known_.back(), solution, residual);
     const double before = std::exchange(left, length(residual) / initial);
     slow_steps = left > 0.9 * before ? slow_steps + 1 : 0;
   }
@@ -79,20 +80,32 @@ std::optional<Point> Settler::solve(const Point& push, BlockInverse& inverse, do
   return solution + inverse(residual);
 }
 
-std::optional<Point> Settler::settle(const Point& push, BlockInverse inverse, double tolerance) {
-  constexpr double delicate = 1e5;
-  constexpr int most_repeats = 4;
-  std::optional<Point> solution = solve(push, inverse, tolerance);
-  if (!solution || length(*solution) < delicate * length(push)) return solution;
-  // So slow a direction is lost in the errors of others that it is made of. It is measured by itself instead.
-  for (int count = 0; count < most_repeats && solution; ++count) {
-    const Point earlier = *solution;
-    forget();
-    explore(earlier, inverse);
-    solution = solve(push, inverse, tolerance);
-    if (solution && length(*solution - earlier) < 0.03 * length(earlier)) return solution;
+/// The residual that `solve` tracks gathers the errors of every direction, and slow ones magnify those. So it
+/// is measured afresh.
+std::optional<Point> Settler::refine(const Point& push, Point solution, double magnification) {
+  constexpr int most_rounds = 12;
+  double error = HUGE_VAL;
+  for (int round = 0; round < most_rounds && error > 1e-6; ++round) {
+    const Direction measured = sweep_.along(solution);
+    Point residual = push - measured.effect, correction = Point::Zero(push.size());
+    for (const Direction& each : known_) descend(each, correction, residual);
+    correction += residual;
+    solution = measured.cause + correction;
+    // A covariance matters in proportion to its two standard deviations.
+    const double scale = std::max(length(solution), std::sqrt(magnification) * length(push));
+    const double earlier = std::exchange(error, length(correction) / scale);
+    if (error < 0.01 && error > earlier / 2) break;
   }
-  return {};
+  return error < 0.03 ? std::optional(solution) : std::nullopt;
+}
+
+std::optional<Point> Settler::settle(const Point& push, BlockInverse inverse, double tolerance) {
+  constexpr double delicate = 1e3;
+  std::optional<Point> solution = solve(push, inverse, tolerance);
+  if (!solution || !sweep_.is_precise()) return solution;
+  double magnification = 0;
+  for (const Direction& each : known_) magnification = std::max(magnification, length(each.cause));
+  return magnification < delicate ? solution : refine(push, std::move(*solution), magnification);
 }
 
 }  // namespace vmp::detail

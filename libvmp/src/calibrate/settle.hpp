@@ -21,6 +21,8 @@ class Settler {
   bool explore(Point cause, BlockInverse& inverse);
   bool explore_next(const Point& residual, bool is_slow, BlockInverse& inverse);
   std::optional<Point> solve(const Point& push, BlockInverse& inverse, double tolerance);
+  std::optional<Point> refine(const Point& push, Point solution, double magnification);
+  void descend(const Direction& along, Point& solution, Point& residual) const;
   double length(const Point& point) const;
 
   LinearSweep& sweep_;
