@@ -97,9 +97,11 @@ class Calibrator {
     if (plan_.probes() == 0) return std::move(result_);
 
     Index done = 0;
-    LinearSweep sweep(fit_, watched, !plan_.shares_probes(), [&] {
+    const auto report = [&] {
       if (options_.progress) options_.progress(done, plan_.probes());
-    });
+    };
+    if (!plan_.shares_probes()) polish(report);
+    LinearSweep sweep(fit_, watched, !plan_.shares_probes(), report);
     Settler settler(sweep);
     for (Responses& each : result_.variables)
       for (Index row = 0; row < each.own.rows(); ++row, ++done) probe(sweep, settler, each, row);
@@ -107,6 +109,16 @@ class Calibrator {
   }
 
  private:
+  /// What a sweep still changes in the quick variables would outweigh the pace of a very slow one.
+  void polish(const std::function<void()>& report) {
+    constexpr Index sweeps = 10;
+    Session session(*fit_.model, fit_.state);
+    Run run(session, fit_.schedule, {.searching = false, .tolerance = 0, .max_sweeps = sweeps}, 0, report);
+    run.is_foreign = true;
+    run.converge();
+    fit_.state = session.state();
+  }
+
   void probe(LinearSweep& sweep, Settler& settler, Responses& tilted, Index row) {
     const Index probe = tilted.first_probe + row;
     const MeanMap& mean = means_.at(tilted.variable);

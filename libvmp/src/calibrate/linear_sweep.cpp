@@ -76,22 +76,29 @@ Point LinearSweep::sweep(const Tilt* tilt, double amount) {
   return coordinates_.read(session_);
 }
 
+Point LinearSweep::start_at(const Point& change) {
+  coordinates_.shift(session_, fit_.state, coordinates_.unpaired(change));
+  require_proper(coordinates_.move(session_, change));
+  return coordinates_.read(session_);
+}
+
+Point LinearSweep::at_the_fit(const Point& change) {
+  const double step = difference_step(fit_) / std::sqrt(std::abs(coordinates_.product(change, change)));
+  if (!std::isfinite(step)) return change;
+  const Point high = start_at(step * change);
+  return (high - start_at(-step * change)) / (2 * step);
+}
+
 Direction LinearSweep::along(const Point& cause) {
   const double step = difference_step(fit_) / std::sqrt(coordinates_.product(cause, cause));
   if (!precise_) {
     coordinates_.shift(session_, fit_.state, step * cause);
     return {cause, cause - (sweep(nullptr, 0) - unchanged_) / step};
   }
-  const auto start_and_end = [&](double amount) {
-    coordinates_.shift(session_, fit_.state, coordinates_.unpaired(amount * cause));
-    require_proper(coordinates_.move(session_, amount * cause));
-    Point start = coordinates_.read(session_);
-    return std::pair(std::move(start), sweep(nullptr, 0));
-  };
-  const auto [high_start, high_end] = start_and_end(step);
-  const auto [low_start, low_end] = start_and_end(-step);
+  const Point high_start = start_at(step * cause), high_end = sweep(nullptr, 0);
+  const Point low_start = start_at(-step * cause), low_end = sweep(nullptr, 0);
   const Point made = (high_start - low_start) / (2 * step);
-  return {made, made - (high_end - low_end) / (2 * step)};
+  return {made, at_the_fit(made - (high_end - low_end) / (2 * step))};
 }
 
 Point LinearSweep::respond(const Tilt& tilt, double length) {
@@ -101,7 +108,7 @@ Point LinearSweep::respond(const Tilt& tilt, double length) {
     return sweep(&tilt, amount);
   };
   const Point high = end(step);
-  return precise_ ? Point((high - end(-step)) / (2 * step)) : Point((high - unchanged_) / step);
+  return precise_ ? at_the_fit((high - end(-step)) / (2 * step)) : Point((high - unchanged_) / step);
 }
 
 Point LinearSweep::respond_alone(const Tilt& tilt, double length) {

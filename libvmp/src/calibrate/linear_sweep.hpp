@@ -38,6 +38,11 @@ class LinearSweep {
   Point respond_alone(const Tilt& tilt, double length);
 
  private:
+  /// Moves the natural parameters from those of the fit, and returns where that puts all coordinates.
+  Point start_at(const Point& change);
+  /// The change with the moments that its natural parameters give at the fit. A sweep ends a little way from
+  /// there, which would be enough to spoil the length of a very small effect.
+  Point at_the_fit(const Point& change);
   /// From the present state of the session.
   Point sweep(const Tilt* tilt, double amount);
   void update(VarId variable, const Slice& slice, const Tilt* tilt, double amount);
