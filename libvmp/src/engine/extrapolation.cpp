@@ -91,6 +91,8 @@ bool Extrapolation::jump() {
   const double reach = growth * std::max(length(travel), 3 * std::sqrt(step_));
   *change *= std::min(1.0, reach / length(*change));
 
+  longest_stride_ = std::max(longest_stride_, length(travel) / std::sqrt(step_));
+  cycle_starts_.push_back(elbo_);
   cycle_start_ = start_;
   cycle_start_elbo_ = elbo_;
   earlier_cycle_gain_ = gain;
@@ -118,8 +120,13 @@ void Extrapolation::note_failure() {
 bool Extrapolation::is_settled(double tolerance) const {
   const double enough = tolerance * std::abs(elbo_), gain = elbo_ - cycle_start_elbo_;
   // What dies out quickly can hide a slow drift, so it is followed well below the tolerance.
-  if (step_ <= std::sqrt(tolerance) * enough) return true;
+  if (step_ * std::max(longest_stride_, 1.0) <= std::sqrt(tolerance) * enough) return true;
   if (jumps_ == 0 || plain_sweeps_ < 2 || gain > enough) return false;
+  // In valleys this long, a few jumps in a row can miss.
+  constexpr double very_long = 1000;
+  constexpr int patience = 8;
+  if (longest_stride_ > very_long && (jumps_ < patience || elbo_ - cycle_starts_[jumps_ - patience] > enough))
+    return false;
   return gain <= 0 || (gain <= 2 * earlier_cycle_gain_ && gain > 0.05 * earlier_cycle_gain_);
 }
 

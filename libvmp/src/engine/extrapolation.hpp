@@ -44,6 +44,8 @@ class Extrapolation {
   Point cycle_start_;  ///< Before its jump.
   double elbo_, cycle_start_elbo_, earlier_cycle_gain_ = 0;
   double step_ = 0, earlier_step_ = 0;  ///< The squared lengths of the last two sweeps.
+  double longest_stride_ = 0;           ///< Of a cycle, in lengths of the sweep that ended it.
+  std::vector<double> cycle_starts_;    ///< The ELBO before each jump.
   int plain_sweeps_ = 0;                ///< In this cycle.
   int jumps_ = 0, failures_ = 0;        ///< The failures are those in a row.
   bool has_jumped_ = false;             ///< Since the last sweep.
