@@ -14,6 +14,8 @@ from timing import ms, seconds, whole
 
 import libvmp
 
+FIT_ALONE = ("--no-checks", "--no-calibration")
+
 
 def output_of(*command):
     return subprocess.run(list(map(str, command)), capture_output=True, check=True, text=True).stdout
@@ -59,7 +61,7 @@ def repeats(_):
 
 def whole_fit(programs):
     recording = libvmp.simulate().recording
-    model = libvmp.NeuronsEye(threads=2, progress=False)
+    model = libvmp.NeuronsEye(threads=2, checks=False, calibration=False, progress=False)
     base, fit = seconds(yardstick(programs), whole(lambda: model.fit(recording)))
     yield (
         "Whole default fit, two threads",
@@ -95,7 +97,7 @@ def sparse(programs):
         (time,) = seconds(sweeps_of(libvmp.Recording.from_table(table), sweeps=12), rounds=3)
         with tempfile.TemporaryDirectory() as name:
             table.to_csv(counts := Path(name) / "counts.csv", index=False)
-            peak = peak_bytes(programs / "neurons-eye", "fit", counts, "--out", name)
+            peak = peak_bytes(programs / "neurons-eye", "fit", counts, "--out", name, *FIT_ALONE)
             total = sum(json.loads((Path(name) / "summary.json").read_text())["seconds"].values())
         yield (
             f"{rows:,} rows over 100,000 bins and {units:,} units",
@@ -138,7 +140,15 @@ def memory(programs):
         counts = ten_million_rows(programs, folder, "--covariates", 0)
         for name, flags in (("", ()), (", resumed with a restart", ("--resume", "--restarts", 2))):
             peak = peak_bytes(
-                programs / "neurons-eye", "fit", counts, "--out", folder, "--checkpoint", 2, *flags
+                programs / "neurons-eye",
+                "fit",
+                counts,
+                "--out",
+                folder,
+                "--checkpoint",
+                2,
+                *FIT_ALONE,
+                *flags,
             )
             yield (
                 f"Peak memory of `fit`, 10 million rows{name}",

@@ -27,7 +27,7 @@ struct Precise {
   Precise& operator-=(Precise other) { return *this = *this - other; }
   Precise& operator*=(Precise other) { return *this = *this * other; }
   Precise& operator/=(Precise other) { return *this = *this / other; }
-  friend auto operator<=>(const Precise&, const Precise&) = default;
+  friend auto operator<=>(const Precise&, const Precise&) = default;  // NOLINT(modernize-use-nullptr)
 };
 
 /// The nearest double, for code that is written for both kinds of number.
