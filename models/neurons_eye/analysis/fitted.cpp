@@ -84,7 +84,7 @@ Fit fit_without_rows(Graph& graph, const Design& design, const Result& result) {
     states[2 * i] = 1 - states[2 * i + 1];
   }
   starts.push_back({graph["z"], {{"probabilities", std::move(states)}}});
-  const Fit fit = fit_at(graph, std::move(starts));
+  Fit fit = fit_at(graph, std::move(starts));
   if (result.covariance.size() == 0) return fit;
   return with_covariance(fit, {graph["baseline"], graph["gain"], graph["beta"]}, {design.unit},
                          result.covariance);

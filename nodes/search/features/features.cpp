@@ -116,7 +116,7 @@ double Features::price(Index retired) {
   }
   const double when_idle = explorer_.local_elbo(own, slot.slice(), is_prior);
   explorer_.rewind(before);
-  return least_strength + std::clamp(when_idle - when_off, 0.0, most_retirement_cost);
+  return std::clamp(when_idle - when_off + 1, least_gain, most_retirement_cost);
 }
 
 void Features::retire_idle(Judge& judge, double floor) {

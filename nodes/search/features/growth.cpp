@@ -59,6 +59,38 @@ bool seed_from_residuals(FeatureTurn& turn, Index feature, std::vector<Column>& 
   return true;
 }
 
+bool begins_on(FeatureTurn& turn, Index feature) {
+  const Plates& plates = turn.explorer.graph()[turn.features[feature].variable()].plates;
+  const std::vector<Index>& starts = plates.back().starts();
+  const Column log_odds = turn.features.log_odds(feature);
+  double total = starts.empty() ? log_odds[0] : 0;
+  for (std::size_t i = 0; i + 1 < starts.size(); ++i)
+    if (starts[i] < log_odds.size()) total += std::tanh(log_odds[starts[i]] / 2);
+  return total > 0;
+}
+
+/// The ELBO can hardly tell a weak feature's on from its off. A near tie goes to the labelling that begins
+/// off, as a response does, unless that would end under `floor`.
+void break_tie_of_labellings(FeatureTurn& turn, Index feature, double floor) {
+  constexpr double weak = 30, near_tie = 1.5;  // Nats.
+  constexpr int sweeps = 5;
+  Explorer& explorer = turn.explorer;
+  Features& features = turn.features;
+  if (turn.is_clearing || features[feature].states() != 2 || explorer.elbo() < floor ||
+      explorer.elbo() > floor + weak)
+    return;
+  const auto settle = [&] {
+    for (int count = 0; count < sweeps; ++count) explorer.sweep(features.nearby(), features[feature].slice());
+  };
+  settle();
+  if (!begins_on(turn, feature)) return;
+  const Explorer::Mark unflipped = explorer.mark();
+  const double least = std::max(floor, explorer.elbo() - near_tie);
+  features.seed(feature, features.evidence_from(-features.log_odds(feature)));
+  settle();
+  if (explorer.elbo() <= least) explorer.rewind(unflipped);
+}
+
 void add_features(FeatureTurn& turn) {
   Explorer& explorer = turn.explorer;
   Features& features = turn.features;
@@ -73,6 +105,7 @@ void add_features(FeatureTurn& turn) {
       // Cooling can sharpen a weak feature or melt it, so tries alternate. A lone feature needs it less.
       if ((features.in_use().size() > 1) == (failures % 2 == 0)) turn.make([&] { turn.cool(warmth); });
       const double drift = turn.judge.chase(before + margin);
+      break_tie_of_labellings(turn, free, before + margin + drift);
       return features.strength(free) < least_strength ? HUGE_VAL : margin + drift;
     });
     failures = added ? 0 : failures + 1;
