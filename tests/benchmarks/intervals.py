@@ -124,8 +124,13 @@ def calibration_cost(programs):
 
         run("simulate", "--out", folder)
         it = Path(os.environ.get("VMP_DATA", "../shared/data")) / "zhang-desimone-it" / "counts.csv.gz"
-        for name, counts in ("The paper's synthetic data", f"{folder}/counts.csv"), ("zhang-desimone-it", it):
-            run("fit", counts, "--out", f"{folder}/fit")
+        synthetic = [f"{folder}/counts.csv"]
+        for name, given in (
+            ("The paper's synthetic data", [*synthetic, "--covariates", "x1,x2,x3"]),
+            ("The same, with its covariates left to be found as features", synthetic),
+            ("zhang-desimone-it", [it]),
+        ):
+            run("fit", *given, "--out", f"{folder}/fit")
             seconds = json.loads(Path(folder, "fit", "summary.json").read_text())["seconds"]
             measured = f"calibration {seconds['calibration']:.2f} s, fit {seconds['fit']:.2f} s"
             yield name, measured, f"{seconds['calibration'] / seconds['fit']:.2f}x the fit"

@@ -56,9 +56,9 @@ bool Settler::explore_next(const Point& residual, bool is_slow, BlockInverse& in
 }
 
 std::optional<Point> Settler::solve(const Point& push, BlockInverse& inverse, double tolerance) {
-  constexpr int most_sweeps = 1000, most_slow_guesses = 3;
+  constexpr int most_sweeps = 1000, most_slow_guesses = 10;
   // Shares of the push. Below the second, a residual may be nothing but the error of the differences.
-  constexpr double acceptable = 0.05, trustworthy = 1e-5;
+  constexpr double acceptable = 0.15, trustworthy = 1e-5;
   const double initial = length(push);
   Point solution = Point::Zero(push.size()), residual = push;
   // Large covariances cancel in a formula such as a rate, so they need more digits.
@@ -70,6 +70,9 @@ std::optional<Point> Settler::solve(const Point& push, BlockInverse& inverse, do
   double left = length(residual) / initial;
   for (int count = 0, slow_steps = 0; count < most_sweeps && left > wanted(); ++count) {
     if (slow_steps > 0 && left < trustworthy) break;
+    // One-sided differences of a very large solution leave a residual of their own.
+    if (slow_steps > 1 && left < acceptable && !sweep_.is_precise() && length(solution) > 100 * initial)
+      break;
     if (slow_steps >= most_slow_guesses) inverse = {};
     if (!explore_next(residual, slow_steps > 0, inverse)) break;
     descend(known_.back(), solution, residual);
