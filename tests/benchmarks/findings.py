@@ -86,7 +86,7 @@ def shuffled(counts, stimuli, seed):
     return np.array(rotated), random.permutation(stimuli)
 
 
-def nulls(_, seeds=range(101, 112)):
+def nulls(_, seeds=range(601, 631)):
     kinds = {kind: lambda seed, kind=kind: simulated_null(kind, seed) for kind in [*GAINS, *TRAINS]}
     for name in ("shenoy-reach-plan", "steinmetz-visual"):
         real = as_trials(name)
@@ -99,7 +99,7 @@ def nulls(_, seeds=range(101, 112)):
         yield f"No signal: {kind}", f"features found in {found} of {len(seeds)}", f"confirmed in {confirmed}"
 
 
-def signals(_, seeds=range(101, 111)):
+def signals(_, seeds=range(601, 621)):
     on = np.zeros((STIMULI, BINS, 2))
     on[[0, 2], 10:25, 0] = on[[1, 2], 20:40, 1] = 1
     for kind in list(GAINS)[2:]:

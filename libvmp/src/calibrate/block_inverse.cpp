@@ -9,7 +9,7 @@ BlockInverse::BlockInverse(const Model& model, const Coordinates& coordinates, c
     if (tilted.probe[entry] == probe && tilted.block[entry] != Responses::none)
       numbers.emplace(tilted.block[entry], std::ssize(numbers));
   block_count_ = std::ssize(numbers);
-  for (const Responses& each : plan.variables) {
+  const auto add = [&](const Responses& each) {
     const Index width = each.tilt.size() / count(model[each.variable].plates);
     coordinates.each_pair(each.variable, [&](Index element, Index natural, Index moment) {
       const auto found = numbers.find(each.block[element * width]);
@@ -18,7 +18,16 @@ BlockInverse::BlockInverse(const Model& model, const Coordinates& coordinates, c
       partners_.insert(partners_.end(), {moment, natural});
       blocks_.insert(blocks_.end(), {found->second, found->second});
     });
-  }
+  };
+  add(tilted);
+  tilted_coordinates_ = positions_.size();
+  for (const Responses& each : plan.variables)
+    if (&each != &tilted) add(each);
+}
+
+void BlockInverse::narrow() {
+  for (std::vector<Index>* each : {&positions_, &partners_, &blocks_}) each->resize(tilted_coordinates_);
+  lessons_.clear();
 }
 
 Column BlockInverse::block_sums(const Column& values) const {

@@ -19,6 +19,8 @@ class BlockInverse {
   Point operator()(const Point& residual) const;
   void learn(const Point& cause, const Point& effect);
 
+  /// Starts again with the tilted variable alone. Beside a very slow one, the others show mostly cross-talk.
+  void narrow();
   bool has_blocks() const { return !positions_.empty(); }
 
  private:
@@ -35,6 +37,7 @@ class BlockInverse {
   /// For each coordinate in a block: its position, that of the one it pairs with, and the block.
   std::vector<Index> positions_, partners_, blocks_;
   Index block_count_ = 0;
+  std::size_t tilted_coordinates_ = 0;  ///< They come first.
   std::vector<Lesson> lessons_;
 };
 

@@ -78,9 +78,18 @@ std::optional<Point> Settler::solve(const Point& push, BlockInverse& inverse, do
     descend(known_.back(), solution, residual);
     const double before = std::exchange(left, length(residual) / initial);
     slow_steps = left > 0.9 * before ? slow_steps + 1 : 0;
+    if (count == 0 && inverse.has_blocks() && length(solution) > 10 * initial) {
+      inverse.narrow();
+      forget();
+      solution.setZero();
+      residual = push;
+      left = 1;
+      slow_steps = 0;
+    }
   }
   if (!(left <= acceptable) || !solution.allFinite()) return {};
-  return solution + inverse(residual);
+  // A guess that magnifies much would magnify the errors in what is left.
+  return solution + (length(solution) > 10 * initial ? residual : inverse(residual));
 }
 
 /// The residual that `solve` tracks gathers the errors of every direction, and slow ones magnify those. So it
