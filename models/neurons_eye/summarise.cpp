@@ -1,6 +1,7 @@
 #include "neurons_eye/summarise.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <numeric>
 
 #include "neurons_eye/names.hpp"
