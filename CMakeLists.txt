@@ -50,13 +50,14 @@ add_compile_options("$<$<CXX_COMPILER_ID:Clang>:SHELL:-Xclang -fno-pch-timestamp
 
 include(GNUInstallDirs)
 
-# Under VMP_UNITY, joins the sources of each folder. Highway includes a file of kernels again, so those stay apart.
+# Under VMP_UNITY, joins the sources of each folder with those of its sub-folders. Highway includes a file of kernels
+# again, so those stay apart.
 function(vmp_join_by_folder target)
   set_target_properties(${target} PROPERTIES UNITY_BUILD ${VMP_UNITY} UNITY_BUILD_MODE GROUP)
   foreach(source IN LISTS ARGN)
     file(STRINGS ${source} kernels REGEX "HWY_TARGET_INCLUDE")
-    cmake_path(GET source PARENT_PATH folder)
-    cmake_path(GET folder FILENAME folder)
+    cmake_path(RELATIVE_PATH source OUTPUT_VARIABLE path)
+    string(REGEX REPLACE "^(src/|neurons_eye/)?([a-z0-9_]+).*" "\\2" folder ${path})
     if(NOT kernels)
       set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${folder})
     endif()

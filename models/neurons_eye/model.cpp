@@ -1,6 +1,6 @@
 // The model of Chen, Beck & Pearson, "Neuron's Eye View", and its variants.
-#include "neurons_eye/design.hpp"
-#include "neurons_eye/names.hpp"
+#include "neurons_eye/design/design.hpp"
+#include "neurons_eye/settings/names.hpp"
 #include "vmp/vmp.hpp"
 
 namespace vmp::neurons_eye {

@@ -4,8 +4,8 @@
 
 #include "functions/functions.hpp"
 #include "links/exp.hpp"
-#include "poisson/held_out.hpp"
 #include "poisson/product_factor.hpp"
+#include "poisson/scores/held_out.hpp"
 #include "vmp/nodes/discrete.hpp"
 #include "vmp/nodes/links.hpp"
 #include "vmp/nodes/special.hpp"

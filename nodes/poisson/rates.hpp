@@ -7,9 +7,9 @@
 
 #include <array>
 
-#include "poisson/kernels.hpp"
-#include "poisson/layout.hpp"
-#include "poisson/noise_kernels.hpp"
+#include "poisson/kernels/kernels.hpp"
+#include "poisson/kernels/noise_kernels.hpp"
+#include "poisson/layout/layout.hpp"
 #include "vmp/plugin/search.hpp"
 
 namespace vmp::detail {

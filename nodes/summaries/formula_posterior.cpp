@@ -6,8 +6,8 @@
 #include <algorithm>
 #include <numeric>
 
-#include "summaries/order_statistics.hpp"
-#include "summaries/positive_product.hpp"
+#include "summaries/quantiles/order_statistics.hpp"
+#include "summaries/quantiles/positive_product.hpp"
 #include "summaries/slopes.hpp"
 #include "vmp/plugin/numerics.hpp"
 #include "vmp/plugin/scoring.hpp"

@@ -7,7 +7,7 @@ find_package(ZLIB REQUIRED)
 find_package(FastFloat REQUIRED)
 
 # The readers again, instrumented, so that the rest of the build need not be.
-add_library(vmp_fuzzed_readers STATIC ${sources} ${PROJECT_SOURCE_DIR}/libvmp/src/files.cpp)
+add_library(vmp_fuzzed_readers STATIC ${sources} ${PROJECT_SOURCE_DIR}/libvmp/src/support/files.cpp)
 target_include_directories(vmp_fuzzed_readers PUBLIC
   ${PROJECT_SOURCE_DIR}/libvmp/include ${PROJECT_SOURCE_DIR}/models/include ${PROJECT_SOURCE_DIR}/models)
 target_link_libraries(vmp_fuzzed_readers PUBLIC fmt::fmt ZLIB::ZLIB PRIVATE HDF5::HDF5 FastFloat::fast_float ${UTF8PROC_LIBRARY})

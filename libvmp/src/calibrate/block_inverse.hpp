@@ -4,7 +4,7 @@
 #pragma once
 
 #include "src/calibrate/responses.hpp"
-#include "src/engine/coordinates.hpp"
+#include "src/engine/sweeps/coordinates.hpp"
 
 namespace vmp::detail {
 

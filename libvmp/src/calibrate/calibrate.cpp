@@ -6,7 +6,7 @@
 
 #include "src/calibrate/probes.hpp"
 #include "src/calibrate/settle.hpp"
-#include "src/engine/start.hpp"
+#include "src/engine/sweeps/start.hpp"
 #include "src/precise/cancellation.hpp"
 #include "vmp/plugin/threads.hpp"
 

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "src/engine/editor.hpp"
+#include "src/engine/sweeps/editor.hpp"
 
 namespace vmp::detail {
 namespace {

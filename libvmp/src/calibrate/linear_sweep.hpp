@@ -2,7 +2,7 @@
 // heed a tilt, and whether it is kept is not a smooth matter.
 #pragma once
 
-#include "src/engine/coordinates.hpp"
+#include "src/engine/sweeps/coordinates.hpp"
 #include "src/fit/fit_data.hpp"
 
 namespace vmp::detail {

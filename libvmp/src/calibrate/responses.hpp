@@ -4,7 +4,7 @@
 
 #include <deque>
 
-#include "src/engine/model.hpp"
+#include "src/engine/compile/model.hpp"
 #include "vmp/infer.hpp"
 
 namespace vmp::detail {

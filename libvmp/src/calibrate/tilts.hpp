@@ -2,7 +2,7 @@
 // mean follows a small change of the posterior.
 #pragma once
 
-#include "src/engine/session.hpp"
+#include "src/engine/messages/session.hpp"
 
 namespace vmp::detail {
 

@@ -5,7 +5,7 @@
 #include <algorithm>
 
 #include "src/check/integral.hpp"
-#include "src/engine/start.hpp"
+#include "src/engine/sweeps/start.hpp"
 
 namespace vmp {
 namespace {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "src/engine/session.hpp"
+#include "src/engine/messages/session.hpp"
 #include "vmp/infer.hpp"
 
 namespace vmp::detail {

@@ -5,8 +5,8 @@
 
 #include <bit>
 
-#include "src/engine/audit.hpp"
-#include "src/engine/start.hpp"
+#include "src/engine/sweeps/audit.hpp"
+#include "src/engine/sweeps/start.hpp"
 #include "src/fit/fit_data.hpp"
 #include "src/fit/hold.hpp"
 #include "src/graph/fingerprint.hpp"

@@ -1,6 +1,6 @@
 #include <fmt/format.h>
 
-#include "src/engine/start.hpp"
+#include "src/engine/sweeps/start.hpp"
 #include "src/fit/fit_data.hpp"
 #include "vmp/sample.hpp"
 

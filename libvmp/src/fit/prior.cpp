@@ -6,8 +6,8 @@
 
 #include <algorithm>
 
-#include "src/engine/audit.hpp"
-#include "src/engine/empty_factor.hpp"
+#include "src/engine/messages/empty_factor.hpp"
+#include "src/engine/sweeps/audit.hpp"
 #include "src/fit/fit_data.hpp"
 #include "src/graph/fingerprint.hpp"
 #include "src/precise/precise_factor.hpp"

@@ -5,7 +5,7 @@
 #include <numeric>
 
 #include "src/calibrate/responses.hpp"
-#include "src/engine/start.hpp"
+#include "src/engine/sweeps/start.hpp"
 #include "src/fit/fit_data.hpp"
 #include "src/graph/fingerprint.hpp"
 #include "src/minibatch/division.hpp"

@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "src/engine/model.hpp"
+#include "src/engine/compile/model.hpp"
 
 namespace vmp {
 namespace {

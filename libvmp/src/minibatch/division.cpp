@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <numeric>
 
-#include "src/engine/empty_factor.hpp"
+#include "src/engine/messages/empty_factor.hpp"
 #include "vmp/plugin/subset.hpp"
 
 namespace vmp {

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <map>
 
-#include "src/engine/start.hpp"
+#include "src/engine/sweeps/start.hpp"
 #include "src/precise/precise_messages.hpp"
 
 namespace vmp::detail {

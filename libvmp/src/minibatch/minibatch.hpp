@@ -1,7 +1,7 @@
 // One step of stochastic variational inference (Hoffman, Blei, Wang and Paisley, 2013).
 #pragma once
 
-#include "src/engine/session.hpp"
+#include "src/engine/messages/session.hpp"
 #include "src/minibatch/division.hpp"
 
 namespace vmp::detail {

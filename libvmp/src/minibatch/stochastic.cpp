@@ -8,7 +8,7 @@
 #include <deque>
 #include <numeric>
 
-#include "src/engine/start.hpp"
+#include "src/engine/sweeps/start.hpp"
 #include "src/fit/hold.hpp"
 #include "src/graph/fingerprint.hpp"
 #include "src/minibatch/minibatch.hpp"

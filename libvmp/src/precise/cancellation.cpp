@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "src/engine/audit.hpp"
+#include "src/engine/sweeps/audit.hpp"
 #include "vmp/plugin/precise.hpp"
 
 namespace vmp::detail {

@@ -1,7 +1,7 @@
 // Decides when doubles are not enough, and which variables then keep remainders.
 #pragma once
 
-#include "src/engine/session.hpp"
+#include "src/engine/messages/session.hpp"
 
 namespace vmp::detail {
 

@@ -3,7 +3,7 @@
 
 #include <functional>
 
-#include "src/engine/model.hpp"
+#include "src/engine/compile/model.hpp"
 #include "vmp/plugin/precise.hpp"
 
 namespace vmp::detail {

@@ -2,7 +2,7 @@
 // plainly: on one thread, and whatever the slice.
 #pragma once
 
-#include "src/engine/density_factor.hpp"
+#include "src/engine/messages/density_factor.hpp"
 #include "src/precise/precise_blocks.hpp"
 
 namespace vmp::detail {

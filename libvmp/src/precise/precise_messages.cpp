@@ -2,7 +2,7 @@
 
 #include <cmath>
 
-#include "src/engine/derive.hpp"
+#include "src/engine/messages/derive.hpp"
 #include "src/precise/precise_factor.hpp"
 
 namespace vmp::detail {

@@ -1,7 +1,7 @@
 // Message passing for the variables and functions that keep remainders.
 #pragma once
 
-#include "src/engine/session.hpp"
+#include "src/engine/messages/session.hpp"
 #include "src/precise/precise_blocks.hpp"
 
 namespace vmp::detail {

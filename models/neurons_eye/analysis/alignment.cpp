@@ -8,10 +8,10 @@
 #include <unordered_map>
 
 #include "neurons_eye/analysis/rows.hpp"
+#include "neurons_eye/design/timeline.hpp"
 #include "neurons_eye/readers/messages.hpp"
 #include "neurons_eye/readers/validate.hpp"
 #include "neurons_eye/readers/words.hpp"
-#include "neurons_eye/timeline.hpp"
 
 namespace vmp::neurons_eye::detail {
 namespace {

@@ -4,7 +4,7 @@
 #include <cmath>
 #include <numeric>
 
-#include "neurons_eye/pooled_counts.hpp"
+#include "neurons_eye/design/pooled_counts.hpp"
 #include "vmp/nodes/special.hpp"
 
 namespace vmp::neurons_eye::detail {

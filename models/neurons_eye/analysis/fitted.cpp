@@ -4,8 +4,8 @@
 #include <boost/math/special_functions/trigamma.hpp>
 #include <cmath>
 
-#include "neurons_eye/names.hpp"
-#include "neurons_eye/settings.hpp"
+#include "neurons_eye/settings/names.hpp"
+#include "neurons_eye/settings/settings.hpp"
 #include "vmp/calibrate.hpp"
 #include "vmp/nodes/positive.hpp"
 

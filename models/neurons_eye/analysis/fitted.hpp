@@ -2,7 +2,7 @@
 // `state` cannot serve: that opens only beside the data that it was fitted to.
 #pragma once
 
-#include "neurons_eye/design.hpp"
+#include "neurons_eye/design/design.hpp"
 #include "vmp/neurons_eye/result.hpp"
 
 namespace vmp::neurons_eye::detail {

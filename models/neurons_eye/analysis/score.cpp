@@ -1,8 +1,8 @@
 #include "neurons_eye/analysis/alignment.hpp"
 #include "neurons_eye/analysis/baselines.hpp"
 #include "neurons_eye/analysis/fitted.hpp"
-#include "neurons_eye/names.hpp"
-#include "neurons_eye/pooled_counts.hpp"
+#include "neurons_eye/design/pooled_counts.hpp"
+#include "neurons_eye/settings/names.hpp"
 #include "vmp/neurons_eye/analysis.hpp"
 #include "vmp/nodes/held_out.hpp"
 

@@ -1,7 +1,7 @@
 // What the counts themselves say about a fit. docs/findings.md gives the methods.
 #pragma once
 
-#include "neurons_eye/summarise.hpp"
+#include "neurons_eye/fitting/summarise.hpp"
 
 namespace vmp::neurons_eye::detail {
 

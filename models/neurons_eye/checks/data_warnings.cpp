@@ -6,7 +6,7 @@
 #include <map>
 
 #include "neurons_eye/checks/checks.hpp"
-#include "neurons_eye/names.hpp"
+#include "neurons_eye/settings/names.hpp"
 
 namespace vmp::neurons_eye::detail {
 namespace {

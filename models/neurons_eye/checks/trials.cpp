@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <map>
 
-#include "neurons_eye/timeline.hpp"
+#include "neurons_eye/design/timeline.hpp"
 
 namespace vmp::neurons_eye::detail {
 namespace {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "neurons_eye/presentations.hpp"
+#include "neurons_eye/design/presentations.hpp"
 
 namespace vmp::neurons_eye::detail {
 

@@ -5,9 +5,9 @@
 
 #include "neurons_eye/cli/commands.hpp"
 #include "neurons_eye/cli/terminal.hpp"
-#include "neurons_eye/names.hpp"
 #include "neurons_eye/output/analysis_tables.hpp"
 #include "neurons_eye/output/file_names.hpp"
+#include "neurons_eye/settings/names.hpp"
 #include "vmp/detail/files.hpp"
 #include "vmp/error.hpp"
 #include "vmp/neurons_eye/analysis.hpp"

@@ -6,7 +6,7 @@
 #include <algorithm>
 
 #include "neurons_eye/output/file_names.hpp"
-#include "neurons_eye/priors_file.hpp"
+#include "neurons_eye/settings/priors_file.hpp"
 #include "vmp/error.hpp"
 #include "vmp/neurons_eye/output.hpp"
 

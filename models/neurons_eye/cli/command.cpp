@@ -4,7 +4,7 @@
 #include <CLI/CLI.hpp>
 
 #include "neurons_eye/cli/commands.hpp"
-#include "neurons_eye/names.hpp"
+#include "neurons_eye/settings/names.hpp"
 #include "vmp/error.hpp"
 #include "vmp/version.hpp"
 

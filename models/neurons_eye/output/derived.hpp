@@ -4,7 +4,7 @@
 #include <optional>
 #include <vector>
 
-#include "neurons_eye/analysis/best_label.hpp"
+#include "neurons_eye/analysis/labels/best_label.hpp"
 #include "vmp/neurons_eye/analysis.hpp"
 
 namespace vmp::neurons_eye::detail {

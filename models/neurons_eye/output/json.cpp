@@ -2,8 +2,8 @@
 
 #include <nlohmann/json.hpp>
 
-#include "neurons_eye/names.hpp"
-#include "neurons_eye/settings_fields.hpp"
+#include "neurons_eye/settings/names.hpp"
+#include "neurons_eye/settings/settings_fields.hpp"
 #include "vmp/error.hpp"
 
 namespace vmp::neurons_eye::detail {

@@ -6,7 +6,7 @@
 
 #include "neurons_eye/output/derived.hpp"
 #include "neurons_eye/output/json.hpp"
-#include "neurons_eye/output/warnings.hpp"
+#include "neurons_eye/output/text/warnings.hpp"
 #include "vmp/version.hpp"
 
 namespace vmp::neurons_eye::detail {

@@ -7,12 +7,12 @@
 #include <cmath>
 #include <limits>
 
-#include "neurons_eye/analysis/categories.hpp"
-#include "neurons_eye/carry.hpp"
+#include "neurons_eye/analysis/labels/categories.hpp"
+#include "neurons_eye/design/pooled_counts.hpp"
+#include "neurons_eye/fitting/carry.hpp"
 #include "neurons_eye/output/derived.hpp"
-#include "neurons_eye/output/findings.hpp"
+#include "neurons_eye/output/text/findings.hpp"
 #include "neurons_eye/own_graph/expectations.hpp"
-#include "neurons_eye/pooled_counts.hpp"
 #include "neurons_eye/report/page.hpp"
 #include "vmp/plugin/declaring.hpp"
 #include "vmp/plugin/threads.hpp"

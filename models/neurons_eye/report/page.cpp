@@ -5,8 +5,8 @@
 
 #include <ostream>
 
-#include "neurons_eye/output/findings.hpp"
-#include "neurons_eye/pooled_counts.hpp"
+#include "neurons_eye/design/pooled_counts.hpp"
+#include "neurons_eye/output/text/findings.hpp"
 #include "neurons_eye/report/assets.hpp"
 #include "neurons_eye/report/report_data.hpp"
 #include "vmp/detail/files.hpp"

@@ -9,7 +9,7 @@
 #include <nlohmann/json.hpp>
 #include <numeric>
 
-#include "neurons_eye/analysis/categories.hpp"
+#include "neurons_eye/analysis/labels/categories.hpp"
 #include "neurons_eye/output/derived.hpp"
 #include "neurons_eye/output/json.hpp"
 #include "neurons_eye/report/traces.hpp"

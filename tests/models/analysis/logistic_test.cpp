@@ -3,7 +3,7 @@
 #include <cmath>
 #include <random>
 
-#include "neurons_eye/analysis/classify.hpp"
+#include "neurons_eye/analysis/labels/classify.hpp"
 
 using namespace vmp::neurons_eye::detail;
 

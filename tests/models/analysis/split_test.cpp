@@ -8,7 +8,7 @@
 #include <set>
 
 #include "made_up_fit.hpp"
-#include "neurons_eye/presentations.hpp"
+#include "neurons_eye/design/presentations.hpp"
 #include "support/errors.hpp"
 #include "support/files.hpp"
 #include "vmp/error.hpp"

@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <utility>
 
+#include "neurons_eye/design/timeline.hpp"
 #include "neurons_eye/readers/counts/cell_values.hpp"
 #include "neurons_eye/readers/counts/slips.hpp"
-#include "neurons_eye/timeline.hpp"
 
 namespace vmp::neurons_eye::detail {
 namespace {

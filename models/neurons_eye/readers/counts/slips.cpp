@@ -4,8 +4,8 @@
 #include <numeric>
 #include <tuple>
 
+#include "neurons_eye/design/timeline.hpp"
 #include "neurons_eye/readers/limits.hpp"
-#include "neurons_eye/timeline.hpp"
 
 namespace vmp::neurons_eye::detail {
 namespace {

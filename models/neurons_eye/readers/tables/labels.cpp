@@ -3,10 +3,10 @@
 #include <numeric>
 #include <unordered_map>
 
+#include "neurons_eye/design/timeline.hpp"
 #include "neurons_eye/readers/counts/cell_values.hpp"
 #include "neurons_eye/readers/text/table.hpp"
 #include "neurons_eye/readers/words.hpp"
-#include "neurons_eye/timeline.hpp"
 
 namespace vmp::neurons_eye {
 namespace detail {

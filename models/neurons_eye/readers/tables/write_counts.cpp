@@ -3,12 +3,12 @@
 #include <ostream>
 #include <set>
 
+#include "neurons_eye/design/timeline.hpp"
 #include "neurons_eye/readers/counts/recording_builder.hpp"
 #include "neurons_eye/readers/csv_text.hpp"
 #include "neurons_eye/readers/messages.hpp"
 #include "neurons_eye/readers/validate.hpp"
 #include "neurons_eye/readers/words.hpp"
-#include "neurons_eye/timeline.hpp"
 #include "vmp/detail/files.hpp"
 #include "vmp/neurons_eye/read.hpp"
 

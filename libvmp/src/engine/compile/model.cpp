@@ -1,0 +1,240 @@
+// Compiles declarations: families are chosen by the moments needed, then factors are bound to the data.
+#include "src/engine/compile/model.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+
+#include "src/engine/messages/density_factor.hpp"
+#include "src/precise/cancellation.hpp"
+#include "src/precise/precise_factor.hpp"
+
+namespace vmp::detail {
+
+namespace {
+
+bool has_gaps(const Array& values) {
+  return std::ranges::any_of(values, [](double value) { return std::isnan(value); });
+}
+
+bool has_children(const Vertex& variable) {
+  return std::ranges::any_of(variable.edges,
+                             [](const Edge& edge) { return edge.function >= 0 || edge.port > 0; });
+}
+
+Compilation precise_enough(Compilation compilation, const Declarations& graph) {
+  compilation.precise |= std::ranges::any_of(graph.variables, &VariableDeclaration::has_precise_prior);
+  return compilation;
+}
+
+std::unique_ptr<Factor> make_factor(Model& model, FactorId id) {
+  const FactorDeclaration& declared = model.graph.factors[id];
+  if (declared.make) return declared.make(model, id);
+  const Vertex& child = model.variables[declared.child()];
+  if ((model.compilation.precise || child.precise) && !child.indexed &&
+      dynamic_cast<const PreciseDensity*>(declared.density.get()))
+    return std::make_unique<PreciseFactor>(model, id);
+  return std::make_unique<DensityFactor>(model, id);
+}
+
+}  // namespace
+
+Tracked Vertex::blank() const {
+  Tracked belief;
+  belief.informed = informed;
+  for (const Part& part : parts) {
+    belief.moments.emplace_back(Table::Zero(count(part.plates), total_width(part.statistics)));
+  }
+  if (is_latent()) belief.natural = belief.moments;
+  if (precise) {
+    belief.extra.resize(2 * parts.size());
+    for (std::size_t p = 0; p < parts.size(); ++p) {
+      belief.extra[moment_remainders(p)] = belief.moments[p];
+      if (is_latent()) belief.extra[natural_remainders(p)] = belief.natural[p];
+    }
+  }
+  belief.entropy.resize(steps());
+  belief.step_stamps.resize(steps());
+  return belief;
+}
+
+void Vertex::apply_labels(Table& natural, const Elements& elements) const {
+  if (!labels) return;
+  elements.each([&](Index element) {
+    const double label = (*labels)[element];
+    if (std::isnan(label)) return;
+    natural.row(element).head(states->size()) = log_zero;
+    natural(element, static_cast<Index>(label)) = 0;
+  });
+}
+
+Model::Model(const Declarations& declarations, Compilation how)
+    : graph(declarations), compilation(precise_enough(std::move(how), declarations)) {
+  for (const VariableDeclaration& declared : graph.variables) variables.push_back({declared});
+  for (FactorId id = 0; id < std::ssize(graph.factors); ++id)
+    for (int index = 0; index < std::ssize(ports(id)); ++index)
+      connect(ports(id)[index], id, index, -1, Dependence::linear);
+  for (VarId id = 0; id < size(); ++id) choose_family(id);
+  for (Vertex& variable : variables) variable.precise = keeps_remainders(*this, variable);
+  find_loops();
+  for (VarId id = 0; id < size(); ++id) fix_known_values(id);
+  for (VarId id = 0; id < size() && !is_sampling(); ++id) find_forecasts(*this, id);
+
+  // Children first: a factor may pool one of its parents, whose own prior must then see it pooled.
+  factors.resize(graph.factors.size());
+  for (auto id = static_cast<FactorId>(factors.size()); id-- > 0;) factors[id] = make_factor(*this, id);
+  for (VarId id = size(); id-- > 0 && !is_sampling();)
+    for (const auto& offer : graph.variables[id].offers) offer(*this);
+  schedule = derive_schedule(*this);
+}
+
+void Model::choose_family(VarId id) {
+  Vertex& variable = variables[id];
+  if (const auto wanted = compilation.statistics.find(variable.name);
+      variable.is_random() && wanted != compilation.statistics.end()) {
+    for (const std::string& statistic : wanted->second)
+      if (const FamilyPtr richer = variable.family->providing(statistic)) variable.family = richer;
+  }
+  variable.parts = variable.function ? graph.parts(id) : variable.family->parts(variable.plates);
+  if (!variable.is_random()) return;
+
+  if (variable.values && variable.family->is_discrete() && has_gaps(*variable.values) &&
+      (has_children(variable) || variable.parts.size() > 1)) {
+    variable.labels = std::exchange(variable.values, nullptr);
+  }
+  if (is_sampling()) {
+    variable.values = nullptr;
+  } else if (variable.is_latent() && !variable.family->can_be_latent()) {
+    graph.refuse(id,
+                 fmt::format("a {} variable must be observed. Call observe(), with NaN (vmp::missing) for "
+                             "unknown entries",
+                             variable.family->name()));
+  }
+}
+
+void Model::connect(const Port& port, FactorId factor, int index, VarId function, Dependence dependence) {
+  Vertex& variable = variables[port.variable];
+  variable.edges.push_back({factor, index, function});
+  variable.factors.push_back(factor);
+  variable.dependence = std::max({variable.dependence, dependence, port.dependence});
+  if (variable.function) {
+    for (int input = 0; input < std::ssize(variable.inputs); ++input)
+      connect(variable.inputs[input], factor, input, port.variable, variable.dependence);
+    return;
+  }
+  variable.family = family_with(variable.family, variable.plates, port.needs);
+  if (!variable.family) {
+    graph.refuse(port.variable, fmt::format("no posterior suits both its use as the {} of {} and its other "
+                                            "uses. Declare a second variable for that use",
+                                            port.role, graph.cite(graph.factors[factor].child())));
+  }
+}
+
+void Model::find_loops() {
+  const auto couple = [&](const Port& port) {
+    if (!port.coupled) return;
+    const Plate& plate = *port.fold;
+    for (const VarId source : graph.random_sources(port.variable)) {
+      Vertex& variable = variables[source];
+      if (variable.values) continue;
+      const bool separable =
+          std::ranges::all_of(variable.parts, [&](const Part& part) { return contains(part.plates, plate); });
+      if (!separable) {
+        graph.refuse(source, fmt::format("it is inside a sum or product over '{}', but is not independent "
+                                         "along that plate. Move it outside, or declare it on that plate",
+                                         plate.name()));
+      }
+      if (variable.loop && variable.loop != plate) {
+        graph.refuse(source, fmt::format("it is summed or multiplied over both '{}' and '{}'. Use one plate "
+                                         "for both",
+                                         variable.loop->name(), plate.name()));
+      }
+      variable.loop = plate;
+      variable.coupled = true;
+      loops = with(loops, plate);
+    }
+  };
+  for (const FactorDeclaration& factor : graph.factors) std::ranges::for_each(factor.ports, couple);
+  for (const Vertex& variable : variables) std::ranges::for_each(variable.inputs, couple);
+
+  for (Vertex& variable : variables) {
+    for (const Plate& plate : loops) {
+      const auto has_plate = [&](const Part& part) { return contains(part.plates, plate); };
+      if (!variable.loop && !variable.values && std::ranges::all_of(variable.parts, has_plate))
+        variable.loop = plate;
+    }
+  }
+}
+
+void Model::fix_known_values(VarId id) {
+  Vertex& variable = variables[id];
+  if (!variable.values) return;
+  const Values values = variable.value_rows();
+  const bool gaps = has_gaps(*variable.values);
+  if (gaps && (has_children(variable) || dynamic_cast<const PathFamily*>(variable.family.get()))) {
+    graph.refuse(id,
+                 "it has missing values, which are allowed only in states, and in single values that have no "
+                 "children. Leave it latent, and observe a noisy child of it instead");
+  }
+  if (std::ranges::all_of(variable.edges, [&](const Edge& edge) { return port(edge).needs.empty(); })) return;
+
+  if (gaps) {
+    variable.weights =
+        Column::NullaryExpr(values.elements, [&](Index i) { return values.is_missing(i) ? 0 : 1; });
+  }
+  variable.indexed = !has_children(variable) && variable.family->is_discrete() &&
+                     variable.parts.size() == 1 && variable.parts[0].statistics.size() == 1;
+  variable.known = std::make_shared<Tracked>(variable.indexed ? Tracked{} : variable.blank());
+  variable.known->stamp = 1;
+  if (variable.indexed) {
+    variable.known->moments = {Table::NullaryExpr(
+        values.elements, 1, [&](Index i, Index) { return values.is_missing(i) ? 0 : *values[i]; })};
+  } else {
+    variable.family->set_point(values, *variable.known);
+  }
+}
+
+const Density* Model::density(FactorId factor) const {
+  return graph.factors[factor].components ? nullptr : graph.factors[factor].density.get();
+}
+
+void Model::add_move(std::shared_ptr<const Move> move) {
+  const std::vector<VarId> moved = move->variables();
+  if (!moved.empty() && std::ranges::all_of(moved, [&](VarId id) { return variables.at(id).is_latent(); }))
+    variables[moved.front()].moves.push_back(std::move(move));
+}
+
+void Model::add_search(VarId id, std::shared_ptr<const Search> search) {
+  Vertex& variable = variables.at(id);
+  if (variable.is_latent() && count(variable.plates) > 0 && !variable.search)
+    variable.search = std::move(search);
+}
+
+void Model::set_start(VarId id, std::function<void(Trial&)> start) {
+  variables.at(id).start = std::move(start);
+}
+
+bool Model::may_pool(VarId id) const { return std::ranges::count(compilation.unpooled, id) == 0; }
+
+void Model::pool(VarId id, FamilyPtr family, const Plates& plates, Column sizes) {
+  Vertex& variable = variables.at(id);
+  if (!variable.is_latent() || variable.loop || variable.factors.size() != priors(id).size() + 1)
+    graph.refuse(id, "a factor can pool only a latent variable that it alone reads, outside any loop");
+  variable.family = std::move(family);
+  variable.parts = variable.family->parts(plates);
+  variable.weights = std::move(sizes);
+  variable.pooled = true;
+  variable.precise = false;
+}
+
+const Port& Model::port(const Edge& edge) const {
+  return (edge.function >= 0 ? variables[edge.function].inputs : ports(edge.factor))[edge.port];
+}
+
+Place Model::place(const Port& port) const { return *find_place(variables[port.variable].parts, port.needs); }
+
+int Model::loop_index(const Plate& plate) const {
+  return static_cast<int>(std::ranges::find(loops, plate) - loops.begin());
+}
+
+}  // namespace vmp::detail

@@ -1,0 +1,259 @@
+#include "src/engine/messages/session.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <numeric>
+
+#include "src/engine/messages/derive.hpp"
+#include "src/engine/messages/rows.hpp"
+#include "src/precise/precise_messages.hpp"
+#include "vmp/detail/parallel.hpp"
+
+namespace vmp::detail {
+namespace {
+
+constexpr Index numbers_per_thread = 65536;
+
+void zero_slice(const Vertex& variable, const Slice& slice, std::vector<Table>& tables) {
+  tables.resize(variable.parts.size());
+  for (std::size_t p = 0; p < tables.size(); ++p) {
+    const Part& part = variable.parts[p];
+    Table& table = tables[p];
+    table.resize(count(part.plates), total_width(part.statistics));
+    if (slice.plate) {
+      zero_rows(Elements(part.plates, slice), table);
+    } else {
+      for_blocks(table.size(), numbers_per_thread,
+                 [&](Index begin, Index end) { std::fill(table.data() + begin, table.data() + end, 0.0); });
+    }
+  }
+}
+
+}  // namespace
+
+Session::Session(const Model& model)
+    : free(model.size(), true), prior_shares(model.size(), 1.0), model_(&model) {
+  state_.beliefs.resize(model.size());
+  for (const Plate& loop : model.loops) state_.skipped.emplace_back(loop.size(), false);
+}
+
+Session::Session(const Model& model, State state) : Session(model) {
+  state_ = std::move(state);
+  for (const auto& belief : state_.beliefs)
+    if (belief) clock_ = std::max(clock_, belief->stamp);
+}
+
+const Tracked& Session::operator[](VarId id) {
+  const Vertex& variable = model_->variables[id];
+  if (variable.function) return derive(id);
+  if (variable.known) return *variable.known;
+  return state_.beliefs[id] ? *state_.beliefs[id] : unshare(id);
+}
+
+const Tracked& Session::derive(VarId id) {
+  const Vertex& variable = model_->variables[id];
+  Derived& derived = derived_[id];
+  if (derived.belief.moments.empty()) {
+    derived = {variable.blank(), std::vector<std::vector<Stamp>>(variable.steps())};
+  }
+  std::vector<Stamp> stamps;
+  for (Index step = 0; step < variable.steps(); ++step) {
+    const Slice slice{variable.loop, step};
+    stamps.clear();
+    for (const Port& input : variable.inputs) stamps.push_back(stamp(input.variable, slice));
+    if (stamps == derived.input_stamps[step]) continue;
+    (variable.precise ? derive_precisely : derive_forward)(*this, id, slice, derived.belief);
+    derived.input_stamps[step] = stamps;
+    restamp(derived.belief, variable, slice);
+  }
+  return derived.belief;
+}
+
+Tracked& Session::unshare(VarId id) {
+  std::shared_ptr<Tracked>& belief = state_.beliefs[id];
+  if (!belief) belief = std::make_shared<Tracked>(model_->variables[id].blank());
+  if (belief.use_count() > 1) belief = std::make_shared<Tracked>(*belief);
+  return *belief;
+}
+
+void Session::restamp(Tracked& belief, const Vertex& variable, const Slice& slice) {
+  belief.stamp = ++clock_;
+  if (own_slice(variable, slice).plate) {
+    belief.step_stamps[slice.step] = belief.stamp;
+  } else {
+    std::ranges::fill(belief.step_stamps, belief.stamp);
+  }
+}
+
+Tracked& Session::edit(VarId id, const Slice& slice) {
+  Tracked& belief = unshare(id);
+  restamp(belief, model_->variables[id], slice);
+  return belief;
+}
+
+void Session::replace(VarId id, Belief belief, double entropy) {
+  state_.beliefs[id] = std::make_shared<Tracked>(Tracked{std::move(belief), {entropy}, 0, {0}});
+  edit(id);
+}
+
+Stamp Session::stamp(VarId id, const Slice& slice) {
+  const Vertex& variable = model_->variables[id];
+  if (variable.values) return 1;
+  const Tracked& current = (*this)[id];
+  return slice.plate && slice.plate == variable.loop ? current.step_stamps[slice.step] : current.stamp;
+}
+
+void Session::add_messages(VarId id, const Slice& slice, const FactorFilter& filter,
+                           std::vector<Table>& sum) {
+  const Vertex& variable = model_->variables[id];
+  zero_slice(variable, own_slice(variable, slice), sum);
+  if (variable.precise) return add_rounded(precise_messages(*this, id, slice, filter), sum);
+  for (const Edge& edge : variable.edges) {
+    if (filter && !filter(edge.factor)) continue;
+    if (edge.function < 0 && edge.port == 0 && prior_shares[id] != 1) {
+      std::vector<Table> prior;
+      zero_slice(variable, {}, prior);
+      model_->factors[edge.factor]->send(*this, 0, own_slice(variable, slice), prior);
+      for (std::size_t p = 0; p < sum.size(); ++p) sum[p] += prior_shares[id] * prior[p];
+    } else if (edge.function < 0) {
+      model_->factors[edge.factor]->send(*this, edge.port, own_slice(variable, slice), sum);
+    } else if (model_->variables[edge.function].precise) {
+      std::vector<PreciseTable> message = precise_zeros(variable);
+      send_back_precisely(*this, edge, own_slice(variable, slice), message);
+      add_rounded(message, sum);
+    } else {
+      const Slice wanted = own_slice(variable, slice);
+      derive_backward(*this, edge.function, edge.port, wanted, messages(edge.function, wanted), sum);
+    }
+  }
+}
+
+std::vector<Table> Session::messages(VarId id, const Slice& slice, const FactorFilter& filter) {
+  std::vector<Table> sum;
+  add_messages(id, slice, filter, sum);
+  return sum;
+}
+
+void Session::set(VarId id, const Slice& slice, const std::vector<Table>& natural) {
+  if (!try_set(id, slice, natural)) explain_failure(id, own_slice(model_->variables[id], slice));
+}
+
+bool Session::try_set(VarId id, const Slice& slice, const std::vector<Table>& natural) {
+  const Vertex& variable = model_->variables[id];
+  Tracked& belief = unshare(id);
+  if (variable.precise) return try_set_precisely(id, slice, with_remainders(natural, belief));
+  for (std::size_t p = 0; p < variable.parts.size(); ++p) {
+    copy_rows(Elements(variable.parts[p].plates, own_slice(variable, slice)), natural[p], belief.natural[p]);
+  }
+  return refresh_moments(id, slice);
+}
+
+void Session::set_precisely(VarId id, const Slice& slice, const std::vector<PreciseTable>& natural) {
+  if (!try_set_precisely(id, slice, natural)) explain_failure(id, own_slice(model_->variables[id], slice));
+}
+
+bool Session::try_set_precisely(VarId id, const Slice& slice, const std::vector<PreciseTable>& natural) {
+  put_natural(model_->variables[id], slice, natural, unshare(id));
+  return refresh_moments(id, slice);
+}
+
+void Session::set_to_messages(VarId id, const Slice& slice) {
+  if (model_->variables[id].precise) {
+    set_precisely(id, slice, precise_messages(*this, id, slice));
+  } else if (own_slice(model_->variables[id], slice).plate) {
+    std::vector<Table>& sum = scratch_[id];
+    add_messages(id, slice, {}, sum);
+    set(id, slice, sum);
+  } else {
+    add_messages(id, slice, {}, unshare(id).natural);
+    if (!refresh_moments(id, slice)) explain_failure(id, {});
+  }
+}
+
+void Session::set_to_prior(VarId id, const Slice& slice) {
+  const FactorFilter is_prior = [&](FactorId factor) { return model_->child(factor) == id; };
+  if (model_->variables[id].precise)
+    return set_precisely(id, slice, precise_messages(*this, id, slice, is_prior));
+  set(id, slice, messages(id, slice, is_prior));
+}
+
+bool Session::refresh_moments(VarId id, const Slice& slice) {
+  const Vertex& variable = model_->variables[id];
+  Tracked& belief = edit(id, slice);
+  const bool one_step = own_slice(variable, slice).plate.has_value();
+  const Index first = one_step ? slice.step : 0, last = one_step ? slice.step + 1 : variable.steps();
+  for (Index step = first; step < last; ++step) {
+    std::vector<Elements> elements;
+    for (const Part& part : variable.parts) elements.emplace_back(part.plates, Slice{variable.loop, step});
+    variable.apply_labels(belief.natural[0], elements[0]);
+    belief.entropy[step] = variable.family->update(belief, elements);
+    if (!std::isfinite(belief.entropy[step])) return false;
+  }
+  return true;
+}
+
+void Session::explain_failure(VarId id, const Slice& slice) {
+  const Vertex& variable = model_->variables[id];
+  const std::string opening = fmt::format("the update of {} failed", model_->graph.cite(id));
+  // The failed update spoiled these moments, and would make every message look guilty.
+  for (Table& moments : edit(id).moments) moments = moments.isFinite().select(moments, 0.5);
+  for (const Edge& edge : variable.edges) {
+    const std::vector<Table> message = messages(id, slice, only(edge.factor));
+    for (std::size_t p = 0; p < message.size(); ++p) {
+      Elements(variable.parts[p].plates, slice).each([&](Index element) {
+        if (message[p].row(element).allFinite()) return;
+        throw InferenceError(
+            fmt::format("{}: the message from the factor of {} is NaN or infinite at element {} ({})",
+                        opening, model_->graph.cite(model_->graph.factors[edge.factor].child()), element,
+                        element_text(variable.parts[p].plates, element)));
+      });
+    }
+  }
+  throw InferenceError(fmt::format("{}: its start or its messages give no proper {} distribution", opening,
+                                   variable.family->name()));
+}
+
+double Session::entropy(VarId id, const Slice& slice) {
+  const Vertex& variable = model_->variables[id];
+  if (!variable.is_latent()) return 0;
+  const std::vector<double>& entropy = (*this)[id].entropy;
+  return own_slice(variable, slice).plate ? entropy[slice.step]
+                                          : std::accumulate(entropy.begin(), entropy.end(), 0.0);
+}
+
+double Session::energy(FactorId factor, const Slice& slice) {
+  return prior_shares[model_->child(factor)] * model_->factors[factor]->energy(*this, slice);
+}
+
+std::vector<double> Session::elbo_terms() {
+  std::vector<double> terms(model_->variables.size());
+  for (VarId id = 0; id < std::ssize(terms); ++id) terms[id] = entropy(id);
+  for (FactorId id = 0; id < std::ssize(model_->factors); ++id)
+    terms[model_->graph.factors[id].child()] += energy(id);
+  return terms;
+}
+
+double Session::local_elbo(const std::vector<VarId>& variables, const Slice& slice,
+                           const FactorFilter& filter) {
+  // A variable that is not in the slice's loop involves all of its factors' terms.
+  std::map<FactorId, bool> is_whole;
+  double total = 0;
+  for (const VarId id : variables) {
+    total += entropy(id, slice);
+    for (const FactorId factor : model_->variables[id].factors)
+      if (!filter || filter(factor)) is_whole[factor] |= model_->variables[id].loop != slice.plate;
+  }
+  for (const auto& [factor, whole] : is_whole) total += energy(factor, whole ? Slice{} : slice);
+  return total;
+}
+
+bool Session::is_skipped(const Slice& slice) const {
+  return slice.plate && state_.skipped[model_->loop_index(*slice.plate)][slice.step];
+}
+
+void Session::skip(const Slice& slice, bool skipped) {
+  state_.skipped[model_->loop_index(*slice.plate)][slice.step] = skipped;
+}
+
+}  // namespace vmp::detail

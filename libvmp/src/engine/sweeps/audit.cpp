@@ -1,0 +1,55 @@
+#include "src/engine/sweeps/audit.hpp"
+
+#include <fmt/format.h>
+
+namespace vmp::detail {
+
+std::string update_text(const Model& model, VarId variable, const Slice& slice) {
+  return fmt::format("the update of {}{}", model.graph.cite(variable),
+                     slice.plate ? fmt::format(" at {} {}", slice.plate->name(), slice.step) : "");
+}
+
+void audit_messages(Session& session) {
+  const Model& model = session.model();
+  const State original = session.state();
+  for (const Stage& stage : model.schedule) {
+    const Slice slice{stage.loop, 0};
+    for (const VarId id : stage.variables) {
+      const Vertex& variable = model.variables[id];
+      if (variable.pooled || variable.dependence != Dependence::linear) continue;
+      const std::vector<Table> slopes = session.messages(id, slice);
+      variable.precise ? session.set_to_messages(id, slice) : session.set(id, slice, slopes);
+      const std::shared_ptr<const Belief> old = session.state().beliefs[id];
+      const double before = session.local_elbo({id}, slice) - session.entropy(id, slice);
+      // Half of the messages make a wider posterior that is still proper.
+      std::vector<Table> halved = old->natural;
+      for (Table& table : halved) table /= 2;
+      session.set(id, slice, halved);
+      const double after = session.local_elbo({id}, slice) - session.entropy(id, slice);
+
+      // The energy is linear in the moments, with the messages as its slopes.
+      const Belief& now = session[id];
+      double predicted = 0, size = std::abs(before) + std::abs(after);
+      for (std::size_t p = 0; p < variable.parts.size(); ++p) {
+        Elements(variable.parts[p].plates, slice).each_run([&](Index first, Index length) {
+          const auto natural = slopes[p].middleRows(first, length);
+          const auto moments = now.moments[p].middleRows(first, length);
+          const auto old_moments = old->moments[p].middleRows(first, length);
+          predicted += (natural * (moments - old_moments)).sum();
+          size += sum_of_sizes(natural * (moments.abs() + old_moments.abs()));
+        });
+      }
+      session.restore(original);
+      const double error = std::abs(after - before - predicted);
+      for (const Edge& edge : variable.edges) size += 1e-6 * model.factors[edge.factor]->magnitude(session);
+      if (error > 1e-6 * (size + 1)) {
+        throw InferenceError(
+            fmt::format("{} is wrong: a move changed the energy by {:.6g}, not by the {:.6g} that its "
+                        "messages promise. {}",
+                        update_text(model, id, slice), after - before, predicted, likely_cause));
+      }
+    }
+  }
+}
+
+}  // namespace vmp::detail

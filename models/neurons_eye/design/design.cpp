@@ -1,0 +1,164 @@
+#include "neurons_eye/design/design.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "neurons_eye/design/presentations.hpp"
+#include "neurons_eye/design/timeline.hpp"
+#include "neurons_eye/readers/validate.hpp"
+#include "neurons_eye/settings/names.hpp"
+#include "neurons_eye/settings/settings.hpp"
+#include "vmp/neurons_eye/model.hpp"
+
+namespace vmp::neurons_eye {
+namespace detail {
+namespace {
+
+constexpr double most_feature_bins = 2e8;  // About 10 GB.
+constexpr double most_private_cells = 5e7;
+
+/// Declares the plates on which noise by trial lies, and returns the rows' link to the last.
+Link add_noise_plates(Graph& graph, const Recording& recording, const Plate& unit, bool with_steps,
+                      std::optional<Plate>& presentation, std::optional<Plate>& step) {
+  const Presentations presentations(recording);
+  const Timeline timeline(recording.axes);
+  std::vector<std::int32_t> units, element_of_row(recording.size());
+  std::vector<Index> lengths;
+  for (Index each = 0, first_step = 0; each < presentations.size(); first_step += lengths[each++]) {
+    const auto rows = presentations.rows(each);
+    const Index start = timeline.start(timeline.stimulus(recording.time[rows.front()]));
+    units.push_back(recording.unit[rows.front()]);
+    lengths.push_back(recording.time[rows.back()] - start + 1);
+    for (const Index row : rows)
+      element_of_row[row] =
+          static_cast<std::int32_t>(with_steps ? first_step + recording.time[row] - start : each);
+  }
+  presentation = graph.rows("presentation", {{unit, std::move(units)}});
+  if (with_steps) step = graph.sequences("step", *presentation, lengths);
+  return {step.value_or(*presentation), std::move(element_of_row)};
+}
+
+Link link_to_trials(Graph& graph, const Recording& recording) {
+  const Trials trials(recording);
+  std::vector<std::int32_t> trial_of_row(recording.size());
+  for (Index each = 0; each < trials.presentations.size(); ++each)
+    for (const Index row : trials.presentations.rows(each)) trial_of_row[row] = trials.of_presentation[each];
+  return {graph.plate("trial", trials.size()), std::move(trial_of_row)};
+}
+
+/// A sequence for each unit, with a step for each of its trials' labels. Those are taken to be in time order.
+Link link_to_visits(Graph& graph, const Recording& recording, const Plate& unit) {
+  std::vector<std::vector<std::int32_t>> labels(unit.size());
+  for (Index row = 0; row < recording.size(); ++row) {
+    std::vector<std::int32_t>& own = labels[recording.unit[row]];
+    if (own.empty() || own.back() != recording.trial[row]) own.push_back(recording.trial[row]);
+  }
+  std::vector<Index> lengths;
+  for (std::vector<std::int32_t>& own : labels) {
+    std::ranges::sort(own);
+    lengths.push_back(std::unique(own.begin(), own.end()) - own.begin());
+    own.resize(lengths.back());
+  }
+  const Plate visit = graph.sequences("visit", unit, lengths);
+  std::vector<Index> visit_of_row(recording.size());
+  for (Index row = 0; row < recording.size(); ++row) {
+    const std::vector<std::int32_t>& own = labels[recording.unit[row]];
+    visit_of_row[row] = visit.starts()[recording.unit[row]] +
+                        (std::ranges::lower_bound(own, recording.trial[row]) - own.begin());
+  }
+  return {visit, visit_of_row};
+}
+
+/// The covariates by time, if they depend on nothing else.
+std::optional<Array> covariates_by_time(const Recording& recording) {
+  const Index size = std::ssize(recording.axes.covariates);
+  Array values = Array::filled({recording.axes.times(), size}, missing);
+  for (Index row = 0; row < recording.size(); ++row) {
+    for (Index c = 0; c < size; ++c) {
+      double& seen = values[recording.time[row] * size + c];
+      if (!std::isnan(seen) && seen != recording.covariates[row * size + c]) return {};
+      seen = recording.covariates[row * size + c];
+    }
+  }
+  std::ranges::replace_if(
+      values, [](double value) { return std::isnan(value); }, 0);
+  return values;
+}
+
+Settings checked_settings(const Recording& recording, const Settings& given) {
+  validate(recording);
+  return complete(given, std::ssize(recording.axes.units),
+                  std::accumulate(recording.count.begin(), recording.count.end(), 0.0), recording.size());
+}
+
+}  // namespace
+
+Design make_design(Graph& graph, Recording& recording, const Settings& settings) {
+  const Axes& axes = recording.axes;
+  if (static_cast<double>(axes.times()) * settings.features > most_feature_bins) {
+    throw InputError(
+        fmt::format("{} features over {} bins exceed the limit of {} for their product. Use fewer "
+                    "features or wider bins",
+                    settings.features, axes.times(), most_feature_bins));
+  }
+  if (settings.private_responses &&
+      static_cast<double>(axes.times()) * static_cast<double>(axes.units.size()) > most_private_cells) {
+    throw InputError(fmt::format(
+        "private responses of {} units over {} bins exceed the limit of {} for their product. Use wider bins",
+        axes.units.size(), axes.times(), most_private_cells));
+  }
+  const Plate unit = graph.plate("unit", std::ssize(axes.units));
+  const Plate covariate = graph.plate("covariate", std::ssize(axes.covariates));
+  const Plate time =
+      graph.sequences("time", graph.plate("stimulus", std::ssize(axes.stimuli)), axes.stimulus_lengths);
+
+  std::optional<Plate> presentation, step, trial, visit;
+  std::vector<Link> links;
+  if (const bool walks = has_noise(settings, Noise::autocorrelated);
+      walks || has_noise(settings, Noise::trial))
+    links.push_back(add_noise_plates(graph, recording, unit, walks, presentation, step));
+  if (has_noise(settings, Noise::shared)) trial = links.emplace_back(link_to_trials(graph, recording)).plate;
+  if (has_noise(settings, Noise::drift))
+    visit = links.emplace_back(link_to_visits(graph, recording, unit)).plate;
+
+  const std::optional<Array> by_time = covariates_by_time(recording);
+  links.insert(links.begin(), {{unit, std::move(recording.unit)}, {time, std::move(recording.time)}});
+  const Plate row = graph.rows("row", links);
+  std::vector<double> by_row = std::move(recording.covariates);
+  std::optional<Expr> exposure;
+  if (!recording.exposure.empty()) exposure = data({row}, Array(std::move(recording.exposure)));
+  return {unit,
+          graph.plate("feature", settings.features),
+          covariate,
+          graph.plate("state", 2),
+          time,
+          presentation,
+          step,
+          row,
+          by_time ? data({time, covariate}, *by_time)
+                  : data({row, covariate}, Array(std::move(by_row)).reshaped({row.size(), covariate.size()})),
+          exposure,
+          trial,
+          visit};
+}
+
+Problem::Problem(Recording recording, const Settings& given)
+    : axes(recording.axes),
+      settings(checked_settings(recording, given)),
+      scales(standardise_covariates(recording)),
+      trials(recording),
+      design(make_design(graph, recording, settings)) {
+  recording.trial = std::vector<std::int32_t>();
+  declare(graph, design, settings).observe(recording.count);
+}
+
+}  // namespace detail
+
+Graph model(Recording recording, const Settings& settings) {
+  return detail::Problem(std::move(recording), settings).graph;
+}
+
+}  // namespace vmp::neurons_eye
