@@ -88,9 +88,15 @@ double shape_variance(const Belief& shape, Index element);
 /// Returns the logarithm of the factor by which `used` should grow.
 double shape_step(double used, double mean, double variance, double slope);
 
-/// The factors by which shapes grow, with the longest `steps` cut to `share` of the longest. Cutting all
-/// alike would let one shape that overshoots hold up the others. Nothing if the cut leaves too little to
-/// matter.
-std::optional<Column> shape_growth(const Column& steps, double share);
+/// The size of the longest of the `steps` of a shape, in any shard.
+double longest_of(const Column& steps, const Variable& shape);
+
+/// The factors by which shapes grow, with their `steps` cut to `share` of the `longest`. Cutting all alike
+/// would let one shape that overshoots hold up the others. Nothing if the cut leaves too little to matter.
+std::optional<Column> shape_growth(const Column& steps, double longest, double share);
+
+/// For a shape whose children are sharded while it is not: makes `shape_step`'s `used` and `slope` those of
+/// all the children. `used` is 0 for a shape without any.
+void join_shards(const Variable& child, const Variable& shape, Column& used, Column& slope);
 
 }  // namespace vmp::detail

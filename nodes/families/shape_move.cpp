@@ -69,8 +69,10 @@ class ShapeMove final : public Move {
         return std::ranges::count(trial.graph()[shape_].factors, factor) > 0;
       });
       const Table& moments = trial[child_].moments[0];
-      return objective + (children.size() == elements ? (evidence * moments).sum()
-                                                      : (evidence * rows_in(children, moments)).sum());
+      return objective + Shards(trial.graph()[child_].plates)
+                             .sum(children.size() == elements
+                                      ? (evidence * moments).sum()
+                                      : (evidence * rows_in(children, moments)).sum());
     };
 
     const Column unchanged = Column::Ones(count(trial.graph()[shape_].plates));
@@ -81,7 +83,7 @@ class ShapeMove final : public Move {
     Column slopes = shapes;
     kernels::trigammas(slopes.size(), slopes.data(), slopes.data());
     slopes += pull * (shapes * pull - 2);
-    Column used = unchanged, slope = Column::Zero(used.size()), steps = slope;
+    Column used = Column::Zero(unchanged.size()), slope = used, steps = used;
     // Neighbours often share a shape, and are then added up at once.
     for (Index first = 0, end = 0; first < slopes.size(); first = end) {
       const Index s = shape_of_child_[children[first]];
@@ -89,13 +91,17 @@ class ShapeMove final : public Move {
       used[s] = GammaShapeRate::at(prior, first).shape;
       slope[s] += slopes.segment(first, end - first).sum();
     }
+    join_shards(trial.graph()[child_], trial.graph()[shape_], used, slope);
     const Belief& shape = trial[shape_];
     Elements(trial.graph()[shape_].plates, slice).each([&](Index s) {
-      steps[s] = shape_step(used[s], shape.moments[0](s, x_column), shape_variance(shape, s), slope[s]);
+      steps[s] = shape_step(used[s] > 0 ? used[s] : 1, shape.moments[0](s, x_column),
+                            shape_variance(shape, s), slope[s]);
     });
-    if (steps.abs().maxCoeff() < shortest_step) return 0;
-    for (double share = 1; const std::optional<Column> growth = shape_growth(steps, share); share /= 4)
-      if (move(*growth) >= plain) return share * steps.abs().maxCoeff();
+    const double longest = longest_of(steps, trial.graph()[shape_]);
+    if (longest < shortest_step) return 0;
+    for (double share = 1; const std::optional<Column> growth = shape_growth(steps, longest, share);
+         share /= 4)
+      if (move(*growth) >= plain) return share * longest;
     move(unchanged);
     return 0;
   }
@@ -117,8 +123,25 @@ double shape_step(double used, double mean, double variance, double slope) {
   return std::isfinite(curvature) ? std::clamp(step, -longest_step, longest_step) : 0;
 }
 
-std::optional<Column> shape_growth(const Column& steps, double share) {
-  const double reach = steps.size() > 0 ? share * steps.abs().maxCoeff() : 0;
+void join_shards(const Variable& child, const Variable& shape, Column& used, Column& slope) {
+  const Shards shards(child.plates);
+  if (!shards || Shards(shape.plates)) return;
+  std::vector<double> sums;
+  for (Index s = 0; s < used.size(); ++s)
+    sums.insert(sums.end(), {used[s], used[s] > 0 ? 1.0 : 0.0, slope[s]});
+  shards.add_up(sums);
+  for (Index s = 0; s < used.size(); ++s) {
+    used[s] = sums[3 * s] / std::max(sums[3 * s + 1], 1.0);
+    slope[s] = sums[3 * s + 2];
+  }
+}
+
+double longest_of(const Column& steps, const Variable& shape) {
+  return Shards(shape.plates).max(steps.size() > 0 ? steps.abs().maxCoeff() : 0);
+}
+
+std::optional<Column> shape_growth(const Column& steps, double longest, double share) {
+  const double reach = share * longest;
   if (share < 1 && reach <= shortest_retry) return {};
   return steps.min(reach).max(-reach).exp();
 }
@@ -132,7 +155,7 @@ bool meet_only_in(const Structure& graph, FactorId factor, VarId left, VarId rig
 void offer_shape_move(Binding& graph, FactorId factor) {
   const std::optional<VarId> shape = tied_shape(graph, factor);
   const VarId child = graph.child(factor);
-  if (shape && is_plain_gamma(graph[child]) && count(graph[child].plates) > 0 &&
+  if (shape && is_plain_gamma(graph[child]) && whole_count(graph[child].plates) > 0 &&
       meet_only_in(graph, factor, child, *shape) && graph[*shape].loop == graph[child].loop) {
     graph.add_move(std::make_shared<const ShapeMove>(graph, factor, *shape));
   }

@@ -8,6 +8,16 @@
 namespace vmp::detail {
 namespace {
 
+/// Calls `draw()` for every value of all shards, so that each gets the same one however they are divided.
+Table own_draws(const Plates& plates, Index width, const std::function<double()>& draw) {
+  Table all(width, whole_count(plates));
+  std::generate_n(all.data(), all.size(), draw);
+  const std::vector<Index> elements = whole_elements(plates);
+  Table own(std::ssize(elements), width);
+  for (Index i = 0; i < own.size(); ++i) own(i) = all(i / own.rows(), elements[i % own.rows()]);
+  return own;
+}
+
 /// As if the variable had been observed at random values. A wide start would shrink the other factor to 0.
 class RandomStart final : public Search {
  public:
@@ -19,11 +29,13 @@ class RandomStart final : public Search {
     const Table variances = variances_of(explorer, variable_);
     std::vector<Table> natural = explorer[variable_].natural;
     std::normal_distribution<> normal;
+    const Table draws = own_draws(explorer.graph()[variable_].parts[0].plates, width,
+                                  [&] { return normal(explorer.random()); });
     for (Index element = 0; element < moments.rows(); ++element) {
       for (Index w = 0; w < width; ++w) {
         const Index diagonal = width + w * (width + 1);
         const double mean = moments(element, w), variance = std::clamp(variances(element, w), 1e-300, 1.0);
-        natural[0](element, w) += 10 * (mean + std::sqrt(variance) * normal(explorer.random())) / variance;
+        natural[0](element, w) += 10 * (mean + std::sqrt(variance) * draws(element, w)) / variance;
         natural[0](element, diagonal) -= 5 / variance;
       }
     }
@@ -42,9 +54,11 @@ class RandomPositiveStart final : public Search {
   void start(Explorer& explorer) const override {
     constexpr double weight = 10;
     std::vector<Table> natural = explorer[variable_].natural;
+    const Table draws =
+        own_draws(explorer.graph()[variable_].plates, 1, [&] { return draw_gamma(4, 4, explorer.random()); });
     for (Index element = 0; element < natural[0].rows(); ++element) {
       const auto [shape, rate] = GammaShapeRate::at(natural[0], element);
-      const double mean = (shape < 0.1 ? 1 : shape / rate) * draw_gamma(4, 4, explorer.random());
+      const double mean = (shape < 0.1 ? 1 : shape / rate) * draws(element);
       GammaShapeRate{shape + weight, (shape + weight) / mean}.put(natural[0], element);
     }
     explorer.set(variable_, {}, natural);
@@ -76,7 +90,8 @@ void start_one_input_at_random(Declaring& variable, VarId product) {
     }
     if (latent.size() < 2) return;
     // The larger: the scores rather than the loadings.
-    const VarId chosen = std::ranges::max(latent, {}, [&](VarId id) { return count(graph[id].plates); });
+    const VarId chosen =
+        std::ranges::max(latent, {}, [&](VarId id) { return whole_count(graph[id].plates); });
     graph.add_search(chosen, std::make_shared<const RandomStart>(chosen));
   });
 }

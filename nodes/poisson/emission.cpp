@@ -36,7 +36,8 @@ Table ProductFactor::misfit(Beliefs& beliefs) const {
       const Index cell = layout_.noise_cell_at(row);
       result(row) *= noise[cell] / layout_.noise_cells().repeats[cell];
     }
-    result(row) = pearson_residual(*layout_.counts[row], result(row) * rate[layout_.cell_at(row)]);
+    result(row) = pearson_residual(*layout_.counts[row],
+                                   layout_.repeats_at(row) * result(row) * rate[layout_.cell_at(row)]);
   }
   return result;
 }
@@ -50,6 +51,10 @@ std::optional<Residuals> ProductFactor::residuals(Beliefs& beliefs, VarId states
   const Column scale = rates.column_scale();
   Residuals result{.columns = cells.dense ? cells.padded : cells.columns,
                    .column_of_entry = cells.column_of_cell};
+  const std::vector<Index> channels =
+      whole_elements(without(beliefs.graph()[term->gain.variable].plates, term->gain.plate));
+  for (Index column = 0; column < cells.columns; ++column)
+    result.channel_of_column.push_back(channels[term->gain.of_row[layout_.columns->example(column)]]);
   for (Index line = 0; line < cells.lines; ++line) {
     result.row_of_run.push_back(
         static_cast<std::int32_t>(term->exponent.of_row[layout_.lines->example(line)]));

@@ -88,8 +88,10 @@ std::vector<Expr> factors_of(const Expr& rate) {
 /// Sorts the factors of a rate into ProductTerms, with a port for each variable.
 class TermParser {
  public:
-  TermParser(Declaring& variable, const Plates& plates)
-      : variable_(variable), site_{"rate", domain::positive(), plates}, ports_{{variable.id(), "value"}} {}
+  TermParser(Declaring& variable, const Plates& plates, std::shared_ptr<const Repeats> repeats = {})
+      : variable_(variable), site_{"rate", domain::positive(), plates}, ports_{{variable.id(), "value"}} {
+    terms_.repeats = std::move(repeats);
+  }
 
   void add_factor(std::vector<Expr> factors) {
     // Powers that may share switches are not independent, so they make one term.
@@ -176,6 +178,13 @@ double draw_poisson(double rate, Random& random) {
   if (!(rate < 1e15))
     throw InputError("a Poisson rate is too large to draw from: its priors allow absurd values");
   return rate > 0 ? static_cast<double>(std::poisson_distribution<Index>(rate)(random)) : 0;
+}
+
+Var poisson_totals(Graph& graph, const std::string& name, const Plate& totals, const Expr& rate,
+                   std::shared_ptr<const Repeats> repeats, const Location& where) {
+  Declaring variable(graph, {name, {totals}, std::make_shared<const PoissonFamily>()}, where);
+  TermParser(variable, {totals}, std::move(repeats)).add_factor(factors_of(rate));
+  return variable.finish({rate});
 }
 
 }  // namespace detail

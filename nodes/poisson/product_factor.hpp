@@ -48,6 +48,9 @@ class ProductFactor final : public Factor {
 
 double draw_poisson(double rate, Random& random);
 
+/// Whether this process has every count that bears on its elements of a term, as the moves here assume.
+bool sees_all_counts(const Structure& graph, FactorId factor, VarId term);
+
 /// A Gamma term by column whose elements pair off with the gains of one step, and which nothing but this
 /// factor ties to them: a baseline, which can then be updated jointly with them. Null if there is none.
 const Source* find_baseline(const Structure& graph, FactorId factor, const Layout& layout,

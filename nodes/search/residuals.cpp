@@ -1,6 +1,7 @@
 #include "search/residuals.hpp"
 
 #include <algorithm>
+#include <array>
 #include <numeric>
 
 #include "vmp/plugin/numerics.hpp"
@@ -73,6 +74,8 @@ Residuals pooled_misfit(const Slot& slot, FactorId factor) {
   if (!std::ranges::is_sorted(sorted)) std::ranges::sort(sorted);
 
   Residuals result{.columns = channel_count * width, .run_starts = {}};
+  for (const Index channel : whole_elements(channels))
+    for (Index w = 0; w < width; ++w) result.channel_of_column.push_back(channel * width + w);
   Column sum(width);
   for (auto first = sorted.begin(), last = first; first != sorted.end(); first = last) {
     for (sum = 0; last != sorted.end() && last->first == first->first; ++last)
@@ -104,28 +107,72 @@ Table four_at_a_time(const Table& given, Index size, const std::function<Vectors
 
 }  // namespace
 
+void ResidualMatrix::Piece::number_columns() {
+  if (channel_of_column.empty()) {
+    channel_of_column.resize(columns);
+    std::iota(channel_of_column.begin(), channel_of_column.end(), 0);
+  }
+  // A channel may have several columns.
+  using Name = std::array<Index, 2>;
+  std::vector<Name> own, all;
+  for (const Index channel : channel_of_column)
+    own.push_back({channel, !own.empty() && own.back()[0] == channel ? own.back()[1] + 1 : 0});
+  for (const std::string& bytes :
+       shards.gather({reinterpret_cast<const char*>(own.data()), own.size() * sizeof(Name)})) {
+    all.resize(all.size() + bytes.size() / sizeof(Name));
+    std::ranges::copy(bytes, reinterpret_cast<char*>(all.data() + all.size()) - bytes.size());
+  }
+  std::sort(all.begin(), all.end());
+  all.erase(std::unique(all.begin(), all.end()), all.end());
+  for (const Name& name : own)
+    whole_of_column.push_back(std::lower_bound(all.begin(), all.end(), name) - all.begin());
+  whole_columns = std::ssize(all);
+}
+
+Table ResidualMatrix::Piece::added_up(Table rows) const {
+  shards.add_up({rows.data(), static_cast<std::size_t>(rows.size())});
+  return rows;
+}
+
+Table ResidualMatrix::Piece::to_whole(const Table& own) const {
+  Table whole = Table::Zero(whole_columns, own.cols());
+  for (Index j = 0; j < own.cols(); ++j)
+    for (Index i = 0; i < std::ssize(whole_of_column); ++i) whole(whole_of_column[i], j) += own(i, j);
+  return added_up(std::move(whole));
+}
+
+Table ResidualMatrix::Piece::to_own(const Table& whole) const {
+  Table own = Table::Zero(columns, whole.cols());
+  for (Index j = 0; j < own.cols(); ++j)
+    for (Index i = 0; i < std::ssize(whole_of_column); ++i) own(i, j) = whole(whole_of_column[i], j);
+  return own;
+}
+
 ResidualMatrix::ResidualMatrix(const Slot& slot) : rows_(slot.size()) {
+  const Structure& graph = slot.explorer().graph();
+  const std::vector<Index> whole_rows = whole_elements(slot.plates());
   for (const FactorId factor : slot.neighbours().likelihoods) {
-    std::optional<Residuals> quick =
-        slot.explorer().graph().emission(factor).residuals(slot.explorer(), slot.variable());
-    pieces_.push_back({quick ? std::move(*quick) : pooled_misfit(slot, factor), quick.has_value(), columns_});
-    columns_ += pieces_.back().columns;
+    std::optional<Residuals> quick = graph.emission(factor).residuals(slot.explorer(), slot.variable());
+    Piece piece{quick ? std::move(*quick) : pooled_misfit(slot, factor), quick.has_value(),
+                Shards(graph[graph.child(factor)].plates), columns_};
+    for (std::int32_t& row : piece.row_of_run) row = static_cast<std::int32_t>(whole_rows[row]);
+    piece.number_columns();
+    columns_ += piece.whole_columns;
+    entries_ += static_cast<Index>(piece.shards.sum(static_cast<double>(piece.values.size())));
+    pieces_.push_back(std::move(piece));
   }
 }
 
-Index ResidualMatrix::entries() const {
-  return std::accumulate(pieces_.begin(), pieces_.end(), Index{0},
-                         [](Index sum, const Piece& piece) { return sum + std::ssize(piece.values); });
-}
-
 Column ResidualMatrix::sums_of_squares() const {
-  Column sums = Column::Zero(columns_);
+  Column sums(columns_);
   for (const Piece& piece : pieces_) {
+    Table own = Table::Zero(piece.columns, 1);
     for (Index run = 0; run < runs_of(piece); ++run) {
       each_in_run(piece, run, [&](Index entry, Index column) {
-        sums[piece.first_column + column] += double{piece.values[entry]} * piece.values[entry];
+        own(column) += double{piece.values[entry]} * piece.values[entry];
       });
     }
+    sums.segment(piece.first_column, piece.whole_columns) = piece.to_whole(own);
   }
   return sums;
 }
@@ -141,10 +188,12 @@ ResidualMatrix& ResidualMatrix::standardise(bool all) {
         });
       }
     };
-    Column size = Column::Constant(piece.columns, 1e-9), mean = Column::Zero(piece.columns), square = mean;
-    each_entry([&](double value, Index column) { ++size[column], mean[column] += value; });
-    mean /= size;
-    each_entry([&](double value, Index column) { square[column] += std::pow(value - mean[column], 2); });
+    Table sums = Table::Zero(piece.columns, 2), squares = Table::Zero(piece.columns, 1);
+    each_entry([&](double value, Index column) { ++sums(column, 0), sums(column, 1) += value; });
+    sums = piece.to_own(piece.to_whole(sums));
+    const Column size = sums.col(0) + 1e-9, mean = sums.col(1) / size;
+    each_entry([&](double value, Index column) { squares(column) += std::pow(value - mean[column], 2); });
+    const Column square = piece.to_own(piece.to_whole(squares));
     const Column scale = (square > 1e-12 * size * mean.square()).select((size / square).sqrt(), 0.0);
     each_entry([&](float& value, Index column) {
       value = static_cast<float>((value - mean[column]) * scale[column]);
@@ -154,30 +203,32 @@ ResidualMatrix& ResidualMatrix::standardise(bool all) {
 }
 
 Table ResidualMatrix::times(const Table& by_column) const {
-  return four_at_a_time(by_column, rows_, [&](const Vectors& four) {
-    Vectors by_row = Vectors::Zero(4, rows_);
-    for (const Piece& piece : pieces_) {
-      Vectors by_run(4, runs_of(piece));
+  Table result = Table::Zero(rows_, by_column.cols());
+  for (const Piece& piece : pieces_) {
+    const Table own = piece.to_own(by_column.middleRows(piece.first_column, piece.whole_columns));
+    result += piece.added_up(four_at_a_time(own, rows_, [&](const Vectors& four) {
+      Vectors by_run(4, runs_of(piece)), by_row = Vectors::Zero(4, rows_);
       for_blocks(runs_of(piece), grain_of(piece), [&](Index begin, Index end) {
         for (Index run = begin; run < end; ++run) {
           Eigen::Array4d sum = Eigen::Array4d::Zero();
-          each_in_run(piece, run, [&](Index entry, Index column) {
-            sum += piece.values[entry] * four.col(piece.first_column + column);
-          });
+          each_in_run(piece, run,
+                      [&](Index entry, Index column) { sum += piece.values[entry] * four.col(column); });
           by_run.col(run) = sum;
         }
       });
       for (Index run = 0; run < runs_of(piece); ++run) by_row.col(piece.row_of_run[run]) += by_run.col(run);
-    }
-    return by_row;
-  });
+      return by_row;
+    }));
+  }
+  return result;
 }
 
 Table ResidualMatrix::transposed_times(const Table& by_row) const {
-  return four_at_a_time(by_row, columns_, [&](const Vectors& four) {
-    Vectors result = Vectors::Zero(4, columns_);
-    for (const Piece& piece : pieces_) {
-      const std::span total(result.data() + 4 * piece.first_column, 4 * piece.columns);
+  Table result(columns_, by_row.cols());
+  for (const Piece& piece : pieces_) {
+    const Table own = four_at_a_time(by_row, piece.columns, [&](const Vectors& four) {
+      Vectors by_column = Vectors::Zero(4, piece.columns);
+      const std::span total(by_column.data(), by_column.size());
       sum_blocks(runs_of(piece), grain_of(piece), total, [&](Index begin, Index end, double* sums) {
         Eigen::Map<Vectors> sum(sums, 4, piece.columns);
         for (Index run = begin; run < end; ++run) {
@@ -186,38 +237,47 @@ Table ResidualMatrix::transposed_times(const Table& by_row) const {
                       [&](Index entry, Index column) { sum.col(column) += piece.values[entry] * weight; });
         }
       });
-    }
-    return result;
-  });
+      return by_column;
+    });
+    result.middleRows(piece.first_column, piece.whole_columns) = piece.to_whole(own);
+  }
+  return result;
 }
 
 Column ResidualMatrix::bad_row(Random& random) const {
-  Column surprise = Column::Zero(rows_), result = Column::Zero(columns_);
+  Table surprise = Table::Zero(rows_, 1);
   for (const Piece& piece : pieces_) {
+    Table own = Table::Zero(rows_, 1);
     for (Index run = 0; run < runs_of(piece); ++run) {
       const Index first = piece.run_starts[run];
-      surprise[piece.row_of_run[run]] +=
+      own(piece.row_of_run[run]) +=
           Eigen::Map<const Eigen::ArrayXf>(piece.values.data() + first, piece.run_starts[run + 1] - first)
               .square()
               .sum();
     }
+    surprise += piece.added_up(std::move(own));
   }
   const Column weights = (surprise / (surprise.maxCoeff() + 1e-300)).pow(8) + 1e-300;
   const Index row = std::discrete_distribution<Index>(weights.begin(), weights.end())(random);
-  for (const Piece& piece : pieces_)
+  Column result(columns_);
+  for (const Piece& piece : pieces_) {
+    Table own = Table::Zero(piece.columns, 1);
     for (Index run = 0; run < runs_of(piece); ++run)
       if (piece.row_of_run[run] == row)
-        each_in_run(piece, run, [&](Index entry, Index column) {
-          result[piece.first_column + column] += piece.values[entry];
-        });
+        each_in_run(piece, run, [&](Index entry, Index column) { own(column) += piece.values[entry]; });
+    result.segment(piece.first_column, piece.whole_columns) = piece.to_whole(own);
+  }
   return result;
 }
 
 Column ResidualMatrix::presence() const {
-  Column present = Column::Zero(rows_);
-  for (const Piece& piece : pieces_)
-    for (const Index row : piece.row_of_run) present[row] = 1;
-  return present;
+  Table present = Table::Zero(rows_, 1);
+  for (const Piece& piece : pieces_) {
+    Table own = Table::Zero(rows_, 1);
+    for (const Index row : piece.row_of_run) own(row) = 1;
+    present += piece.added_up(std::move(own));
+  }
+  return present.min(1);
 }
 
 }  // namespace vmp::detail

@@ -1,5 +1,6 @@
 // The data that the model does not yet explain, as a matrix: a row per element of a discrete variable, and a
-// column per channel of each of its likelihoods. It is all that the searches see of the data.
+// column per channel of each of its likelihoods. It is all that the searches see of the data. With shards,
+// each process stores its own entries, and gets results for the whole.
 #pragma once
 
 #include "search/slot.hpp"
@@ -12,7 +13,7 @@ class ResidualMatrix {
 
   Index rows() const { return rows_; }
   Index columns() const { return columns_; }
-  Index entries() const;
+  Index entries() const { return entries_; }
   /// By column.
   Column sums_of_squares() const;
   /// Centres each column and gives it variance 1. Unless `all`, those in standard deviations stay as they
@@ -28,12 +29,22 @@ class ResidualMatrix {
   Column presence() const;
 
  private:
+  /// What one likelihood gives. Its runs name rows of the whole matrix.
   struct Piece : Residuals {
     bool is_scaled = false;
-    Index first_column = 0;
+    Shards shards{};
+    Index first_column = 0, whole_columns = 0;
+    std::vector<Index> whole_of_column{};  ///< Counted from `first_column`. Padding has none.
+
+    void number_columns();
+    /// From rows by its own columns to rows by its whole columns, added up over the shards; and back.
+    Table to_whole(const Table& own) const;
+    Table to_own(const Table& whole) const;
+    /// `rows` with each added up over the shards.
+    Table added_up(Table rows) const;
   };
 
-  Index rows_, columns_ = 0;
+  Index rows_, columns_ = 0, entries_ = 0;
   std::vector<Piece> pieces_;
 };
 

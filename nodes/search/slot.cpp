@@ -21,9 +21,18 @@ std::vector<VarId> latent_parents(const Structure& graph, FactorId factor) {
   return parents;
 }
 
-Table rows_of(const Table& table, const Elements& elements, Index states) {
-  return Table::NullaryExpr(elements.size(), states,
-                            [&](Index row, Index state) { return table(elements[row], state); });
+/// From a table like the first of a discrete variable: its states in one step of its loop, over all shards.
+Table rows_of(const Table& table, const Variable& variable, const Slice& slice) {
+  const Elements elements(variable.plates, slice);
+  const Plates plates = without(variable.plates, slice.plate);
+  const Shards shards(plates);
+  const std::vector<Index> whole = shards ? whole_elements(plates) : std::vector<Index>();
+  Table rows = Table::Zero(whole_count(plates), variable.states->size());
+  for (Index state = 0; state < rows.cols(); ++state)
+    for (Index row = 0; row < elements.size(); ++row)
+      rows(shards ? whole[row] : row, state) = table(elements[row], state);
+  shards.add_up({rows.data(), static_cast<std::size_t>(rows.size())});
+  return rows;
 }
 
 }  // namespace
@@ -48,7 +57,7 @@ Neighbours::Neighbours(const Structure& graph, VarId states) {
       } else if (!std::ranges::all_of(other.plates, reaches_rows)) {
         continue;  // It belongs to another sum, product or selector.
       } else if ((!elements.empty() && std::ranges::all_of(elements, follows_states)) ||
-                 (count(other.plates) > count(elements) / 4 &&
+                 (whole_count(other.plates) > whole_count(elements) / 4 &&
                   (other.plates.size() > 1 || std::ranges::any_of(other.plates, is_ragged)))) {
         add_once(locals, id);
       } else {
@@ -70,7 +79,8 @@ Slot::Slot(Explorer& explorer, VarId variable, Index step)
     : explorer_(&explorer),
       variable_(variable),
       slice_{explorer.graph()[variable].loop, step},
-      elements_(explorer.graph()[variable].plates, slice_) {
+      elements_(explorer.graph()[variable].plates, slice_),
+      size_(whole_count(plates())) {
   auto& known = explorer.cache<std::optional<Neighbours>>(&explorer.graph()[variable].factors);
   if (!known) known.emplace(explorer.graph(), variable);
   neighbours_ = &*known;
@@ -80,18 +90,29 @@ bool Slot::is_learned() const {
   return std::ranges::any_of(neighbours_->effects, [&](VarId id) { return explorer_->is_free(id); });
 }
 
-Table Slot::probabilities() const { return rows_of((*explorer_)[variable_].moments[0], elements_, states()); }
+Table Slot::probabilities() const {
+  return rows_of((*explorer_)[variable_].moments[0], explorer_->graph()[variable_], slice_);
+}
 
 Table Slot::evidence(bool integrated) const {
   const Structure& graph = explorer_->graph();
-  Table sum = Table::Zero(count(graph[variable_].plates), states());
+  const Variable& own = graph[variable_];
+  Table sum = Table::Zero(size(), states());
   std::vector<FactorId> plain = neighbours_->likelihoods;
   std::erase_if(plain, [&](FactorId factor) {
-    return integrated && graph.emission(factor).integrated_evidence(*explorer_, variable_, slice_.step, sum);
+    if (!integrated) return false;
+    Table message = Table::Zero(count(own.plates), states());
+    if (!graph.emission(factor).integrated_evidence(*explorer_, variable_, slice_.step, message))
+      return false;
+    Table rows = rows_of(message, own, slice_);
+    if (!Shards(own.plates))
+      Shards(graph[graph.child(factor)].plates).add_up({rows.data(), static_cast<std::size_t>(rows.size())});
+    sum += rows;
+    return true;
   });
-  const Table rest =
-      std::move(explorer_->messages(variable_, slice_, [&](FactorId f) { return is_among(plain, f); })[0]);
-  return rows_of(sum, elements_, states()) + rows_of(rest, elements_, states());
+  if (plain.empty()) return sum;
+  const auto is_plain = [&](FactorId factor) { return is_among(plain, factor); };
+  return sum + rows_of(explorer_->messages(variable_, slice_, is_plain)[0], own, slice_);
 }
 
 bool Slot::can_integrate() const {
@@ -109,8 +130,10 @@ void Slot::impose(const Table& evidence) const {
   const Structure& graph = explorer_->graph();
   std::vector<Table> natural = explorer_->messages(
       variable_, slice_, [&](FactorId factor) { return graph.child(factor) == variable_; });
+  const std::vector<Index> whole = whole_elements(plates());
   for (Index state = 0; state < states(); ++state)
-    for (Index row = 0; row < size(); ++row) natural[0](elements_[row], state) += evidence(row, state);
+    for (Index row = 0; row < elements_.size(); ++row)
+      natural[0](elements_[row], state) += evidence(whole[row], state);
   explorer_->set(variable_, slice_, natural);
 }
 
@@ -140,27 +163,25 @@ bool has_features(const Structure& graph, VarId id) {
   };
   for (VarId other = 0; other < graph.size(); ++other)
     if (is_candidate(other) &&
-        std::pair(count(graph[other].plates), other) > std::pair(count(graph[id].plates), id))
+        std::pair(whole_count(graph[other].plates), other) > std::pair(whole_count(graph[id].plates), id))
       return false;
   return is_candidate(id) && graph[id].states->size() > 1 && graph[id].steps() > 0 &&
-         count(graph[id].plates) > graph[id].steps();
+         whole_count(graph[id].plates) > graph[id].steps();
 }
 
 double strength_of(Beliefs& beliefs, VarId id, Index step) {
   const Structure& graph = beliefs.graph();
   const Slice slice{graph[id].loop, step};
-  const Elements elements(graph[id].plates, slice);
   double total = 0;
   for (const FactorId factor : graph[id].factors) {
     if (graph.child(factor) == id) continue;
     if (const std::optional<double> known = graph.emission(factor).strength(beliefs, id, step)) {
-      total += *known;
+      total += Shards(graph[graph.child(factor)].plates).sum(*known);
       continue;
     }
     // Exact for a Normal mean, where the evidence counts each explained square twice.
-    const Index states = graph[id].states->size();
-    const Table shares = rows_of(beliefs[id].moments[0], elements, states);
-    const Table evidence = rows_of(beliefs.messages(id, slice, only(factor))[0], elements, states);
+    const Table shares = rows_of(beliefs[id].moments[0], graph[id], slice);
+    const Table evidence = rows_of(beliefs.messages(id, slice, only(factor))[0], graph[id], slice);
     total += ((shares.rowwise() - shares.colwise().mean()) * evidence.max(-1e12)).sum() / 2;
   }
   return total;
@@ -173,7 +194,7 @@ Array feature_strengths(const Fit& fit, const Var& switches) {
   Array strengths;
   inspect(fit, switches, [&](Beliefs& beliefs, VarId id) {
     const Structure& graph = beliefs.graph();
-    if (count(graph[id].plates) == 0) return;
+    if (whole_count(graph[id].plates) == 0) return;
     if (!graph[id].family->is_discrete() || graph[id].factors.size() == graph.priors(id).size())
       throw ModelError(graph.cite(id) +
                        " has no feature strengths: it is not a variable of states with children");

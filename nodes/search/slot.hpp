@@ -21,7 +21,8 @@ struct Neighbours {
 };
 
 /// A discrete variable, or one step of its loop, such as one feature. Tables have a row for each of its
-/// elements, such as time bins, and a column for each state.
+/// elements, such as time bins, and a column for each state. They cover all shards, so that every process
+/// makes the same search.
 class Slot {
  public:
   Slot(Explorer& explorer, VarId variable, Index step = 0);
@@ -30,7 +31,9 @@ class Slot {
   VarId variable() const { return variable_; }
   const Slice& slice() const { return slice_; }
   const Neighbours& neighbours() const { return *neighbours_; }
-  Index size() const { return elements_.size(); }
+  /// Those of its rows.
+  Plates plates() const { return without(explorer_->graph()[variable_].plates, slice_.plate); }
+  Index size() const { return size_; }
   Index states() const { return explorer_->graph()[variable_].states->size(); }
   bool is_chain() const { return explorer_->graph()[variable_].parts.size() > 1; }
   /// Whether any effect is free, so that the states have no meaning until they are given one.
@@ -54,6 +57,7 @@ class Slot {
   VarId variable_;
   Slice slice_;
   Elements elements_;
+  Index size_;
   const Neighbours* neighbours_;
 };
 

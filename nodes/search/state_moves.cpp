@@ -57,10 +57,12 @@ Table random_evidence(const Slot& slot) {
   const Variable &own = slot.explorer().graph()[slot.variable()], &child = *symbols_of(slot);
   const Table leaning = noise(child.states->size());
   const IndexMap row_of(child.plates, own.plates);
+  const std::vector<Index> whole = whole_elements(own.plates);
   Table evidence = Table::Zero(slot.size(), slot.states());
   for (Index n = 0; n < child.values->size(); ++n)
     if (const double symbol = (*child.values)[n]; !std::isnan(symbol))
-      evidence.row(row_of[n]) += leaning.row(static_cast<Index>(symbol));
+      evidence.row(whole[row_of[n]]) += leaning.row(static_cast<Index>(symbol));
+  Shards(child.plates).add_up({evidence.data(), static_cast<std::size_t>(evidence.size())});
   return evidence;
 }
 
@@ -257,7 +259,7 @@ class StateMoves {
 void start_from_data(const Slot& slot, double memory) {
   // With one symbol to an element, clusters would only be the symbols themselves.
   if (const Variable* symbols = symbols_of(slot);
-      symbols && slot.neighbours().likelihoods.size() == 1 && symbols->values->size() == slot.size())
+      symbols && slot.neighbours().likelihoods.size() == 1 && whole_count(symbols->plates) == slot.size())
     return slot.impose(random_evidence(slot));
   Column presence;
   const Table points = smoothed(data_points(slot, presence), memory);

@@ -76,6 +76,12 @@ class Graph {
   /// parents on those, and on whatever they are linked to in turn.
   Plate rows(const std::string& name, const std::vector<Link>& links);
 
+  /// A plate that is divided among processes, of which this one has `size` elements. `positions` gives their
+  /// places in the whole; by default they follow those of the lower ranks. What lies on it or is linked to it
+  /// stays in its process. See <vmp/shards.hpp>.
+  Plate shard(const std::string& name, Index size, std::shared_ptr<Peers> peers,
+              std::vector<Index> positions = {});
+
   /// The variable declared as `name`.
   Var operator[](const std::string& name) const;
 

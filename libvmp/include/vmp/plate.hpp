@@ -15,6 +15,7 @@ struct PlateData;
 }
 
 struct Link;
+class Peers;
 
 /// A named axis along which variables repeat. Made by a Graph.
 class Plate {

@@ -9,6 +9,7 @@ BlockInverse::BlockInverse(const Model& model, const Coordinates& coordinates, c
     if (tilted.probe[entry] == probe && tilted.block[entry] != Responses::none)
       numbers.emplace(tilted.block[entry], std::ssize(numbers));
   block_count_ = std::ssize(numbers);
+  has_blocks_ = model.variables[tilted.variable].shards.any(block_count_ > 0);
   const auto add = [&](const Responses& each) {
     const Index width = each.tilt.size() / count(model[each.variable].plates);
     coordinates.each_pair(each.variable, [&](Index element, Index natural, Index moment) {

@@ -21,7 +21,7 @@ class BlockInverse {
 
   /// Starts again with the tilted variable alone. Beside a very slow one, the others show mostly cross-talk.
   void narrow();
-  bool has_blocks() const { return !positions_.empty(); }
+  bool has_blocks() const { return has_blocks_; }
 
  private:
   /// Adds `shift` times the product of `gauge` with the residual, block by block.
@@ -37,6 +37,7 @@ class BlockInverse {
   /// For each coordinate in a block: its position, that of the one it pairs with, and the block.
   std::vector<Index> positions_, partners_, blocks_;
   Index block_count_ = 0;
+  bool has_blocks_ = false;             ///< In any shard.
   std::size_t tilted_coordinates_ = 0;  ///< They come first.
   std::vector<Lesson> lessons_;
 };

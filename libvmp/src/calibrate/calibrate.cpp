@@ -22,13 +22,16 @@ std::vector<VarId> candidates(const FitData& fit, const std::vector<Var>& named)
   std::vector<VarId> found;
   for (const Var& variable : named) {
     const VarId id = fit.id_of(variable);
-    if (count(model[id].plates) == 0) continue;
+    if (whole_count(model[id].plates) == 0) continue;
     if (!is_fitted[id]) model.graph.refuse(id, "it is observed or held, so it cannot be calibrated");
     found.push_back(id);
   }
   for (VarId id = 0; named.empty() && id < model.size(); ++id) {
-    const Index entries = is_fitted[id] ? count_entries(model.variables[id]) : 0;
-    if (entries > 0 && entries <= std::min(most_entries, most_in_a_value * count(model[id].plates)))
+    if (!is_fitted[id]) continue;
+    const Vertex& variable = model.variables[id];
+    const auto entries =
+        static_cast<Index>(variable.shards.sum(static_cast<double>(count_entries(variable))));
+    if (entries > 0 && entries <= std::min(most_entries, most_in_a_value * whole_count(variable.plates)))
       found.push_back(id);
   }
   return found;
@@ -130,6 +133,7 @@ class Calibrator {
       mean.add_tilt(entry, tilted.tilt[entry], tilt.message);
       ++entries;
     }
+    entries = fit_.model->variables[tilted.variable].shards.sum(entries);
     // Probes of many entries have too little in common for one to help the next.
     if (entries > 1) settler.forget();
     // Where probes are shared, their cross-talk limits the accuracy anyway.
@@ -171,7 +175,7 @@ Fit calibrate(const Fit& fit, const CalibrationOptions& options) {
     try {
       calibration = Calibrator(fit.detail(), variables, options).run();
     } catch (const InferenceError&) {
-      if (!can_gain_precision(*fit.detail().model)) throw;
+      if (!can_gain_precision(*fit.detail().model) || fit.detail().model->shards) throw;
       calibration = Calibrator(in_twice_the_precision(fit.detail()), variables, options).run();
     }
   });

@@ -9,7 +9,7 @@ namespace vmp::detail {
 
 class ProbePlan {
  public:
-  explicit ProbePlan(const CalibrationOptions& options) : options_(options), random_(options.seed) {}
+  explicit ProbePlan(const CalibrationOptions& options) : options_(options) {}
 
   /// Gives each entry its probe, block and tilt, and sizes `own`. Call it in the order of the variables.
   Responses plan(const Session& session, VarId variable, const MeanMap& mean);
@@ -21,7 +21,6 @@ class ProbePlan {
   Index first_block(const Plates& shared);
 
   const CalibrationOptions& options_;
-  Random random_;
   Index probes_ = 0, blocks_ = 0;
   std::vector<std::pair<Plates, Index>> first_blocks_;  ///< For each set of plates that share probes.
 };

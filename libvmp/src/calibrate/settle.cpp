@@ -48,7 +48,9 @@ bool Settler::explore_next(const Point& residual, bool is_slow, BlockInverse& in
   constexpr Index numbers_in_memory = 1 << 23;
   // A residual that has hardly changed would give the same direction again, unless the guess has changed.
   const Point cause = is_slow && !inverse.has_blocks() ? known_.back().effect : inverse(residual);
-  if (std::ssize(known_) >= std::clamp<Index>(numbers_in_memory / (residual.size() + 1), 8, 1000)) forget();
+  if (std::ssize(known_) >=
+      std::clamp<Index>(numbers_in_memory / (sweep_.coordinates().whole_size() + 1), 8, 1000))
+    forget();
   if (explore(cause, inverse) || explore(residual, inverse)) return true;
   for (std::size_t i = known_.size(); i-- > 0;)
     if (explore(known_[i].effect, inverse)) return true;
@@ -87,7 +89,7 @@ std::optional<Point> Settler::solve(const Point& push, BlockInverse& inverse, do
       slow_steps = 0;
     }
   }
-  if (!(left <= acceptable) || !solution.allFinite()) return {};
+  if (!(left <= acceptable) || sweep_.coordinates().shards().any(!solution.allFinite())) return {};
   // A guess that magnifies much would magnify the errors in what is left.
   return solution + (length(solution) > 10 * initial ? residual : inverse(residual));
 }

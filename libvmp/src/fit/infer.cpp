@@ -160,6 +160,7 @@ class Inference {
     } catch (const PrecisionLost&) {
     } catch (const InferenceError&) {
       // If rounding is not to blame, the second run will fail too.
+      if (base_.model->shards) throw;
     }
     Compilation compilation = base_.model->compilation;
     compilation.precise = true;
@@ -186,10 +187,9 @@ class Inference {
               const auto so_far = [&] {
                 return finished(better_of_best_and(run, restart, Status::interrupted), Status::interrupted);
               };
-              if (options_.progress && !options_.progress({restart, std::max(options_.restarts, restart + 1),
-                                                           sweeps_, run.kept_elbo(), so_far})) {
-                throw Interruption{};
-              }
+              const Progress now{restart, std::max(options_.restarts, restart + 1), sweeps_, run.kept_elbo(),
+                                 so_far};
+              if (model.shards.any(options_.progress && !options_.progress(now))) throw Interruption{};
             });
     run.check_every_update = options_.check_every_update;
     run.extrapolates = options_.tolerance > 0 && options_.order.empty();

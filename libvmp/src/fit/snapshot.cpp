@@ -6,7 +6,7 @@
 
 #include "src/calibrate/responses.hpp"
 #include "src/engine/sweeps/start.hpp"
-#include "src/fit/fit_data.hpp"
+#include "src/fit/snapshot.hpp"
 #include "src/graph/fingerprint.hpp"
 #include "src/minibatch/division.hpp"
 #include "src/minibatch/stochastic.hpp"
@@ -37,16 +37,6 @@ void each_table(const std::string& name, AnyBelief& belief, const Visit& visit) 
   each("extra", belief.extra);
 }
 
-/// The named array, which must have `size` values unless that is negative.
-const Array& entry(const Snapshot& snapshot, const std::string& name, Index size) {
-  const auto found = snapshot.find(name);
-  if (found == snapshot.end() || (size >= 0 && found->second.size() != size)) {
-    throw InputError(fmt::format(
-        "the saved fit is damaged or of another graph: '{}' is missing or has the wrong size", name));
-  }
-  return found->second;
-}
-
 Index whole_number(const Snapshot& snapshot, const std::string& name, double limit) {
   const double value = entry(snapshot, name, 1)[0];
   if (!(value >= 0 && value <= limit))
@@ -59,18 +49,6 @@ Index whole_number(const Snapshot& snapshot, const std::string& name, double lim
 }
 
 std::string statistic_key(const std::string& variable) { return "variables/" + variable + "/has/"; }
-
-Compilation compilation_of(const Snapshot& snapshot, const Declarations& graph, int format) {
-  Compilation compilation{.forecasts = format > 1 && whole_number(snapshot, "forecasts", 1) == 1,
-                          .precise = snapshot.contains("precise")};
-  for (const auto& [name, id] : graph.named) {
-    const std::string prefix = statistic_key(name);
-    for (auto key = snapshot.lower_bound(prefix); key != snapshot.end() && key->first.starts_with(prefix);
-         ++key)
-      compilation.statistics[name].push_back(key->first.substr(prefix.size()));
-  }
-  return compilation;
-}
 
 void read_belief(const Snapshot& snapshot, Session& session, VarId id) {
   const Vertex& variable = session.model().variables[id];
@@ -119,17 +97,83 @@ Fit restore_if_alike(const Graph& graph, Snapshot snapshot, std::uint64_t own_fi
 
 }  // namespace
 
+const Array& detail::entry(const Snapshot& snapshot, const std::string& name, Index size) {
+  const auto found = snapshot.find(name);
+  if (found == snapshot.end() || (size >= 0 && found->second.size() != size)) {
+    throw InputError(fmt::format(
+        "the saved fit is damaged or of another graph: '{}' is missing or has the wrong size", name));
+  }
+  return found->second;
+}
+
+Compilation detail::compilation_of(const Snapshot& snapshot, const Declarations& graph, int format) {
+  Compilation compilation{.forecasts = format > 1 && whole_number(snapshot, "forecasts", 1) == 1,
+                          .precise = snapshot.contains("precise")};
+  for (const auto& [name, id] : graph.named) {
+    const std::string prefix = statistic_key(name);
+    for (auto key = snapshot.lower_bound(prefix); key != snapshot.end() && key->first.starts_with(prefix);
+         ++key)
+      compilation.statistics[name].push_back(key->first.substr(prefix.size()));
+  }
+  return compilation;
+}
+
+int detail::format_of(const Snapshot& snapshot) {
+  const int format =
+      snapshot.contains("format") ? static_cast<int>(whole_number(snapshot, "format", 1e9)) : 1;
+  if (format > format_version) {
+    throw InputError(fmt::format("the saved fit has format version {}; this release reads versions 1 to {}",
+                                 format, format_version));
+  }
+  return format;
+}
+
+void detail::read_skipped(const Snapshot& snapshot, Session& session) {
+  for (const Plate& loop : session.model().loops) {
+    const Array& skipped = entry(snapshot, "resting/" + loop.name(), loop.size());
+    for (Index step = 0; step < loop.size(); ++step) session.skip({loop, step}, skipped[step] != 0);
+  }
+}
+
+FitData detail::restored_fit(const Graph& graph, const std::shared_ptr<const Model>& model,
+                             const std::vector<bool>& held, Session& session, const Snapshot& snapshot) {
+  const Array& trace = entry(snapshot, "trace", -1);
+  return {.origin = graph.detail(),
+          .model = model,
+          .schedule = schedule_without(*model, held),
+          .held = held,
+          .state = session.state(),
+          .terms = session.elbo_terms(),
+          .trace = {trace.begin(), trace.end()},
+          .sweeps = whole_number(snapshot, "sweeps", 1e18),
+          .status = static_cast<Status>(whole_number(snapshot, "status", 2)),
+          .runs_done = static_cast<int>(whole_number(snapshot, "runs", INT32_MAX))};
+}
+
+Snapshot detail::standing_of(const FitData& fit) {
+  const Model& model = *fit.model;
+  Snapshot snapshot{{"format", static_cast<double>(format_version)},
+                    {"forecasts", model.compilation.forecasts || !model.has_unobserved_ends ? 1.0 : 0.0},
+                    {"trace", fit.trace},
+                    {"sweeps", static_cast<double>(fit.sweeps)},
+                    {"status", static_cast<double>(fit.status)},
+                    {"runs", static_cast<double>(fit.runs_done)}};
+  if (model.compilation.precise) snapshot["precise"] = 1.0;
+  for (const Vertex& variable : model.variables) {
+    const auto wanted = model.compilation.statistics.find(variable.name);
+    if (!variable.is_latent() || wanted == model.compilation.statistics.end()) continue;
+    for (const std::string& statistic : wanted->second)
+      snapshot[statistic_key(variable.name) + statistic] = 1.0;
+  }
+  for (std::size_t loop = 0; loop < model.loops.size(); ++loop)
+    snapshot["resting/" + model.loops[loop].name()] = fit.state.skipped[loop];
+  return snapshot;
+}
+
 Snapshot Fit::snapshot() const {
   const Model& model = *data_->model;
-  Snapshot snapshot{
-      {"fingerprint", fingerprint_array(data_->parts ? data_->whole_graph : fingerprint(model.graph))},
-      {"format", static_cast<double>(format_version)},
-      {"forecasts", model.compilation.forecasts || !model.has_unobserved_ends ? 1.0 : 0.0},
-      {"trace", data_->trace},
-      {"sweeps", static_cast<double>(data_->sweeps)},
-      {"status", static_cast<double>(data_->status)},
-      {"runs", static_cast<double>(data_->runs_done)}};
-  if (model.compilation.precise) snapshot["precise"] = 1.0;
+  Snapshot snapshot = standing_of(*data_);
+  snapshot["fingerprint"] = fingerprint_array(data_->parts ? data_->whole_graph : fingerprint(model.graph));
   for (std::size_t id = 0; id < model.variables.size(); ++id) {
     if (!model.variables[id].is_latent()) continue;
     const std::string& name = model.variables[id].name;
@@ -138,12 +182,6 @@ Snapshot Fit::snapshot() const {
                [&](const std::string& key, const Table& table) { snapshot[key] = to_array(table); });
     snapshot["variables/" + name + "/entropy"] = belief.entropy;
     if (data_->held[id]) snapshot["variables/" + name + "/held"] = 1.0;
-    if (const auto wanted = model.compilation.statistics.find(name);
-        wanted != model.compilation.statistics.end())
-      for (const std::string& statistic : wanted->second) snapshot[statistic_key(name) + statistic] = 1.0;
-  }
-  for (std::size_t loop = 0; loop < model.loops.size(); ++loop) {
-    snapshot["resting/" + model.loops[loop].name()] = data_->state.skipped[loop];
   }
   if (data_->parts) save_minibatches(*data_, snapshot);
   if (data_->calibration) data_->calibration->save(model, snapshot);
@@ -151,12 +189,7 @@ Snapshot Fit::snapshot() const {
 }
 
 Fit restore(const Graph& graph, const Snapshot& snapshot) {
-  const int format =
-      snapshot.contains("format") ? static_cast<int>(whole_number(snapshot, "format", 1e9)) : 1;
-  if (format > format_version) {
-    throw InputError(fmt::format("the saved fit has format version {}; this release reads versions 1 to {}",
-                                 format, format_version));
-  }
+  const int format = format_of(snapshot);
   const std::uint64_t whole_graph = fingerprint(*graph.detail());
   if (entry(snapshot, "fingerprint", 2) != fingerprint_array(whole_graph) && format > 1)
     return restore_if_alike(graph, snapshot, whole_graph);
@@ -171,21 +204,8 @@ Fit restore(const Graph& graph, const Snapshot& snapshot) {
     read_belief(snapshot, session, id);
     held[id] = snapshot.contains("variables/" + model->variables[id].name + "/held");
   });
-  for (const Plate& loop : model->loops) {
-    const Array& resting = entry(snapshot, "resting/" + loop.name(), loop.size());
-    for (Index step = 0; step < loop.size(); ++step) session.skip({loop, step}, resting[step] != 0);
-  }
-  const Array& trace = entry(snapshot, "trace", -1);
-  FitData fit{.origin = graph.detail(),
-              .model = model,
-              .schedule = schedule_without(*model, held),
-              .held = held,
-              .state = session.state(),
-              .terms = session.elbo_terms(),
-              .trace = {trace.begin(), trace.end()},
-              .sweeps = whole_number(snapshot, "sweeps", 1e18),
-              .status = static_cast<Status>(whole_number(snapshot, "status", 2)),
-              .runs_done = static_cast<int>(whole_number(snapshot, "runs", INT32_MAX))};
+  read_skipped(snapshot, session);
+  FitData fit = restored_fit(graph, model, held, session, snapshot);
   if (parts) {
     std::tie(fit.parts, fit.whole_graph) = std::pair(parts, whole_graph);
     for (const auto& [name, id] : model->graph.named)

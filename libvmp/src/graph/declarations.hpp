@@ -8,11 +8,21 @@
 
 namespace vmp::detail {
 
+/// How a plate is divided among processes.
+struct Sharding {
+  std::shared_ptr<Peers> peers;
+  Index whole_size = 0;
+  /// Where this process's elements lie in the whole: at `positions`, or if that is empty, from `offset` on.
+  Index offset = 0;
+  std::vector<Index> positions{};
+};
+
 struct PlateData {
   std::string name;
   Index size = 0;
   std::vector<Link> links{};
   std::vector<Index> starts{};
+  std::optional<Sharding> sharding{};  ///< For the sharded plate, and those that are linked to it.
 };
 
 struct VariableDeclaration : Variable {
@@ -45,6 +55,7 @@ struct Declarations {
   std::vector<FactorDeclaration> factors;
   std::unordered_map<std::string, VarId> named;
   std::vector<std::string> plate_names;
+  std::optional<Plate> sharded;
 
   VarId add(VariableDeclaration variable);
   /// Checks that each port's variable has the moments it needs, and that the ports are independent.

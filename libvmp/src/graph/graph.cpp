@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "src/engine/compile/model.hpp"
+#include "src/shards/agreement.hpp"
 
 namespace vmp {
 namespace {
@@ -16,6 +17,10 @@ Plate add_plate(detail::Declarations& graph, detail::PlateData plate) {
   if (plate.size < 0 || plate.size > INT32_MAX) {
     throw InputError(
         fmt::format("plate '{}' has size {}; it must be 0 to {}", plate.name, plate.size, INT32_MAX));
+  }
+  for (const Link& link : plate.links) {
+    if (const plugin::Shards shards(Plates{link.plate}); shards && !plate.sharding)
+      plate.sharding = detail::divide(plate.name, plate.size, shards);
   }
   graph.plate_names.push_back(plate.name);
   return Plate(std::make_shared<const detail::PlateData>(std::move(plate)));
@@ -89,6 +94,21 @@ Plate Graph::rows(const std::string& name, const std::vector<Link>& links) {
     }
   }
   return add_plate(*declarations_, {.name = name, .size = size, .links = links});
+}
+
+Plate Graph::shard(const std::string& name, Index size, std::shared_ptr<Peers> peers,
+                   std::vector<Index> positions) {
+  const plugin::Shards shards(std::move(peers));
+  if (!shards) return plate(name, size);
+  if (declarations_->sharded) {
+    throw ModelError(fmt::format("plate '{}' cannot be sharded, since '{}' is. Link it to that with rows()",
+                                 name, declarations_->sharded->name()));
+  }
+  if (shards.any(size < 1))
+    throw InputError(fmt::format("every process needs an element of plate '{}'", name));
+  return declarations_->sharded.emplace(add_plate(
+      *declarations_,
+      {.name = name, .size = size, .sharding = detail::divide(name, size, shards, std::move(positions))}));
 }
 
 Var Graph::operator[](const std::string& name) const { return {declarations_, declarations_->id_of(name)}; }

@@ -103,13 +103,13 @@ Plates cover(const Plates& wanted, const Plates& context) {
   Plates grid;
   for (const Plate& plate : context)
     if (contains(wanted, plate)) grid.push_back(plate);
-  double size = static_cast<double>(count(grid));
+  double size = static_cast<double>(whole_count(grid));
   for (const Plate& plate : wanted) {
     if (contains(grid, plate) || reaches(without(wanted, plate), plate)) continue;
     grid.push_back(plate);
-    size *= static_cast<double>(plate.size());
+    size *= static_cast<double>(whole_count({plate}));
   }
-  return size < static_cast<double>(count(context)) ||
+  return size < static_cast<double>(whole_count(context)) ||
                  std::ranges::all_of(grid, [&](const Plate& plate) { return contains(context, plate); })
              ? grid
              : context;

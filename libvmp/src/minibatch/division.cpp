@@ -42,6 +42,24 @@ std::optional<Plate> plate_named(const Declarations& graph, const std::string& n
   return {};
 }
 
+std::string why_inseparable(const Declarations& graph, VarId id, const Plate& parts) {
+  const VariableDeclaration& variable = graph.variables[id];
+  const auto is_cut = [&](const std::optional<Plate>& plate) { return plate && reaches({*plate}, parts); };
+  std::vector<Port> ports = variable.inputs;
+  for (const FactorDeclaration& factor : graph.factors)
+    if (factor.child() == id) ports.insert(ports.end(), factor.ports.begin(), factor.ports.end());
+  if (is_cut(variable.states) || std::ranges::any_of(ports, is_cut, &Port::fold))
+    return "this takes all of its elements at once";
+  if (!variable.is_random() || !reaches(variable.plates, parts)) return "";
+
+  if (std::ranges::count_if(variable.plates, is_cut) > 1) return "this lies on pairs of its elements";
+  const Plate& last = variable.plates.back();
+  if (dynamic_cast<const PathFamily*>(variable.family.get()) && is_cut(last) &&
+      (last == parts || last.starts().empty()))
+    return "this chain runs along it. Use the plate that has an element for each sequence";
+  return "";
+}
+
 /// The local plates of some parts. The elements of each come part by part.
 class Division::Cut final : public Subset {
  public:
@@ -131,6 +149,7 @@ class Division::Cut final : public Subset {
 };
 
 Division::Division(const Declarations& graph, Plate parts) : graph_(graph), parts_(std::move(parts)) {
+  if (graph.sharded) throw ModelError("a sharded graph takes no minibatches. Use one or the other");
   bool has_data = false;
   for (VarId id = 0; id < std::ssize(graph.variables); ++id) {
     const VariableDeclaration& variable = graph.variables[id];
@@ -187,20 +206,10 @@ void Division::check_variable(VarId id) const {
     graph_.refuse(id,
                   fmt::format("there can be no minibatches of plate '{}', since {}", parts_.name(), cause));
   };
-  const auto is_cut = [&](const std::optional<Plate>& plate) { return plate && reaches({*plate}, parts_); };
-  std::vector<Port> ports = variable.inputs;
-  for (const FactorDeclaration& factor : graph_.factors)
-    if (factor.child() == id) ports.insert(ports.end(), factor.ports.begin(), factor.ports.end());
-  if (is_cut(variable.states) || std::ranges::any_of(ports, is_cut, &Port::fold))
-    refuse("this takes all of its elements at once");
+  if (const std::string cause = why_inseparable(graph_, id, parts_); !cause.empty()) refuse(cause);
   if (!variable.is_random() || !is_local(id)) return;
-
-  if (std::ranges::count_if(variable.plates, is_cut) > 1) refuse("this lies on pairs of its elements");
   if (variable.has_earlier_posterior) refuse("this lies on it and has the prior of another fit");
   const VariableFamily* family = variable.family.get();
-  const Plate& last = variable.plates.back();
-  if (dynamic_cast<const PathFamily*>(family) && is_cut(last) && (last == parts_ || last.starts().empty()))
-    refuse("this chain runs along it. Use the plate that has an element for each sequence");
   if (!dynamic_cast<const Family*>(family) && !dynamic_cast<const Divisible*>(family))
     refuse(fmt::format("a {} cannot be cut: its family would have to derive from plugin::Divisible",
                        family->name()));

@@ -42,6 +42,9 @@ class Division {
   std::vector<LocalPlate> plates_;  ///< Each comes after those that it links to.
 };
 
+/// What keeps a variable from being divided along `parts`; empty if nothing does.
+std::string why_inseparable(const Declarations& graph, VarId variable, const Plate& parts);
+
 /// The plate of that name which some variable lies on or is linked to.
 std::optional<Plate> plate_named(const Declarations& graph, const std::string& name);
 

@@ -22,7 +22,9 @@ double most_for(Index values) {
   return std::min(largest_terms_per_value * static_cast<double>(values), largest_terms);
 }
 
-Index values_of(const Model& model, FactorId factor) { return count(model[model.child(factor)].plates); }
+Index values_of(const Model& model, FactorId factor) {
+  return whole_count(model[model.child(factor)].plates);
+}
 
 /// The terms of its log-normaliser are large if its mean is many deviations from 0, or its covariance is
 /// nearly singular.
@@ -61,14 +63,13 @@ bool can_gain_precision(const Model& model) {
 bool needs_precision(Session& session) {
   const Model& model = session.model();
   if (!can_gain_precision(model)) return false;
-  for (VarId id = 0; id < model.size(); ++id)
-    if (model[id].is_latent() && precise_family(model.variables[id]) && posterior_cancels(session, id))
-      return true;
-  for (FactorId id = 0; id < std::ssize(model.factors); ++id)
-    if (dynamic_cast<const PreciseDensity*>(model.graph.factors[id].density.get()) &&
-        energy_cancels(session, id))
-      return true;
-  return false;
+  bool cancels = false;
+  for (VarId id = 0; id < model.size() && !cancels; ++id)
+    cancels = model[id].is_latent() && precise_family(model.variables[id]) && posterior_cancels(session, id);
+  for (FactorId id = 0; id < std::ssize(model.factors) && !cancels; ++id)
+    cancels = dynamic_cast<const PreciseDensity*>(model.graph.factors[id].density.get()) &&
+              energy_cancels(session, id);
+  return model.shards.any(cancels);
 }
 
 }  // namespace vmp::detail

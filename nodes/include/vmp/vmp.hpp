@@ -15,4 +15,5 @@
 #include "vmp/nodes/links.hpp"
 #include "vmp/nodes/positive.hpp"
 #include "vmp/sample.hpp"
+#include "vmp/shards.hpp"
 #include "vmp/version.hpp"

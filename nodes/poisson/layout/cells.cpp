@@ -74,7 +74,8 @@ bool Partition::determines(const Key& key) const {
   return true;
 }
 
-Cells::Cells(const Values& counts, const Partition& by_line, const Partition& by_column)
+Cells::Cells(const Values& counts, const Partition& by_line, const Partition& by_column,
+             const std::int32_t* repeats_of_row)
     : lines(by_line.size()), columns(by_column.size()), padded((columns + lanes - 1) / lanes * lanes) {
   if (lines * padded <= most_cells_per_filled * counts.elements) {
     std::vector<char> filled(lines * padded);
@@ -106,7 +107,7 @@ Cells::Cells(const Values& counts, const Partition& by_line, const Partition& by
           fmt::format("the count at position {} and its repeats add up to over {}", row, INT32_MAX));
     }
     spikes[cell] += static_cast<std::int32_t>(*counts[row]);
-    ++repeats[cell];
+    repeats[cell] += repeats_of_row ? repeats_of_row[row] : 1;
   });
 }
 

@@ -37,8 +37,9 @@ class Partition {
 };
 
 struct Cells {
-  /// Throws an InputError if a cell's count overflows.
-  Cells(const Values& counts, const Partition& by_line, const Partition& by_column);
+  /// Each row is one count, or a total of `repeats_of_row`. Throws an InputError if a cell's count overflows.
+  Cells(const Values& counts, const Partition& by_line, const Partition& by_column,
+        const std::int32_t* repeats_of_row = nullptr);
 
   Index lines = 0, columns = 0;
   Index padded = 0;  ///< The columns, rounded up to whole vectors: the length of any array by column.

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <bit>
+#include <map>
 
 #include "families/gamma.hpp"
 #include "poisson/kernels/kernels.hpp"
@@ -60,7 +61,7 @@ void refuse_spikes_at_zero(const Structure& graph, VarId child, const Source& te
 
 }  // namespace
 
-Layout::Layout(const Binding& graph, FactorId factor, const ProductTerms& terms) {
+Layout::Layout(const Binding& graph, FactorId factor, const ProductTerms& terms) : repeats(terms.repeats) {
   const auto source = [&](int port) { return make_source(graph, factor, port); };
   for (const int port : terms.plain) by_row.push_back(source(port));
   for (const auto& term : terms.gated) gated.push_back({source(term.gain), source(term.exponent)});
@@ -72,6 +73,8 @@ Layout::Layout(const Binding& graph, FactorId factor, const ProductTerms& terms)
   for (const Source& term : by_row) refuse_spikes_at_zero(graph, child, term, counts);
   find_noise(graph, factor);
   classify(graph);
+  if (repeats && (!by_row.empty() || (noise && noise_plates != Plates{repeats->groups})))
+    throw ModelError(graph.cite(child) + " has totals of repeats, but its rate needs the single counts");
   pool_counts(graph);
 }
 
@@ -145,23 +148,31 @@ void Layout::keep_lines_coarse(const Structure& graph, Partition coarse) {
     (lines->determines(key_of(graph, term, 0)) ? by_line : by_row).push_back(term);
 }
 
+std::vector<Repeats::Bar> Layout::histogram() const {
+  if (repeats) return repeats->histogram;
+  constexpr Index small = 32;  // Most counts are, and skip the map.
+  const IndexMap group = noise ? noise->of_row : IndexMap();
+  Table frequent = Table::Zero(small, noise ? noise->elements : 1);
+  std::map<std::pair<Index, double>, double> frequencies;
+  for (Index row = 0; row < counts.elements; ++row) {
+    const double count = *counts[row];
+    if (count < small) ++frequent(static_cast<Index>(count), group[row]);
+    if (count >= small) ++frequencies[{group[row], count}];
+  }
+  for (Index i = 0; i < frequent.size(); ++i)
+    if (frequent(i) > 0) frequencies[{i / small, static_cast<double>(i % small)}] = frequent(i);
+  std::vector<Repeats::Bar> bars;
+  bars.reserve(frequencies.size());
+  for (const auto& [key, frequency] : frequencies) bars.push_back({key.first, key.second, frequency});
+  return bars;
+}
+
 void Layout::pool_counts(const Structure& graph) {
-  cells.emplace(counts, *lines, *columns);
+  cells.emplace(counts, *lines, *columns, repeats ? repeats->of_total.data() : nullptr);
   if (fine_lines) fine_cells.emplace(counts, *fine_lines, *columns);
   if (!by_row.empty()) bundles.emplace(*this);
-  std::array<double, 256> frequency{};  // Of small counts, which most are.
-  for (Index row = 0; row < counts.elements; ++row) {
-    if (counts.is_missing(row)) continue;
-    const double count = *counts[row];
-    if (count < frequency.size()) {
-      ++frequency[static_cast<std::size_t>(count)];
-    } else {
-      log_factorials += log_gamma(count + 1);
-    }
-  }
-
-  for (int count = 0; count < std::ssize(frequency); ++count)
-    log_factorials += frequency[count] * log_gamma(count + 1);
+  for (const auto& [group, count, frequency] : histogram())
+    log_factorials += frequency * log_gamma(count + 1);
 
   const Column ones = Column::Ones(cells->lines);
   column_spikes = kernels::spikes_while(*cells, ones.data());

@@ -3,6 +3,7 @@
 
 #include "poisson/layout/bundles.hpp"
 #include "poisson/layout/cells.hpp"
+#include "vmp/nodes/detail/poisson_totals.hpp"
 #include "vmp/plugin/search.hpp"
 
 namespace vmp::detail {
@@ -12,9 +13,10 @@ struct ProductTerms {
   struct Pair {
     int gain, exponent;
   };
-  std::vector<int> plain;    ///< Positive variables and constants.
-  std::vector<Pair> gated;   ///< Gains raised to 0 or 1.
-  std::vector<Pair> powers;  ///< Gains raised to real data.
+  std::vector<int> plain;                  ///< Positive variables and constants.
+  std::vector<Pair> gated;                 ///< Gains raised to 0 or 1.
+  std::vector<Pair> powers;                ///< Gains raised to real data.
+  std::shared_ptr<const Repeats> repeats;  ///< Set if each row is a total of several counts.
 };
 
 /// Finds a port's element for each column, line or row.
@@ -53,6 +55,7 @@ struct Layout {
   Plates noise_plates;
 
   Values counts{};
+  std::shared_ptr<const Repeats> repeats;
   std::optional<Partition> columns, lines;
   std::optional<Cells> cells;
   std::optional<Bundles> bundles;  ///< Only if there are terms by row.
@@ -65,6 +68,9 @@ struct Layout {
   /// For each of `powers`: by line and step, the exponents; by column and step, the sum of spikes * exponent.
   std::vector<Table> exponents, exponent_spikes;
 
+  double repeats_at(Index row) const { return repeats ? repeats->of_total[row] : 1; }
+  /// How often each count occurs, in each group of the noise; in one group if there is none.
+  std::vector<Repeats::Bar> histogram() const;
   Index cell_at(Index row) const { return cells->find((*lines)[row], (*columns)[row]); }
   const Cells& noise_cells() const { return fine_cells ? *fine_cells : *cells; }
   Index noise_cell_at(Index row) const {

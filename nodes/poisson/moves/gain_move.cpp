@@ -73,11 +73,16 @@ bool pair_off(const Source& left, const Source& right) {
 
 }  // namespace
 
+bool sees_all_counts(const Structure& graph, FactorId factor, VarId term) {
+  return !Shards(graph[graph.child(factor)].plates) || Shards(graph[term].plates);
+}
+
 const Source* find_baseline(const Structure& graph, FactorId factor, const Layout& layout,
                             const Source& gain) {
   for (const Source& term : layout.by_column) {
     const Variable& variable = graph[term.variable];
-    if (is_plain_gamma(variable) && !variable.loop &&
+    if (is_plain_gamma(variable) && !variable.loop && sees_all_counts(graph, factor, term.variable) &&
+        sees_all_counts(graph, factor, gain.variable) &&
         meet_only_in(graph, factor, term.variable, gain.variable) && pair_off(term, gain))
       return &term;
   }

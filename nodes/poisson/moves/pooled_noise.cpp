@@ -4,7 +4,6 @@
 // cell and a histogram of counts per *group* (rows that share a prior) give all that the ELBO needs. To the
 // rest of the graph it becomes a variable on the groups, whose moments are sums over their rows.
 #include <algorithm>
-#include <map>
 
 #include "poisson/product_factor.hpp"
 #include "support/special_kernels.hpp"
@@ -43,7 +42,7 @@ class PooledNoiseFamily final : public GammaFamily {
       auto q = GammaShapeRate::at(pooled.natural[0], layout_.noise->of_row[row]);
       if (!layout_.counts.is_missing(row)) {
         const Index cell = layout_.noise_cell_at(row);
-        q = {q.shape + *layout_.counts[row],
+        q = {q.shape + *layout_.counts[row] / layout_.repeats_at(row),
              (cells.repeats[cell] * q.shape + cells.spikes[cell]) / pooled.extra[weights_table](cell)};
       }
       q.put(belief.natural[0], row);
@@ -59,23 +58,11 @@ class PooledNoiseFamily final : public GammaFamily {
 class PooledNoise {
  public:
   PooledNoise(FactorId factor, const Layout& layout)
-      : factor_(factor), layout_(layout), noise_(layout.noise->variable) {
-    constexpr Index small = 32;  // Most counts are, and skip the map.
-    Table frequent = Table::Zero(small, layout.noise->elements);
-    std::map<std::pair<Index, double>, double> frequencies;
-    for (Index row = 0; row < layout.counts.elements; ++row) {
-      const double count = *layout.counts[row];
-      if (count < small) ++frequent(static_cast<Index>(count), layout.noise->of_row[row]);
-      if (count >= small) ++frequencies[{layout.noise->of_row[row], count}];
-    }
-    for (Index i = 0; i < frequent.size(); ++i)
-      if (frequent(i) > 0) frequencies[{i / small, static_cast<double>(i % small)}] = frequent(i);
-    for (const auto& [key, frequency] : frequencies) histogram_.push_back({key.first, key.second, frequency});
-  }
+      : factor_(factor), layout_(layout), noise_(layout.noise->variable), histogram_(layout.histogram()) {}
 
   Column rows_by_group() const {
     Column rows = Column::Zero(layout_.noise->elements);
-    for (const Bar& bar : histogram_) rows[bar.group] += bar.frequency;
+    for (const Repeats::Bar& bar : histogram_) rows[bar.group] += bar.frequency;
     return rows;
   }
 
@@ -105,12 +92,6 @@ class PooledNoise {
   }
 
  private:
-  /// How many rows of a group have a count.
-  struct Bar {
-    Index group;
-    double count, frequency;
-  };
-
   /// Makes the moments and the entropy from sums over cells by column, and from the histograms.
   void record(Trial& trial, const Table& prior, const Table& column_sums, Table weights,
               bool has_slope) const {
@@ -148,7 +129,7 @@ class PooledNoise {
   FactorId factor_;
   const Layout& layout_;
   VarId noise_;
-  std::vector<Bar> histogram_;
+  std::vector<Repeats::Bar> histogram_;
 };
 
 class NoiseMove final : public Move {
@@ -176,17 +157,18 @@ class NoiseAndShapeMove final : public Move {
   bool propose(Trial& trial, const Slice&, double share) const override {
     Table prior = noise_->prior_of(trial);
     const Belief &noise = trial[noise_->id()], &shape = trial[shape_];
-    Column used = shape.moments[0].col(x_column), slope = Column::Zero(used.size()), steps = slope;
+    Column used = Column::Zero(shape.moments[0].rows()), slope = used, steps = used;
     for (Index group = 0; group < prior.rows(); ++group) {
       used[shape_of_group_[group]] = GammaShapeRate::at(noise.natural[0], group).shape;
       slope[shape_of_group_[group]] += noise.extra[group_table](group, slope_column);
     }
+    join_shards(trial.graph()[noise_->id()], trial.graph()[shape_], used, slope);
     for (Index s = 0; s < steps.size(); ++s) {
       const double mean = shape.moments[0](s, x_column);
-      if (std::isnan(slope[s])) used[s] = mean;
+      if (std::isnan(slope[s]) || used[s] == 0) used[s] = mean;
       steps[s] = std::isnan(slope[s]) ? 0 : shape_step(used[s], mean, shape_variance(shape, s), slope[s]);
     }
-    const std::optional<Column> growth = shape_growth(steps, share);
+    const std::optional<Column> growth = shape_growth(steps, longest_of(steps, trial.graph()[shape_]), share);
     if (!growth) return false;
     const double least = has_statistic(trial.graph()[shape_], stat::shape_term) ? 0 : 1;  // Stirling's limit.
     for (Index group = 0; group < prior.rows(); ++group) {

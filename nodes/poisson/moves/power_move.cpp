@@ -38,7 +38,8 @@ struct UnitProblem {
 
 class PowerMove final : public Move {
  public:
-  PowerMove(FactorId factor, const Layout& layout, std::size_t term, const Source* baseline)
+  PowerMove(const Structure& graph, FactorId factor, const Layout& layout, std::size_t term,
+            const Source* baseline)
       : factor_(factor),
         layout_(layout),
         gain_(layout.powers[term].gain),
@@ -48,6 +49,7 @@ class PowerMove final : public Move {
     Table x(layout.cells->lines, size_);
     x << Column::Ones(x.rows()), layout.exponents[term];
     reach_ = x.rows() > 0 ? x.abs().colwise().maxCoeff().transpose().eval() : Column::Ones(size_).eval();
+    for (double& reach : reach_) reach = Shards(graph[graph.child(factor)].plates).max(reach);
     products_.resize(x.rows(), size_ * (size_ + 1) / 2);
     each_pair([&](Index pair, Index i, Index j) { products_.col(pair) = x.col(i) * x.col(j); });
     for (Index column = 0; column < layout.cells->columns; ++column)
@@ -145,12 +147,14 @@ class PowerMove final : public Move {
 void offer_power_move(Binding& graph, FactorId factor, const Layout& layout, std::size_t term) {
   const Source& gain = layout.powers[term].gain;
   if (!graph[gain.variable].is_latent()) return;
-  const auto alone = std::make_shared<const PowerMove>(factor, layout, term, nullptr);
+  const auto alone = std::make_shared<const PowerMove>(graph, factor, layout, term, nullptr);
   graph.set_start(gain.variable, [alone](Trial& trial) { alone->start(trial); });
   // The move takes all other messages for those of a Gamma prior.
-  if (graph[gain.variable].factors.size() > 2 || graph[gain.variable].loop) return;
+  if (graph[gain.variable].factors.size() > 2 || graph[gain.variable].loop ||
+      !sees_all_counts(graph, factor, gain.variable))
+    return;
   if (const Source* baseline = find_baseline(graph, factor, layout, gain))
-    graph.add_move(std::make_shared<const PowerMove>(factor, layout, term, baseline));
+    graph.add_move(std::make_shared<const PowerMove>(graph, factor, layout, term, baseline));
   graph.add_move(alone);
 }
 

@@ -154,6 +154,7 @@ double Features::prior_share(VarId effect, const Slice& slice) {
         effect, slice, [&](FactorId factor) { return (graph.child(factor) == effect) == priors; })[0]);
     Column sizes = Column::Zero(message.cols());
     Elements(graph[effect].plates, slice).each([&](Index row) { sizes += message.row(row).abs(); });
+    Shards(graph[effect].plates).add_up({sizes.data(), static_cast<std::size_t>(sizes.size())});
     return sizes;
   };
   const Column prior = sizes_from(true), evidence = sizes_from(false);

@@ -63,10 +63,12 @@ bool begins_on(FeatureTurn& turn, Index feature) {
   const Plates& plates = turn.explorer.graph()[turn.features[feature].variable()].plates;
   const std::vector<Index>& starts = plates.back().starts();
   const Column log_odds = turn.features.log_odds(feature);
-  double total = starts.empty() ? log_odds[0] : 0;
+  if (starts.empty()) return log_odds[0] > 0;
+  const std::vector<Index> rows = whole_elements(turn.features[feature].plates());
+  double total = 0;
   for (std::size_t i = 0; i + 1 < starts.size(); ++i)
-    if (starts[i] < log_odds.size()) total += std::tanh(log_odds[starts[i]] / 2);
-  return total > 0;
+    if (starts[i] < std::ssize(rows)) total += std::tanh(log_odds[rows[starts[i]]] / 2);
+  return Shards(plates).sum(total) > 0;
 }
 
 /// The ELBO can hardly tell a weak feature's on from its off. A near tie goes to the labelling that begins

@@ -12,11 +12,12 @@ constexpr double hiding_share = 0.4;
 
 int effort_for(const Slot& slot) {
   const Structure& graph = slot.explorer().graph();
-  Index size = count(graph[slot.variable()].plates);
+  Index size = whole_count(graph[slot.variable()].plates);
   for (const FactorId factor : slot.neighbours().likelihoods) {
     const Variable& child = graph[graph.child(factor)];
     const auto is_present = [](double value) { return !std::isnan(value); };
-    size += child.values ? std::ranges::count_if(*child.values, is_present) : count(child.plates);
+    const Index own = child.values ? std::ranges::count_if(*child.values, is_present) : count(child.plates);
+    size += static_cast<Index>(Shards(child.plates).sum(static_cast<double>(own)));
   }
   const double effort = std::ceil(std::sqrt(size_of_least_effort / static_cast<double>(size)));
   return static_cast<int>(std::min(effort, most_effort));

@@ -101,6 +101,9 @@ struct Residuals {
   std::vector<Index> run_starts{0};
   std::vector<std::int32_t> column_of_entry{};  ///< Empty if every run has every column, in order.
   std::vector<float> values{};
+  /// Each column's channel, numbered over all shards, in rising order. Columns past its end are padding.
+  /// If it is empty, each column is the channel of its own number.
+  std::vector<Index> channel_of_column{};
 };
 
 /// What a likelihood tells a search. A search derives what is left out here from the messages.

@@ -14,7 +14,6 @@ namespace vmp::plugin {
 void for_blocks(Index size, Index grain, const std::function<void(Index, Index)>& body);
 
 /// As `for_blocks`, where each block adds to its own zeroed copy of `total`, and the copies to `total`.
-/// Every sum over data goes through this or `sum_each`, so that only they need know how the data are shared.
 void sum_blocks(Index size, Index grain, std::span<double> total,
                 const std::function<void(Index, Index, double*)>& body);
 

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "vmp/plugin/factor.hpp"
+#include "vmp/plugin/shards.hpp"
 
 namespace vmp::plugin {
 

@@ -44,11 +44,13 @@ void find_forecasts(Model& model, VarId id) {
   const auto* family = dynamic_cast<const PathFamily*>(chain.family.get());
   // An earlier posterior has evidence for every step.
   if (!family || !chain.is_latent() || chain.has_earlier_posterior) return;
-  const std::vector<bool> used = elements_in_use(model, id);
+  const std::vector<bool> own = elements_in_use(model, id);
+  std::vector<double> used(own.begin(), own.end());
+  if (!chain.shards) model.shards.add_up(used);
   Column informed = Column::Ones(std::ssize(used));
   family->each_sequence({}, [&](const Sequence& sequence) {
     for (Index step = sequence.first + sequence.length; step-- > sequence.first;) {
-      if (used[step] || (chain.labels && !std::isnan((*chain.labels)[step]))) break;
+      if (used[step] > 0 || (chain.labels && !std::isnan((*chain.labels)[step]))) break;
       informed[step] = 0;
     }
   });

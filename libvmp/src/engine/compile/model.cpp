@@ -8,6 +8,7 @@
 #include "src/engine/messages/density_factor.hpp"
 #include "src/precise/cancellation.hpp"
 #include "src/precise/precise_factor.hpp"
+#include "src/shards/agreement.hpp"
 
 namespace vmp::detail {
 
@@ -69,8 +70,20 @@ void Vertex::apply_labels(Table& natural, const Elements& elements) const {
 }
 
 Model::Model(const Declarations& declarations, Compilation how)
-    : graph(declarations), compilation(precise_enough(std::move(how), declarations)) {
-  for (const VariableDeclaration& declared : graph.variables) variables.push_back({declared});
+    : graph(declarations),
+      compilation(precise_enough(std::move(how), declarations)),
+      shards(graph.sharded && !compilation.sampling ? Shards(Plates{*graph.sharded}) : Shards()) {
+  if (shards) check_shards(graph);
+  if (shards && compilation.precise) {
+    throw InputError(
+        "these data are so far from 0 that they need twice the precision, which a sharded fit lacks. "
+        "Subtract "
+        "a typical value from them");
+  }
+  for (const VariableDeclaration& declared : graph.variables) {
+    variables.push_back({declared});
+    if (shards) variables.back().shards = Shards(declared.plates);
+  }
   for (FactorId id = 0; id < std::ssize(graph.factors); ++id)
     for (int index = 0; index < std::ssize(ports(id)); ++index)
       connect(ports(id)[index], id, index, -1, Dependence::linear);
@@ -85,6 +98,7 @@ Model::Model(const Declarations& declarations, Compilation how)
   for (auto id = static_cast<FactorId>(factors.size()); id-- > 0;) factors[id] = make_factor(*this, id);
   for (VarId id = size(); id-- > 0 && !is_sampling();)
     for (const auto& offer : graph.variables[id].offers) offer(*this);
+  if (shards) check_compiled_alike(*this);
   schedule = derive_schedule(*this);
 }
 
@@ -98,8 +112,9 @@ void Model::choose_family(VarId id) {
   variable.parts = variable.function ? graph.parts(id) : variable.family->parts(variable.plates);
   if (!variable.is_random()) return;
 
-  if (variable.values && variable.family->is_discrete() && has_gaps(*variable.values) &&
-      (has_children(variable) || variable.parts.size() > 1)) {
+  if (variable.values && variable.family->is_discrete() &&
+      (has_children(variable) || variable.parts.size() > 1) &&
+      variable.shards.any(has_gaps(*variable.values))) {
     variable.labels = std::exchange(variable.values, nullptr);
   }
   if (is_sampling()) {
@@ -206,7 +221,7 @@ void Model::add_move(std::shared_ptr<const Move> move) {
 
 void Model::add_search(VarId id, std::shared_ptr<const Search> search) {
   Vertex& variable = variables.at(id);
-  if (variable.is_latent() && count(variable.plates) > 0 && !variable.search)
+  if (variable.is_latent() && whole_count(variable.plates) > 0 && !variable.search)
     variable.search = std::move(search);
 }
 

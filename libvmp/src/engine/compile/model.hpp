@@ -25,6 +25,7 @@ struct Vertex : VariableDeclaration {
   /// How many values each row of its first part stands for: 0 if missing or a forecast. Empty means one each.
   Column weights{};
   bool pooled = false;  ///< Set if a factor stores it by groups.
+  Shards shards{};      ///< Set if its elements are divided among processes.
   /// Set for an observed state with no children, whose moments are then one column of indices.
   bool indexed = false;
   bool precise = false;  ///< Whether its belief keeps remainders, as <vmp/plugin/precise.hpp> lays them out.
@@ -66,6 +67,7 @@ class Model final : public Binding {
 
   const Declarations graph;
   const Compilation compilation;
+  const Shards shards;
   std::vector<Vertex> variables;
   std::vector<std::unique_ptr<Factor>> factors;
   std::vector<Plate> loops;
@@ -90,6 +92,10 @@ class Model final : public Binding {
   const Port& port(const Edge& edge) const;
   Place place(const Port& port) const;
   int loop_index(const Plate& plate) const;
+  /// Whether what comes along `edge` is from this process's elements alone.
+  bool is_sharded(const Edge& edge) const {
+    return static_cast<bool>(variables[edge.function >= 0 ? edge.function : child(edge.factor)].shards);
+  }
 
  private:
   void connect(const Port& port, FactorId factor, int index, VarId function, Dependence dependence);

@@ -21,7 +21,8 @@ class LatentRecorder : public boost::default_dfs_visitor {
   void discover_vertex(std::size_t vertex, const FactorGraph&) const {
     if (vertex >= model_->variables.size()) return;
     const Vertex& variable = model_->variables[vertex];
-    if (variable.is_latent() && count(variable.plates) > 0) order_->push_back(static_cast<VarId>(vertex));
+    if (variable.is_latent() && whole_count(variable.plates) > 0)
+      order_->push_back(static_cast<VarId>(vertex));
   }
 
  private:

@@ -30,6 +30,42 @@ void zero_slice(const Vertex& variable, const Slice& slice, std::vector<Table>& 
   }
 }
 
+void add_up_slice(const Shards& shards, const Vertex& variable, const Slice& slice,
+                  std::vector<Table>& tables) {
+  const auto each_run = [&](const auto& visit) {
+    for (std::size_t p = 0; p < tables.size(); ++p)
+      for (Index column = 0; column < tables[p].cols(); ++column)
+        Elements(variable.parts[p].plates, slice).each_run([&](Index first, Index length) {
+          visit(tables[p].data() + column * tables[p].rows() + first, length);
+        });
+  };
+  std::vector<double> numbers;
+  each_run([&](const double* run, Index length) { numbers.insert(numbers.end(), run, run + length); });
+  shards.add_up(numbers);
+  const double* next = numbers.data();
+  each_run([&](double* run, Index length) { std::copy_n(std::exchange(next, next + length), length, run); });
+}
+
+/// Turns one process's terms of the ELBO into those of all. Every process computes the terms that are not
+/// sharded, which shows whether they still agree. The first one's count, so that all go by the same numbers.
+void add_up_terms(const Model& model, std::vector<double>& terms) {
+  const auto common = [&] {
+    double total = 0;
+    for (VarId id = 0; id < model.size(); ++id) total += model.variables[id].shards ? 0 : terms[id];
+    return total;
+  };
+  terms.push_back(common() / model.shards.size());
+  for (VarId id = 0; id < model.size() && model.shards.rank() > 0; ++id)
+    if (!model.variables[id].shards) terms[id] = 0;
+  model.shards.add_up(terms);
+  if (std::abs(terms.back() - common()) > 1e-6 * (1 + std::abs(terms.back()))) {
+    throw Error(
+        "the processes have come to differ on the variables that they share. Give all the same options, and "
+        "let a plug-in draw the same random numbers in each");
+  }
+  terms.pop_back();
+}
+
 }  // namespace
 
 Session::Session(const Model& model)
@@ -109,23 +145,36 @@ void Session::add_messages(VarId id, const Slice& slice, const FactorFilter& fil
   const Vertex& variable = model_->variables[id];
   zero_slice(variable, own_slice(variable, slice), sum);
   if (variable.precise) return add_rounded(precise_messages(*this, id, slice, filter), sum);
-  for (const Edge& edge : variable.edges) {
-    if (filter && !filter(edge.factor)) continue;
-    if (edge.function < 0 && edge.port == 0 && prior_shares[id] != 1) {
-      std::vector<Table> prior;
-      zero_slice(variable, {}, prior);
-      model_->factors[edge.factor]->send(*this, 0, own_slice(variable, slice), prior);
-      for (std::size_t p = 0; p < sum.size(); ++p) sum[p] += prior_shares[id] * prior[p];
-    } else if (edge.function < 0) {
-      model_->factors[edge.factor]->send(*this, edge.port, own_slice(variable, slice), sum);
-    } else if (model_->variables[edge.function].precise) {
-      std::vector<PreciseTable> message = precise_zeros(variable);
-      send_back_precisely(*this, edge, own_slice(variable, slice), message);
-      add_rounded(message, sum);
-    } else {
-      const Slice wanted = own_slice(variable, slice);
-      derive_backward(*this, edge.function, edge.port, wanted, messages(edge.function, wanted), sum);
+  const auto add_from = [&](bool other_shards) {
+    bool any = false;
+    for (const Edge& edge : variable.edges) {
+      if ((filter && !filter(edge.factor)) || (!variable.shards && model_->is_sharded(edge)) != other_shards)
+        continue;
+      add_message(id, edge, own_slice(variable, slice), sum);
+      any = true;
     }
+    return any;
+  };
+  if (model_->shards && add_from(true))
+    add_up_slice(model_->shards, variable, own_slice(variable, slice), sum);
+  add_from(false);
+}
+
+void Session::add_message(VarId id, const Edge& edge, const Slice& slice, std::vector<Table>& sum) {
+  const Vertex& variable = model_->variables[id];
+  if (edge.function < 0 && edge.port == 0 && prior_shares[id] != 1) {
+    std::vector<Table> prior;
+    zero_slice(variable, {}, prior);
+    model_->factors[edge.factor]->send(*this, 0, slice, prior);
+    for (std::size_t p = 0; p < sum.size(); ++p) sum[p] += prior_shares[id] * prior[p];
+  } else if (edge.function < 0) {
+    model_->factors[edge.factor]->send(*this, edge.port, slice, sum);
+  } else if (model_->variables[edge.function].precise) {
+    std::vector<PreciseTable> message = precise_zeros(variable);
+    send_back_precisely(*this, edge, slice, message);
+    add_rounded(message, sum);
+  } else {
+    derive_backward(*this, edge.function, edge.port, slice, messages(edge.function, slice), sum);
   }
 }
 
@@ -183,14 +232,15 @@ bool Session::refresh_moments(VarId id, const Slice& slice) {
   Tracked& belief = edit(id, slice);
   const bool one_step = own_slice(variable, slice).plate.has_value();
   const Index first = one_step ? slice.step : 0, last = one_step ? slice.step + 1 : variable.steps();
-  for (Index step = first; step < last; ++step) {
+  bool is_proper = true;
+  for (Index step = first; step < last && is_proper; ++step) {
     std::vector<Elements> elements;
     for (const Part& part : variable.parts) elements.emplace_back(part.plates, Slice{variable.loop, step});
     variable.apply_labels(belief.natural[0], elements[0]);
     belief.entropy[step] = variable.family->update(belief, elements);
-    if (!std::isfinite(belief.entropy[step])) return false;
+    is_proper = std::isfinite(belief.entropy[step]);
   }
-  return true;
+  return !variable.shards.any(!is_proper);
 }
 
 void Session::explain_failure(VarId id, const Slice& slice) {
@@ -231,6 +281,7 @@ std::vector<double> Session::elbo_terms() {
   for (VarId id = 0; id < std::ssize(terms); ++id) terms[id] = entropy(id);
   for (FactorId id = 0; id < std::ssize(model_->factors); ++id)
     terms[model_->graph.factors[id].child()] += energy(id);
+  if (model_->shards) add_up_terms(*model_, terms);
   return terms;
 }
 
@@ -238,14 +289,20 @@ double Session::local_elbo(const std::vector<VarId>& variables, const Slice& sli
                            const FactorFilter& filter) {
   // A variable that is not in the slice's loop involves all of its factors' terms.
   std::map<FactorId, bool> is_whole;
-  double total = 0;
+  double common = 0, own = 0;
+  bool is_sharded = false;
+  const auto add = [&](VarId owner, double term) {
+    is_sharded = is_sharded || model_->variables[owner].shards;
+    (model_->variables[owner].shards ? own : common) += term;
+  };
   for (const VarId id : variables) {
-    total += entropy(id, slice);
+    add(id, entropy(id, slice));
     for (const FactorId factor : model_->variables[id].factors)
       if (!filter || filter(factor)) is_whole[factor] |= model_->variables[id].loop != slice.plate;
   }
-  for (const auto& [factor, whole] : is_whole) total += energy(factor, whole ? Slice{} : slice);
-  return total;
+  for (const auto& [factor, whole] : is_whole)
+    add(model_->child(factor), energy(factor, whole ? Slice{} : slice));
+  return is_sharded ? common + model_->shards.sum(own) : common;
 }
 
 bool Session::is_skipped(const Slice& slice) const {

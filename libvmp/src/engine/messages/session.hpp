@@ -51,6 +51,7 @@ class Session final : public Beliefs {
   void set_to_prior(VarId variable, const Slice& slice = {});
   void skip(const Slice& slice, bool skipped);
 
+  /// These two are of this process's elements alone.
   double entropy(VarId variable, const Slice& slice = {});
   double energy(FactorId factor, const Slice& slice = {});
   /// Each random variable's expected log density plus its entropy; 0 for the others.
@@ -69,6 +70,7 @@ class Session final : public Beliefs {
 
   const Tracked& derive(VarId variable);
   void add_messages(VarId variable, const Slice& slice, const FactorFilter& filter, std::vector<Table>& sum);
+  void add_message(VarId variable, const Edge& edge, const Slice& slice, std::vector<Table>& sum);
   Tracked& unshare(VarId variable);
   bool refresh_moments(VarId variable, const Slice& slice);
   void restamp(Tracked& belief, const Vertex& variable, const Slice& slice);

@@ -20,12 +20,16 @@ void audit_messages(Session& session) {
       const std::vector<Table> slopes = session.messages(id, slice);
       variable.precise ? session.set_to_messages(id, slice) : session.set(id, slice, slopes);
       const std::shared_ptr<const Belief> old = session.state().beliefs[id];
-      const double before = session.local_elbo({id}, slice) - session.entropy(id, slice);
+      const auto energy = [&] {
+        const double entropy = variable.shards.sum(session.entropy(id, slice));
+        return session.local_elbo({id}, slice) - entropy;
+      };
+      const double before = energy();
       // Half of the messages make a wider posterior that is still proper.
       std::vector<Table> halved = old->natural;
       for (Table& table : halved) table /= 2;
       session.set(id, slice, halved);
-      const double after = session.local_elbo({id}, slice) - session.entropy(id, slice);
+      const double after = energy();
 
       // The energy is linear in the moments, with the messages as its slopes.
       const Belief& now = session[id];
@@ -40,9 +44,10 @@ void audit_messages(Session& session) {
         });
       }
       session.restore(original);
+      predicted = variable.shards.sum(predicted);
       const double error = std::abs(after - before - predicted);
       for (const Edge& edge : variable.edges) size += 1e-6 * model.factors[edge.factor]->magnitude(session);
-      if (error > 1e-6 * (size + 1)) {
+      if (error > 1e-6 * (model.shards.sum(size) + 1)) {
         throw InferenceError(
             fmt::format("{} is wrong: a move changed the energy by {:.6g}, not by the {:.6g} that its "
                         "messages promise. {}",

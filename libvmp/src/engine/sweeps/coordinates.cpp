@@ -10,7 +10,7 @@ namespace {
 
 Index numbers_in(const Vertex& variable) {
   Index numbers = 0;
-  for (const Part& part : variable.parts) numbers += count(part.plates) * total_width(part.statistics);
+  for (const Part& part : variable.parts) numbers += whole_count(part.plates) * total_width(part.statistics);
   return numbers;
 }
 
@@ -58,7 +58,9 @@ bool add_to_natural(Session& session, VarId id, const std::vector<Slice>& slices
 }
 
 Coordinates::Coordinates(Session& session, std::vector<VarId> variables, const Slice& focus)
-    : variables_(std::move(variables)), focus_(focus) {
+    : variables_(std::move(variables)), focus_(focus), shards_(session.model().shards) {
+  const auto is_sharded = [&](VarId id) { return static_cast<bool>(session.model().variables[id].shards); };
+  std::stable_partition(variables_.begin(), variables_.end(), is_sharded);
   const auto is_paired = [&](VarId id) { return is_set_by_natural(session.model().variables[id]); };
   for (const auto tables : {&Belief::natural, &Belief::moments})
     for (const VarId id : variables_)
@@ -67,6 +69,13 @@ Coordinates::Coordinates(Session& session, std::vector<VarId> variables, const S
   for (const auto tables : {&Belief::moments, &Belief::extra})
     for (const VarId id : variables_)
       if (!is_paired(id)) add_pieces(session, id, tables);
+  Index sharded = 0;
+  for (const Piece& piece : pieces_) {
+    if (!is_sharded(piece.variable)) continue;
+    sharded += piece.size;
+    if (piece.offset < pairs_) sharded_pairs_ += piece.size;
+  }
+  whole_size_ = size_ - sharded + static_cast<Index>(shards_.sum(static_cast<double>(sharded)));
   origin_ = read_tables(session, false);
   if (session.model().compilation.precise) origin_remainders_ = read_tables(session, true);
 }
@@ -123,9 +132,12 @@ Point Coordinates::read_tables(Session& session, bool remainders) const {
 }
 
 double Coordinates::product(const Point& left, const Point& right) const {
-  return (left.head(pairs_).dot(right.segment(pairs_, pairs_)) +
-          right.head(pairs_).dot(left.segment(pairs_, pairs_))) /
-         2;
+  const auto over = [&](Index first, Index size) {
+    return (left.segment(first, size).dot(right.segment(pairs_ + first, size)) +
+            right.segment(first, size).dot(left.segment(pairs_ + first, size))) /
+           2;
+  };
+  return shards_.sum(over(0, sharded_pairs_)) + over(sharded_pairs_, pairs_ - sharded_pairs_);
 }
 
 void Coordinates::add(const Piece& piece, const Point& change, Table& table) const {

@@ -27,6 +27,9 @@ class Coordinates {
   Coordinates(Session& session, std::vector<VarId> variables, const Slice& focus = {});
 
   Index size() const { return size_; }
+  /// The same over all shards.
+  Index whole_size() const { return whole_size_; }
+  const Shards& shards() const { return shards_; }
   /// Measured from where the session was at first, so that small changes of large numbers keep their digits.
   Point read(Session& session) const;
 
@@ -62,7 +65,9 @@ class Coordinates {
   std::vector<VarId> variables_;
   Slice focus_;
   std::vector<Piece> pieces_;
-  Index pairs_ = 0, size_ = 0;
+  Shards shards_;
+  Index pairs_ = 0, size_ = 0, whole_size_ = 0;
+  Index sharded_pairs_ = 0;           ///< They come first.
   Point origin_, origin_remainders_;  ///< The second is empty unless the run is in twice the precision.
 };
 

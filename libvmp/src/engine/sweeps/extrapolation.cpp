@@ -38,7 +38,7 @@ Extrapolation::Extrapolation(Session& session, const std::vector<VarId>& variabl
 
 void Extrapolation::note_sweep(double elbo) {
   constexpr Index numbers_in_memory = 1 << 20;
-  const auto depth = std::clamp<Index>(numbers_in_memory / (coordinates_.size() + 1), 2, 9);
+  const auto depth = std::clamp<Index>(numbers_in_memory / (coordinates_.whole_size() + 1), 2, 9);
   if (std::ssize(sweeps_) >= depth) sweeps_.pop_front();
   Point end = coordinates_.read(session_);
   Point change = end - start_;

@@ -44,9 +44,10 @@ double Run::elbo() {
 
 bool Run::is_rounding(double fall) {
   if (fall <= 1e-9) return true;
-  double magnitude = std::abs(elbo());
+  double magnitude = 0;
   for (const auto& factor : session_.model().factors) magnitude += factor->magnitude(session_);
-  return fall <= 1e-12 * magnitude;
+  magnitude = session_.model().shards.sum(magnitude);
+  return fall <= 1e-12 * (magnitude + std::abs(elbo()));
 }
 
 void Run::advance_checked(VarId variable, const Slice& slice) {
@@ -246,7 +247,7 @@ bool Run::search() {
   std::erase_if(searched, [&](VarId id) { return !model.variables[id].search; });
   // A variable with many elements could take up what one with few should explain.
   std::ranges::stable_sort(searched, {},
-                           [&](VarId id) { return count(model[id].plates) / model[id].steps(); });
+                           [&](VarId id) { return whole_count(model[id].plates) / model[id].steps(); });
 
   // A search has its turn again only if another has gained since its last.
   std::vector<bool> is_due(searched.size(), true);

@@ -116,6 +116,7 @@ class NaturalStep {
         return;
       }
     });
+    longest_ = variable_.shards.max(longest_);
     return natural;
   }
 
@@ -133,7 +134,7 @@ class NaturalStep {
     each_run([&](std::size_t p, Index first, Index length) {
       gain += (direction_[p] * (moments[p] - moments_[p])).middleRows(first, length).sum();
     });
-    return rounded(gain);
+    return variable_.shards.sum(rounded(gain));
   }
 
  private:
