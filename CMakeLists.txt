@@ -5,12 +5,7 @@ option(VMP_BUILD_MODELS "Build vmp::models and neurons-eye (needs HDF5 and the f
 option(VMP_BUILD_TESTS "Build the tests and examples" ${PROJECT_IS_TOP_LEVEL})
 option(VMP_BUILD_PYTHON "Build the Python module (needs nanobind)" OFF)
 option(VMP_BUILD_FUZZERS "Build the fuzzers of the file readers (needs Clang)" OFF)
-if(PROJECT_IS_TOP_LEVEL AND NOT SKBUILD)
-  set(built_once OFF)
-else()
-  set(built_once ON)
-endif()
-option(VMP_UNITY "Compile each folder as one file: quicker from scratch, slower after an edit" ${built_once})
+option(VMP_UNITY "Compile each folder as one file: quicker from scratch, slower after an edit" ON)
 option(VMP_WERROR "Treat warnings as errors" OFF)
 option(VMP_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
 option(VMP_SANITIZE_THREADS "Build with ThreadSanitizer, and with plain threads in place of oneTBB" OFF)
@@ -32,6 +27,11 @@ set(VMP_WARNINGS -Wall -Wextra $<$<NOT:$<BOOL:${VMP_UNITY}>>:-Wshadow> $<$<BOOL:
 add_compile_options(${VMP_WARNINGS})
 # A parent project that chose no build type would otherwise get inference that is fifty times slower.
 add_compile_options($<$<CONFIG:>:-O2>)
+set(VMP_OPTIMISED $<OR:$<CONFIG:>,$<CONFIG:Release>>)
+# Without these, position-independent code may not inline a call to a function that another library could replace.
+add_compile_options(-fvisibility-inlines-hidden -fno-semantic-interposition)
+# GCC then collects its garbage only above 1 GB.
+add_compile_options($<$<CXX_COMPILER_ID:GNU>:--param=ggc-min-heapsize=524288>)
 if(VMP_SANITIZE)
   add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer)
   # These four slow the compiling of Eigen most, and AddressSanitizer catches the bad accesses that they foretell.
@@ -49,40 +49,10 @@ endif()
 add_compile_options("$<$<CXX_COMPILER_ID:Clang>:SHELL:-Xclang -fno-pch-timestamp>")
 
 include(GNUInstallDirs)
-
-# Under VMP_UNITY, joins the sources of each folder with those of its sub-folders. Highway includes a file of kernels
-# again, so those stay apart.
-function(vmp_join_by_folder target)
-  set_target_properties(${target} PROPERTIES UNITY_BUILD ${VMP_UNITY} UNITY_BUILD_MODE GROUP)
-  foreach(source IN LISTS ARGN)
-    file(STRINGS ${source} kernels REGEX "HWY_TARGET_INCLUDE")
-    cmake_path(RELATIVE_PATH source OUTPUT_VARIABLE path)
-    string(REGEX REPLACE "^(src/|neurons_eye/)?([a-z0-9_]+).*" "\\2" folder ${path})
-    if(NOT kernels)
-      set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${folder})
-    endif()
-  endforeach()
-endfunction()
-
-# Declares the library vmp::<name> from every source file and the include/ folder below the current folder.
-function(vmp_add_library target name export)
-  file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)
-  list(FILTER sources EXCLUDE REGEX "/main\\.cpp$")
-  add_library(${target} STATIC ${sources})
-  vmp_join_by_folder(${target} ${sources})
-  add_library(vmp::${name} ALIAS ${target})
-  set_target_properties(${target} PROPERTIES EXPORT_NAME ${name})
-  target_compile_features(${target} PUBLIC cxx_std_20)
-  target_include_directories(${target}
-    PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>
-    PRIVATE ${CMAKE_CURRENT_SOURCE_DIR})
-  install(TARGETS ${target} EXPORT ${export})
-  install(DIRECTORY include/ TYPE INCLUDE)
-endfunction()
-
-# Parsing these takes half of the time to compile a file of the runtime or the nodes.
-set(VMP_HEAVY_HEADERS <Eigen/Core> <fmt/format.h> <algorithm> <any> <filesystem> <functional> <map> <memory>
-                      <numeric> <optional> <random> <span> <unordered_map>)
+if(BUILD_SHARED_LIBS AND NOT DEFINED CMAKE_INSTALL_RPATH)
+  file(RELATIVE_PATH libraries_from_programs ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR})
+  set(CMAKE_INSTALL_RPATH $ORIGIN $ORIGIN/${libraries_from_programs})
+endif()
 
 find_package(Eigen3 3.4 REQUIRED NO_MODULE)
 find_package(fmt 9 REQUIRED)
@@ -90,6 +60,8 @@ find_package(Boost 1.74 REQUIRED CONFIG)
 find_package(hwy 1.0 REQUIRED)
 find_package(TBB REQUIRED)
 
+include(libvmp/targets.cmake)
+vmp_add_precompiled_headers(vmp_headers)
 add_subdirectory(libvmp)
 add_subdirectory(nodes)
 if(VMP_BUILD_MODELS)
@@ -97,6 +69,8 @@ if(VMP_BUILD_MODELS)
 endif()
 if(VMP_BUILD_TESTS)
   enable_testing()
+  # Tests and examples spend their time in the libraries, so optimising them would only slow the build.
+  vmp_add_precompiled_headers(vmp_unoptimised_headers -O0)
   add_subdirectory(tests)
   add_subdirectory(examples)
 endif()

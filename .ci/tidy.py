@@ -39,8 +39,7 @@ def with_headers(file: Path, folders: list[Path], found: set[Path]) -> set[Path]
 
 def passes(file: Path, flags: list[str]) -> bool:
     folders = [Path(flag[2:]) for flag in flags if flag.startswith(f"-I{ROOT}")]
-    # A joined file is left out, since it holds only the paths of the others, which differ between checkouts.
-    sources = sorted(path for path in with_headers(file, folders, set()) if "Unity" not in path.parts)
+    sources = sorted(with_headers(file, folders, set()))
     inputs = [ROOT / ".clang-tidy", *sources]
     record = PASSED / hashlib.sha256(b"\0".join(path.read_bytes() for path in inputs)).hexdigest()
     if record.exists():
@@ -67,7 +66,7 @@ def main() -> int:
     files = [
         file
         for file in flags
-        if file.is_relative_to(ROOT) and (not file.is_relative_to(build) or "Unity" in file.parts)
+        if file.is_relative_to(ROOT) and (not file.is_relative_to(build) or "joined" in file.parts)
     ]
     PASSED.mkdir(parents=True, exist_ok=True)
     with ThreadPoolExecutor(os.cpu_count()) as pool:

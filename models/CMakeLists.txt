@@ -7,14 +7,14 @@ find_package(tomlplusplus REQUIRED)
 find_path(UTF8PROC_INCLUDE_DIR utf8proc.h REQUIRED)
 find_library(UTF8PROC_LIBRARY utf8proc REQUIRED)
 
-vmp_add_library(vmp_models models vmp-models-targets)
-target_link_libraries(vmp_models
-  PUBLIC vmp::nodes
+vmp_add_library(vmp_models NAME models EXPORT vmp-models-targets BASE vmp_nodes
   # By path once installed, since finding HDF5 would need the C language in the user's project.
-  PRIVATE $<BUILD_INTERFACE:HDF5::HDF5> "$<INSTALL_INTERFACE:${HDF5_C_LIBRARY_hdf5}>" ZLIB::ZLIB tomlplusplus::tomlplusplus
-          "$<BUILD_INTERFACE:Boost::headers;CLI11::CLI11;FastFloat::fast_float;nlohmann_json::nlohmann_json>"
-          ${UTF8PROC_LIBRARY})
-target_include_directories(vmp_models SYSTEM PRIVATE ${UTF8PROC_INCLUDE_DIR})
+  PRIVATE $<BUILD_INTERFACE:HDF5::HDF5> $<INSTALL_INTERFACE:${HDF5_C_LIBRARY_hdf5}> ZLIB::ZLIB ${UTF8PROC_LIBRARY}
+          tomlplusplus::tomlplusplus $<BUILD_INTERFACE:Boost::headers> $<BUILD_INTERFACE:CLI11::CLI11>
+          $<BUILD_INTERFACE:FastFloat::fast_float> $<BUILD_INTERFACE:nlohmann_json::nlohmann_json>
+  COLD cli hdf5 model output own_graph report settings simulation
+  NOT_IN_PROGRAM neurons_eye/own_graph/)
+target_include_directories(vmp_models_core SYSTEM PRIVATE ${UTF8PROC_INCLUDE_DIR})
 
 # Sets `variable` to the given files of the report's assets, joined in order.
 function(vmp_read_report_assets variable)
@@ -33,9 +33,13 @@ vmp_read_report_assets(report_script
   data.js drawing.js axes.js figure.js timeline.js features.js gains.js match.js rates.js overlay.js dwell.js elbo.js
   graph.js page.js)
 configure_file(neurons_eye/report/assets.cpp.in report_assets.cpp @ONLY)
-target_sources(vmp_models PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/report_assets.cpp)
+target_sources(vmp_models_core PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/report_assets.cpp)
 
 add_executable(neurons-eye neurons_eye/cli/main.cpp)
 target_include_directories(neurons-eye PRIVATE .)
-target_link_libraries(neurons-eye PRIVATE vmp::models)
+if(BUILD_SHARED_LIBS)
+  target_link_libraries(neurons-eye PRIVATE vmp::models)
+else()
+  target_link_libraries(neurons-eye PRIVATE vmp_models_core vmp_nodes_core vmp_core)
+endif()
 install(TARGETS neurons-eye)

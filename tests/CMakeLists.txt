@@ -3,6 +3,7 @@ find_package(doctest REQUIRED)
 add_library(vmp_test_main OBJECT support/main.cpp)
 target_link_libraries(vmp_test_main PUBLIC doctest::doctest)
 target_include_directories(vmp_test_main PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
+target_compile_options(vmp_test_main PRIVATE -O0)
 target_compile_definitions(vmp_test_main PUBLIC
   DOCTEST_CONFIG_SUPER_FAST_ASSERTS VMP_TESTS_DIR="${CMAKE_CURRENT_SOURCE_DIR}")
 
@@ -10,11 +11,11 @@ target_compile_definitions(vmp_test_main PUBLIC
 function(vmp_add_suite folder)
   string(REPLACE "/" "_" name ${folder})
   file(GLOB sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/tests/${folder}/*.cpp)
-  add_executable(test_${name} ${sources})
-  vmp_join_by_folder(test_${name} ${sources})
+  add_executable(test_${name})
+  vmp_add_sources(test_${name} SOURCES ${sources} LEVEL 0)
   target_link_libraries(test_${name} PRIVATE vmp_test_main ${ARGN})
-  # Tests spend their time in the libraries, so optimising them would only slow the build.
   target_compile_options(test_${name} PRIVATE -O0)
+  target_precompile_headers(test_${name} REUSE_FROM vmp_unoptimised_headers)
   add_test(NAME ${name} COMMAND test_${name})
 endfunction()
 

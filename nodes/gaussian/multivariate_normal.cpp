@@ -1,5 +1,5 @@
 // Normal(x | mean, precision) = det(precision / 2 pi)^(1/2) exp(-(x - mean)' precision (x - mean) / 2).
-#include "families/multivariate_normal.hpp"
+#include "gaussian/multivariate_normal.hpp"
 
 #include "functions/functions.hpp"
 #include "support/matrices.hpp"

@@ -1,5 +1,5 @@
 // x_t[i] ~ Normal(dynamics[i] . x_(t-1), precision[i]), on the statistics of a chain's moves.
-#include "chains/gaussian_chain.hpp"
+#include "gaussian/gaussian_chain.hpp"
 #include "vmp/nodes/special.hpp"
 #include "vmp/plugin/precise.hpp"
 

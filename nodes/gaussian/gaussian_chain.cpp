@@ -1,9 +1,9 @@
 // x_0 ~ Normal(start_mean, start_precision), and x_t[i] ~ Normal(dynamics[i] . x_(t-1), precision[i]).
 // The posterior is Gaussian with a block-tridiagonal precision: eliminate forward, then substitute back.
-#include "chains/gaussian_chain.hpp"
+#include "gaussian/gaussian_chain.hpp"
 
 #include "families/gamma.hpp"
-#include "families/multivariate_normal.hpp"
+#include "gaussian/multivariate_normal.hpp"
 #include "support/matrices.hpp"
 #include "vmp/nodes/chains.hpp"
 #include "vmp/nodes/special.hpp"
