@@ -13,7 +13,7 @@ Expr detail::stimulus_rate(const Graph& g, const Design& design) {
 
 Var detail::declare(Graph& g, const Design& design, const Settings& settings) {
   const auto& [unit, feature, covariate, state, time, presentation, step, row, x, exposure, trial, visit,
-               private_responses] = design;
+               private_responses, repeats] = design;
   const Priors& priors = settings.priors;
   const auto prior = [](GammaPrior p) { return GammaParameters{.shape = p.shape, .rate = p.rate}; };
   const bool stirling = settings.shape == ShapeRule::stirling;
@@ -63,6 +63,7 @@ Var detail::declare(Graph& g, const Design& design, const Settings& settings) {
                    : term == Noise::autocorrelated ? running_product(g, theta, {}, *step, {noise})
                                                    : running_product(g, theta, {}, *visit, {noise}));
   }
+  if (repeats) return poisson_totals(g, "count", row, rate, repeats);  // The same, with the repeats added up.
   return poisson(g, "count", {row}, rate);
 }
 

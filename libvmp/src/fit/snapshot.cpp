@@ -10,6 +10,7 @@
 #include "src/graph/fingerprint.hpp"
 #include "src/minibatch/division.hpp"
 #include "src/minibatch/stochastic.hpp"
+#include "vmp/shards.hpp"
 
 namespace vmp {
 namespace {
@@ -189,6 +190,7 @@ Snapshot Fit::snapshot() const {
 }
 
 Fit restore(const Graph& graph, const Snapshot& snapshot) {
+  if (snapshot.contains("portable")) return restore_portable(graph, snapshot);
   const int format = format_of(snapshot);
   const std::uint64_t whole_graph = fingerprint(*graph.detail());
   if (entry(snapshot, "fingerprint", 2) != fingerprint_array(whole_graph) && format > 1)

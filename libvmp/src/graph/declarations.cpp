@@ -132,6 +132,24 @@ void Declarations::refuse(VarId variable, const std::string& cause) const {
       fmt::format("{}: '{}': {}", line_text(variables[variable].where), variables[variable].name, cause));
 }
 
+std::optional<Plate> Declarations::sharded() const {
+  std::optional<Plate> found;
+  const std::function<void(VarId, const Plate&)> look = [&](VarId id, const Plate& plate) {
+    for (const Link& link : plate.links()) look(id, link.plate);
+    if (!plate.links().empty() || !plate.detail().sharding) return;
+    if (found && found != plate) {
+      refuse(id,
+             fmt::format("only one plate can be sharded, not both '{}' and '{}'. Link one to the other with "
+                         "rows()",
+                         found->name(), plate.name()));
+    }
+    found = plate;
+  };
+  for (VarId id = 0; id < std::ssize(variables); ++id)
+    for (const Plate& plate : variables[id].plates) look(id, plate);
+  return found;
+}
+
 std::vector<VarId> Declarations::random_sources(VarId variable) const {
   if (variables[variable].is_random()) return {variable};
   std::vector<VarId> sources;

@@ -55,7 +55,6 @@ struct Declarations {
   std::vector<FactorDeclaration> factors;
   std::unordered_map<std::string, VarId> named;
   std::vector<std::string> plate_names;
-  std::optional<Plate> sharded;
 
   VarId add(VariableDeclaration variable);
   /// Checks that each port's variable has the moments it needs, and that the ports are independent.
@@ -70,6 +69,8 @@ struct Declarations {
   /// Throws a ModelError that opens with the variable's line and name.
   [[noreturn]] void refuse(VarId variable, const std::string& cause) const;
 
+  /// The plate that is divided among processes. Throws a ModelError if variables lie on two.
+  std::optional<Plate> sharded() const;
   /// The random variables that `variable` is computed from; itself if it is random.
   std::vector<VarId> random_sources(VarId variable) const;
   /// The family's parts, or a function's one.

@@ -100,15 +100,11 @@ Plate Graph::shard(const std::string& name, Index size, std::shared_ptr<Peers> p
                    std::vector<Index> positions) {
   const plugin::Shards shards(std::move(peers));
   if (!shards) return plate(name, size);
-  if (declarations_->sharded) {
-    throw ModelError(fmt::format("plate '{}' cannot be sharded, since '{}' is. Link it to that with rows()",
-                                 name, declarations_->sharded->name()));
-  }
   if (shards.any(size < 1))
     throw InputError(fmt::format("every process needs an element of plate '{}'", name));
-  return declarations_->sharded.emplace(add_plate(
+  return add_plate(
       *declarations_,
-      {.name = name, .size = size, .sharding = detail::divide(name, size, shards, std::move(positions))}));
+      {.name = name, .size = size, .sharding = detail::divide(name, size, shards, std::move(positions))});
 }
 
 Var Graph::operator[](const std::string& name) const { return {declarations_, declarations_->id_of(name)}; }

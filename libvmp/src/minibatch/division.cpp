@@ -149,7 +149,7 @@ class Division::Cut final : public Subset {
 };
 
 Division::Division(const Declarations& graph, Plate parts) : graph_(graph), parts_(std::move(parts)) {
-  if (graph.sharded) throw ModelError("a sharded graph takes no minibatches. Use one or the other");
+  if (graph.sharded()) throw ModelError("a sharded graph takes no minibatches. Use one or the other");
   bool has_data = false;
   for (VarId id = 0; id < std::ssize(graph.variables); ++id) {
     const VariableDeclaration& variable = graph.variables[id];

@@ -14,7 +14,7 @@ namespace {
 /// The first variable for which `describe` adds different things in different processes.
 std::optional<VarId> first_difference(const Declarations& graph,
                                       const std::function<void(VarId, Hash&)>& describe) {
-  const Shards shards(Plates{*graph.sharded});
+  const Shards shards(Plates{*graph.sharded()});
   std::vector<std::uint64_t> hashes;
   for (VarId id = 0; id < std::ssize(graph.variables); ++id) {
     Hash hash;
@@ -56,8 +56,8 @@ Sharding divide(const std::string& plate, Index size, const Shards& shards, std:
 
 void check_shards(const Declarations& graph) {
   for (VarId id = 0; id < std::ssize(graph.variables); ++id) {
-    if (const std::string cause = why_inseparable(graph, id, *graph.sharded); !cause.empty())
-      graph.refuse(id, fmt::format("plate '{}' cannot be sharded, since {}", graph.sharded->name(), cause));
+    if (const std::string cause = why_inseparable(graph, id, *graph.sharded()); !cause.empty())
+      graph.refuse(id, fmt::format("plate '{}' cannot be sharded, since {}", graph.sharded()->name(), cause));
   }
   const std::optional<VarId> odd = first_difference(graph, [&](VarId id, Hash& hash) {
     const VariableDeclaration& variable = graph.variables[id];

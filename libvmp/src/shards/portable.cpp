@@ -44,6 +44,7 @@ Snapshot portable_snapshot(const Fit& fit) {
   const FitData& data = fit.detail();
   data.require_data("portable_snapshot");
   Snapshot snapshot = standing_of(data);
+  snapshot["portable"] = 1.0;
   for (VarId id = 0; id < data.model->size(); ++id) {
     const Vertex& variable = data.model->variables[id];
     for (std::size_t p = 0; is_portable(variable) && p < variable.parts.size(); ++p) {

@@ -72,7 +72,7 @@ Design design_without_rows(Graph& graph, const Result& result) {
 Fit fit_without_rows(Graph& graph, const Design& design, const Result& result) {
   declare(graph, design, memoryless(result)).observe(Array());
   for (const Noise term : noise_terms(result.settings))
-    gamma(graph, "s" + noise_suffix(result.settings, term),
+    gamma(graph, dispersion_name(result.settings, term),
           term == Noise::shared ? Plates{} : Plates{design.unit}, {.shape = 1, .rate = 1});
   std::vector<Start> starts = unit_starts(result, graph, is_log_normal(result.covariate_gain));
   std::ranges::move(noise_starts(result, graph), std::back_inserter(starts));
@@ -111,7 +111,7 @@ std::vector<Start> noise_starts(const Result& result, const Graph& graph) {
   if (settings.noise != Noise::none) starts.push_back(start_at(graph["s"], result.dispersion));
   for (std::size_t i = 0; i < settings.more_noise.size(); ++i)
     starts.push_back(
-        start_at(graph["s" + noise_suffix(settings, settings.more_noise[i])], result.more_dispersion.at(i)));
+        start_at(graph[dispersion_name(settings, settings.more_noise[i])], result.more_dispersion.at(i)));
   return starts;
 }
 

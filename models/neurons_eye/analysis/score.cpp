@@ -31,7 +31,7 @@ Score score(const Result& result, const Recording& recording) {
     // Several terms have no closed form, and the bound needs more of each dispersion than its mean.
     const Fit dispersions =
         terms.size() > 1 ? detail::fit_at(graph, detail::noise_starts(result, graph)) : model.fit;
-    for (const Noise term : terms) learned.push_back(dispersions["s" + detail::noise_suffix(chosen, term)]);
+    for (const Noise term : terms) learned.push_back(dispersions[detail::dispersion_name(chosen, term)]);
     return held_out_score(graph, learned,
                           {.tolerance = 1e-8, .threads = result.settings.threads, .search = false});
   };

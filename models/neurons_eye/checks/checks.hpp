@@ -14,11 +14,8 @@ struct UnitNoise {
   double slope(double expected) const { return additive ? 1 : expected; }
 };
 
-/// Each row of a problem, beside what a fit expects of it.
+/// All the rows of some units, beside what a fit expects of each.
 struct FittedRows {
-  /// `fit` is of `graph`, which may observe only some of the rows.
-  FittedRows(const Problem& problem, const Graph& graph, const Fit& fit);
-
   /// Leaves `rate`, `gain` and `noise` to be filled in.
   FittedRows(const Trials& of_trials, Indices of_unit, Indices of_time, std::shared_ptr<const Array> values,
              RunFeatures found);
@@ -32,6 +29,19 @@ struct FittedRows {
   std::vector<UnitNoise> noise;  ///< By unit.
 };
 
+/// The rows of all units. Every check adds up over their pieces, and then over the processes.
+struct FittedPieces {
+  explicit FittedPieces(const FittedRows& whole);
+  /// `fit` is of `graph`, which may observe only some of the rows.
+  FittedPieces(const Problem& problem, const Graph& graph, const Fit& fit);
+
+  const TrialList& trials;
+  Shards shards{};
+  Index units;  ///< Of this process.
+  RunFeatures features;
+  std::function<void(const std::function<void(const FittedRows&)>&)> each;
+};
+
 /// What one feature does to one row.
 struct Contrast {
   double without;  ///< The expected value if the feature did not vary.
@@ -41,17 +51,19 @@ using Contrasts = std::function<Contrast(Index row)>;
 
 /// For each feature in use of a fit that did not see the held-out trials: the p-value that it predicts them,
 /// adjusted for the number of features.
-std::vector<double> test_features(const FittedRows& rows, const std::function<Contrasts(Index)>& of_feature);
+std::vector<double> test_features(
+    const FittedPieces& pieces, const std::function<Contrasts(const FittedRows&, Index feature)>& contrasts);
 /// The same where each feature multiplies the rate by `gain`.
-std::vector<double> test_features(const FittedRows& rows);
+std::vector<double> test_features(const FittedPieces& pieces);
 
 /// Units x features in use: 1 where the unit's own spikes show that the feature raises its rate, -1 where
 /// they show that it lowers it, and otherwise 0.
-Array unit_effects(const FittedRows& rows);
+Array unit_effects(const FittedPieces& pieces);
 
 /// Sentences on what in the experiment could mislead.
-std::vector<std::string> design_warnings(const FittedRows& rows);
+std::vector<std::string> design_warnings(const FittedPieces& pieces);
 /// Those, and what in the counts could.
-std::vector<std::string> data_warnings(const FittedRows& rows, const Settings& settings);
+std::vector<std::string> data_warnings(const FittedPieces& pieces, const Axes& axes,
+                                       const Settings& settings);
 
 }  // namespace vmp::neurons_eye::detail

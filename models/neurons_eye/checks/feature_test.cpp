@@ -6,7 +6,6 @@
 
 #include "neurons_eye/checks/checks.hpp"
 #include "neurons_eye/checks/significance.hpp"
-#include "vmp/nodes/formula_posterior.hpp"
 
 namespace vmp::neurons_eye::detail {
 namespace {
@@ -23,7 +22,8 @@ struct ScoreSums {
   }
 };
 
-double p_of_feature(const FittedRows& rows, const Contrasts& contrast) {
+/// `scores` is by trial.
+void add_scores(const FittedRows& rows, const Contrasts& contrast, std::vector<double>& scores) {
   const Trials& trials = rows.trials;
   std::vector<ScoreSums> of_unit(rows.noise.size());
   std::vector<std::pair<Index, ScoreSums>> of_presentation;
@@ -42,7 +42,6 @@ double p_of_feature(const FittedRows& rows, const Contrasts& contrast) {
   }
 
   // R is brought to each unit's total and x is centred, so that a unit's mean rate is no evidence.
-  std::vector<double> scores(trials.size());
   for (const auto& [each, sums] : of_presentation) {
     const ScoreSums& unit = of_unit[rows.unit[trials.presentations.rows(each).front()]];
     if (!(unit.slope > 0)) continue;
@@ -50,45 +49,33 @@ double p_of_feature(const FittedRows& rows, const Contrasts& contrast) {
     scores[trials.of_presentation[each]] +=
         sums.x_residual - level * sums.x_slope - centre * (sums.residual - level * sums.slope);
   }
+}
+
+double p_of_scores(const TrialList& trials, const std::vector<double>& scores) {
   std::vector<std::vector<double>> by_stimulus(trials.stimulus.back() + 1);
   for (Index trial = 0; trial < trials.size(); ++trial)
     if (trials.held_out[trial]) by_stimulus[trials.stimulus[trial]].push_back(scores[trial]);
   return p_of_positive_sum(by_stimulus);
 }
 
-Array expected_counts(const Problem& problem, const Graph& graph, const Fit& fit) {
-  const Expr rate = stimulus_rate(graph, problem.design) * problem.design.exposure.value_or(1);
-  return FormulaPosterior(fit, rate, {.plates = Plates{problem.design.row}}).mean();
-}
-
 }  // namespace
 
-FittedRows::FittedRows(const Problem& problem, const Graph& graph, const Fit& fit)
-    : trials(problem.trials),
-      unit(problem.design.row.links()[0].index),
-      time(problem.design.row.links()[1].index),
-      count(problem.graph["count"].values()),
-      rate(expected_counts(problem, graph, fit)),
-      features(graph, fit),
-      gain(fit["gain"].mean()),
-      noise(gain.shape()[0]) {}
-
-FittedRows::FittedRows(const Trials& of_trials, Indices of_unit, Indices of_time,
-                       std::shared_ptr<const Array> values, RunFeatures found)
-    : trials(of_trials),
-      unit(std::move(of_unit)),
-      time(std::move(of_time)),
-      count(std::move(values)),
-      features(std::move(found)) {}
-
-std::vector<double> test_features(const FittedRows& rows, const std::function<Contrasts(Index)>& of_feature) {
-  std::vector<double> p_values(rows.features.used.size());
-  for (Index k = 0; k < std::ssize(p_values); ++k) p_values[k] = p_of_feature(rows, of_feature(k));
+std::vector<double> test_features(const FittedPieces& pieces,
+                                  const std::function<Contrasts(const FittedRows&, Index)>& contrasts) {
+  std::vector scores(pieces.features.used.size(), std::vector<double>(pieces.trials.size()));
+  pieces.each([&](const FittedRows& rows) {
+    for (Index k = 0; k < std::ssize(scores); ++k) add_scores(rows, contrasts(rows, k), scores[k]);
+  });
+  std::vector<double> p_values;
+  for (std::vector<double>& by_trial : scores) {
+    pieces.shards.add_up(by_trial);
+    p_values.push_back(p_of_scores(pieces.trials, by_trial));
+  }
   return holm(p_values);
 }
 
-std::vector<double> test_features(const FittedRows& rows) {
-  return test_features(rows, [&](Index k) {
+std::vector<double> test_features(const FittedPieces& pieces) {
+  return test_features(pieces, [](const FittedRows& rows, Index k) {
     return [&rows, k](Index row) {
       const double p = rows.features.on[k][rows.time[row]];
       const double factor = 1 - p + p * rows.gain(rows.unit[row], rows.features.used[k]);

@@ -78,20 +78,20 @@ class UnitRegression {
   Eigen::MatrixXd pending_;  ///< Weighted regressors that are yet to be added to the information.
 };
 
-}  // namespace
-
-Array unit_effects(const FittedRows& rows) {
-  const Index units = rows.gain.shape()[0], features = std::ssize(rows.features.used);
+/// Fills in the rows of `effects` for the units of one piece.
+void write_signed_p(const FittedRows& rows, Array& effects) {
+  const Index units = effects.shape()[0];
   const Presentations& presentations = rows.trials.presentations;
   std::vector<Index> first(units + 1);  // Presentations come by unit.
   for (Index each = 0; each < presentations.size(); ++each)
     ++first[rows.unit[presentations.rows(each).front()] + 1];
   std::partial_sum(first.begin(), first.end(), first.begin());
 
-  Array effects = Array::filled({units, features});
-  if (features == 0) return effects;
-  plugin::for_blocks(units, 4, [&](Index begin, Index end) {
-    for (Index unit = begin; unit < end; ++unit) {
+  std::vector<Index> present;
+  for (Index unit = 0; unit < units; ++unit)
+    if (first[unit + 1] > first[unit]) present.push_back(unit);
+  plugin::for_blocks(std::ssize(present), 1, [&](Index begin, Index end) {
+    for (const Index unit : std::span(present).subspan(begin, end - begin)) {
       UnitRegression regression(rows, unit);
       for (Index each = first[unit]; each < first[unit + 1]; ++each) {
         const auto own = presentations.rows(each);
@@ -104,10 +104,22 @@ Array unit_effects(const FittedRows& rows) {
       regression.write_signed_p(&effects(unit, 0));
     }
   });
+}
+
+}  // namespace
+
+Array unit_effects(const FittedPieces& pieces) {
+  const Index units = pieces.units, features = std::ssize(pieces.features.used);
+  Array effects = Array::filled({units, features}, 1);
+  if (features == 0) return effects;
+  pieces.each([&](const FittedRows& rows) { write_signed_p(rows, effects); });
   for (Index k = 0; k < features; ++k) {
     std::vector<double> p_values(units);
     for (Index unit = 0; unit < units; ++unit) p_values[unit] = std::abs(effects(unit, k));
-    const double threshold = discovery_threshold(p_values);
+    std::vector<double> all;
+    for (const std::vector<double>& some : gather_values(pieces.shards, p_values))
+      all.insert(all.end(), some.begin(), some.end());
+    const double threshold = discovery_threshold(all);
     for (Index unit = 0; unit < units; ++unit)
       effects(unit, k) = p_values[unit] <= threshold ? std::copysign(1, effects(unit, k)) : 0;
   }

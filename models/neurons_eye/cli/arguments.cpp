@@ -33,11 +33,15 @@ Result Arguments::load_fit() const {
   return result;
 }
 
-Recording Arguments::read_like(const Axes& fitted) const {
+ReadOptions Arguments::options_like(const Axes& fitted) const {
   ReadOptions options = read;
   if (options.covariates.empty()) options.covariates = fitted.covariates;
   if (options.bin_width == 0) options.bin_width = fitted.bin_width;
-  return read_recording(inputs, options);
+  return options;
+}
+
+Recording Arguments::read_like(const Axes& fitted) const {
+  return read_recording(inputs, options_like(fitted));
 }
 
 std::unique_ptr<Labels> Arguments::read_labels(const Axes& axes) const {

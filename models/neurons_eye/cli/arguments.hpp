@@ -15,6 +15,7 @@ struct Arguments {
   std::vector<std::filesystem::path> inputs;
   std::filesystem::path folder, out, labels, priors;
   ReadOptions read;
+  std::shared_ptr<Peers> peers;    ///< The processes of neurons-eye-mpi.
   std::vector<std::string> flags;  ///< Those that bear on the result, as they were given.
 
   /// The model's flags that were given. A resumed fit applies them to its saved settings.
@@ -32,7 +33,8 @@ struct Arguments {
 
   /// The fit in `folder`, which may also name a fit.h5.
   Result load_fit() const;
-  /// Reads the inputs as those of a fit on these axes were read.
+  /// For reading the inputs as those of a fit on these axes were read.
+  ReadOptions options_like(const Axes& fitted) const;
   Recording read_like(const Axes& fitted) const;
   /// Null without `--labels`.
   std::unique_ptr<Labels> read_labels(const Axes& axes) const;

@@ -2,10 +2,12 @@
 #include "neurons_eye/cli/command.hpp"
 
 #include <CLI/CLI.hpp>
+#include <thread>
 
 #include "neurons_eye/cli/commands.hpp"
 #include "neurons_eye/settings/names.hpp"
 #include "vmp/error.hpp"
+#include "vmp/plugin/shards.hpp"
 #include "vmp/version.hpp"
 
 namespace vmp::neurons_eye::detail {
@@ -22,17 +24,21 @@ class CommandLine {
     add_analysis_commands();
   }
 
-  int run(const std::vector<std::string>& words) {
+  int run(const std::vector<std::string>& words, const std::shared_ptr<Peers>& peers) {
+    const bool is_first = plugin::Shards(peers).rank() == 0;
+    arguments_.peers = peers;
     try {
       std::vector<std::string> reversed(words.rbegin(), words.rend());
       app_.parse(reversed);
     } catch (const CLI::ParseError& error) {
+      if (!is_first) return 0;
       if (words.empty()) std::cerr << app_.help();
       return app_.exit(error) == 0 ? 0 : 2;
     }
     arguments_.read.note = [](const std::string& note) { std::cerr << "note: " << note << '\n'; };
     note_flags(*app_.get_subcommands().front());
-    actions_.at(app_.get_subcommands().front())(arguments_);
+    const auto action = actions_.at(app_.get_subcommands().front());
+    if (is_first || action == run_fit) action(arguments_);
     if (std::fflush(stdout) != 0) throw Error("cannot write to standard output");
     return 0;
   }
@@ -308,13 +314,15 @@ class CommandLine {
 
 }  // namespace
 
-int run_command(const std::vector<std::string>& arguments) {
-  const auto fail = [](const char* message, int status) {
-    std::cerr << "neurons-eye: " << message << '\n';
+int run_command(const std::vector<std::string>& arguments, const std::shared_ptr<Peers>& peers) {
+  const auto fail = [rank = plugin::Shards(peers).rank()](const char* message, int status) {
+    // If all have the same error, the first process reports it and ends the others meanwhile.
+    if (rank > 0) std::this_thread::sleep_for(std::chrono::milliseconds(500));
+    std::cerr << "neurons-eye: " + (rank > 0 ? "rank " + std::to_string(rank) + ": " : "") + message + '\n';
     return status;
   };
   try {
-    return CommandLine().run(arguments);
+    return CommandLine().run(arguments, peers);
   } catch (const InputError& error) {
     return fail(error.what(), 2);
   } catch (const std::bad_alloc&) {

@@ -1,11 +1,15 @@
 #pragma once
 
+#include <memory>
 #include <string>
 #include <vector>
+
+#include "vmp/plate.hpp"
 
 namespace vmp::neurons_eye::detail {
 
 /// Runs `neurons-eye` with these arguments. Returns 0 on success, 2 for bad input or usage, and otherwise 1.
-int run_command(const std::vector<std::string>& arguments);
+/// `peers` divide a fit among them, and leave any other command to the first.
+int run_command(const std::vector<std::string>& arguments, const std::shared_ptr<Peers>& peers = {});
 
 }  // namespace vmp::neurons_eye::detail

@@ -4,17 +4,13 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 
-#include "neurons_eye/design/presentations.hpp"
+#include "neurons_eye/design/covariates.hpp"
 #include "neurons_eye/design/timeline.hpp"
-#include "neurons_eye/readers/validate.hpp"
+#include "neurons_eye/design/trials.hpp"
 #include "neurons_eye/settings/names.hpp"
-#include "neurons_eye/settings/settings.hpp"
-#include "vmp/neurons_eye/model.hpp"
 
-namespace vmp::neurons_eye {
-namespace detail {
+namespace vmp::neurons_eye::detail {
 namespace {
 
 constexpr double most_feature_bins = 2e8;  // About 10 GB.
@@ -41,8 +37,8 @@ Link add_noise_plates(Graph& graph, const Recording& recording, const Plate& uni
   return {step.value_or(*presentation), std::move(element_of_row)};
 }
 
-Link link_to_trials(Graph& graph, const Recording& recording) {
-  const Trials trials(recording);
+Link link_to_trials(Graph& graph, const Recording& recording, const Shards& shards) {
+  const Trials trials(recording, shards);
   std::vector<std::int32_t> trial_of_row(recording.size());
   for (Index each = 0; each < trials.presentations.size(); ++each)
     for (const Index row : trials.presentations.rows(each)) trial_of_row[row] = trials.of_presentation[each];
@@ -72,31 +68,15 @@ Link link_to_visits(Graph& graph, const Recording& recording, const Plate& unit)
   return {visit, visit_of_row};
 }
 
-/// The covariates by time, if they depend on nothing else.
-std::optional<Array> covariates_by_time(const Recording& recording) {
-  const Index size = std::ssize(recording.axes.covariates);
-  Array values = Array::filled({recording.axes.times(), size}, missing);
-  for (Index row = 0; row < recording.size(); ++row) {
-    for (Index c = 0; c < size; ++c) {
-      double& seen = values[recording.time[row] * size + c];
-      if (!std::isnan(seen) && seen != recording.covariates[row * size + c]) return {};
-      seen = recording.covariates[row * size + c];
-    }
-  }
-  std::ranges::replace_if(
-      values, [](double value) { return std::isnan(value); }, 0);
-  return values;
-}
-
-Settings checked_settings(const Recording& recording, const Settings& given) {
-  validate(recording);
-  return complete(given, std::ssize(recording.axes.units),
-                  std::accumulate(recording.count.begin(), recording.count.end(), 0.0), recording.size());
-}
-
 }  // namespace
 
 Design make_design(Graph& graph, Recording& recording, const Settings& settings) {
+  return make_design(graph, recording, settings, {},
+                     covariates_by_time(as_one_piece(recording), recording.axes, {}));
+}
+
+Design make_design(Graph& graph, Recording& recording, const Settings& settings, const UnitShare& share,
+                   std::optional<Array> by_time) {
   const Axes& axes = recording.axes;
   if (static_cast<double>(axes.times()) * settings.features > most_feature_bins) {
     throw InputError(
@@ -110,7 +90,7 @@ Design make_design(Graph& graph, Recording& recording, const Settings& settings)
         "private responses of {} units over {} bins exceed the limit of {} for their product. Use wider bins",
         axes.units.size(), axes.times(), most_private_cells));
   }
-  const Plate unit = graph.plate("unit", std::ssize(axes.units));
+  const Plate unit = graph.shard("unit", std::ssize(axes.units), share.shards.peers(), share.positions);
   const Plate covariate = graph.plate("covariate", std::ssize(axes.covariates));
   const Plate time =
       graph.sequences("time", graph.plate("stimulus", std::ssize(axes.stimuli)), axes.stimulus_lengths);
@@ -120,11 +100,14 @@ Design make_design(Graph& graph, Recording& recording, const Settings& settings)
   if (const bool walks = has_noise(settings, Noise::autocorrelated);
       walks || has_noise(settings, Noise::trial))
     links.push_back(add_noise_plates(graph, recording, unit, walks, presentation, step));
-  if (has_noise(settings, Noise::shared)) trial = links.emplace_back(link_to_trials(graph, recording)).plate;
+  if (has_noise(settings, Noise::shared))
+    trial = links.emplace_back(link_to_trials(graph, recording, share.shards)).plate;
   if (has_noise(settings, Noise::drift))
     visit = links.emplace_back(link_to_visits(graph, recording, unit)).plate;
 
-  const std::optional<Array> by_time = covariates_by_time(recording);
+  if (by_time)
+    std::ranges::replace_if(
+        *by_time, [](double value) { return std::isnan(value); }, 0);
   links.insert(links.begin(), {{unit, std::move(recording.unit)}, {time, std::move(recording.time)}});
   const Plate row = graph.rows("row", links);
   std::vector<double> by_row = std::move(recording.covariates);
@@ -145,20 +128,4 @@ Design make_design(Graph& graph, Recording& recording, const Settings& settings)
           visit};
 }
 
-Problem::Problem(Recording recording, const Settings& given)
-    : axes(recording.axes),
-      settings(checked_settings(recording, given)),
-      scales(standardise_covariates(recording)),
-      trials(recording),
-      design(make_design(graph, recording, settings)) {
-  recording.trial = std::vector<std::int32_t>();
-  declare(graph, design, settings).observe(recording.count);
-}
-
-}  // namespace detail
-
-Graph model(Recording recording, const Settings& settings) {
-  return detail::Problem(std::move(recording), settings).graph;
-}
-
-}  // namespace vmp::neurons_eye
+}  // namespace vmp::neurons_eye::detail

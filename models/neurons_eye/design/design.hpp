@@ -3,10 +3,11 @@
 
 #include <optional>
 
-#include "neurons_eye/checks/trials.hpp"
+#include "neurons_eye/design/pieces.hpp"
 #include "vmp/expr.hpp"
 #include "vmp/neurons_eye/recording.hpp"
 #include "vmp/neurons_eye/settings.hpp"
+#include "vmp/nodes/detail/poisson_totals.hpp"
 
 namespace vmp::neurons_eye::detail {
 
@@ -20,7 +21,12 @@ struct Design {
   std::optional<Plate> trial{};  ///< One trial of all units recorded together, if the noise needs it.
   std::optional<Plate> visit{};  ///< Each unit's trials in order, if the noise needs them.
   bool private_responses = false;
+  /// Set if each row is the total of a unit's repeats of one time.
+  std::shared_ptr<const vmp::detail::Repeats> repeats{};
 };
+
+inline const Indices& unit_of_row(const Design& design) { return design.row.links()[0].index; }
+inline const Indices& time_of_row(const Design& design) { return design.row.links()[1].index; }
 
 /// The expected count per bin without noise, from the variables of a declared model.
 Expr stimulus_rate(const Graph& graph, const Design& design);
@@ -30,26 +36,8 @@ Var declare(Graph& graph, const Design& design, const Settings& settings);
 
 /// Takes the recording's indices and covariates, which are used as they are.
 Design make_design(Graph& graph, Recording& recording, const Settings& settings);
-
-struct CovariateScales {
-  Array centre, scale;
-  Array mean;  ///< Times x covariates, in the user's units.
-};
-
-/// The prior of a covariate's gain is per unit of the covariate, so without this the fit would depend on
-/// whether that is in seconds or milliseconds. Two values become 0 and 1; others get mean 0 and variance 1.
-CovariateScales standardise_covariates(Recording& recording);
-
-/// A recording as an observed graph.
-struct Problem {
-  Problem(Recording recording, const Settings& given);
-
-  Axes axes;
-  Settings settings;
-  CovariateScales scales;
-  Trials trials;
-  Graph graph;
-  Design design;
-};
+/// The same for one process's units. `by_time`, if there is one, takes the place of the rows' covariates.
+Design make_design(Graph& graph, Recording& recording, const Settings& settings, const UnitShare& share,
+                   std::optional<Array> by_time);
 
 }  // namespace vmp::neurons_eye::detail

@@ -15,16 +15,23 @@ inline void refuse_checkpoint(const Result& result) {
     throw InputError("this is a checkpoint, which lacks the counts. Resume its fit first");
 }
 
-/// Pools the repeats of each time and unit. `count` has a number for each row.
+inline std::span<const std::int32_t> as_span(const Indices& index) {
+  return {index.data(), static_cast<std::size_t>(index.size())};
+}
+
+/// Pools the repeats of each time and unit. `count` has a number for each row: one count, or a total of
+/// `repeats`.
 template <class Counts>
 PooledCounts pool(std::span<const std::int32_t> time, std::span<const std::int32_t> unit, const Counts& count,
-                  Index times) {
+                  Index times, std::span<const std::int32_t> repeats = {}) {
   // Unit by unit, which is how rows usually come, so that they are read in sequence.
   std::vector<std::int32_t> by_unit;
   if (!std::ranges::is_sorted(unit)) {
     by_unit.resize(unit.size());
-    std::iota(by_unit.begin(), by_unit.end(), 0);
-    std::ranges::stable_sort(by_unit, {}, [&](std::int32_t row) { return unit[row]; });
+    std::vector<std::int32_t> next(std::ranges::max(unit) + 2);
+    for (const std::int32_t each : unit) ++next[each + 1];
+    std::partial_sum(next.begin(), next.end(), next.begin());
+    for (std::int32_t row = 0; row < std::ssize(unit); ++row) by_unit[next[unit[row]]++] = row;
   }
   const auto each_row = [&](const auto& visit) {
     std::vector<std::int32_t> last_unit(times, -1);
@@ -46,7 +53,7 @@ PooledCounts pool(std::span<const std::int32_t> time, std::span<const std::int32
       pooled.unit[ends[time[row]]++] = unit[row];
     }
     const Index cell = ends[time[row]] - 1;
-    ++pooled.repeats[cell];
+    pooled.repeats[cell] += repeats.empty() ? 1 : repeats[row];
     pooled.spikes[cell] += static_cast<float>(count[row]);
   });
   return pooled;

@@ -1,6 +1,6 @@
 // The stages of a fit: find features without the held-out trials, test them on those, go on with all trials,
-// search again from another seed, and calibrate.
-#include "vmp/neurons_eye/fit.hpp"
+// calibrate, and search again from another seed.
+#include "neurons_eye/fitting/fit.hpp"
 
 #include <algorithm>
 #include <chrono>
@@ -8,10 +8,13 @@
 
 #include "neurons_eye/checks/checks.hpp"
 #include "neurons_eye/fitting/carry.hpp"
+#include "neurons_eye/fitting/gather.hpp"
+#include "neurons_eye/fitting/state.hpp"
 #include "neurons_eye/settings/names.hpp"
 #include "neurons_eye/settings/settings.hpp"
 #include "vmp/calibrate.hpp"
 #include "vmp/plugin/threads.hpp"
+#include "vmp/shards.hpp"
 #include "vmp/version.hpp"
 
 namespace vmp::neurons_eye {
@@ -30,23 +33,28 @@ class Fitting {
   Result run() {
     const bool resumes = given_.resume != nullptr;
     const bool tests = settings_.checks && settings_.features > 0 && problem_.trials.can_test;
-    const Fit fit = resumes ? resume(*given_.resume) : tests ? find_and_test() : search(options());
-    Result result = result_of(fit);
+    std::optional fit = resumes ? resume(*given_.resume) : tests ? find_and_test() : search(options());
+    const Graph graph = problem_.graph();
+    const RunFeatures kept(graph, *fit);
+    Result result = result_of(graph, *fit);
+    const Index search_sweeps = result.sweeps;
     timed(given_.check_seconds, [&] {
-      const FittedRows rows(problem_, problem_.graph, fit);
-      result.unit_effects = unit_effects(rows);
-      result.warnings = data_warnings(rows, settings_);
-      if (settings_.checks && !resumes && runs_.empty() && fit.status() != Status::interrupted &&
-          result.features_used() > 0)
-        search_again(rows.features, result);
+      const FittedPieces pieces(problem_, graph, *fit);
+      result.unit_effects = unit_effects(pieces);
+      result.warnings = data_warnings(pieces, problem_.axes, settings_);
     });
-    if (const auto wider = calibrated(problem_.graph, fit, {"baseline", "gain", "beta"}, result)) {
-      summarise_units(problem_, *wider, RunFeatures(problem_.graph["z"], fit), result);
+    if (const auto wider = calibrated(graph, *fit, {"baseline", "gain", "beta"}, result)) {
+      summarise_units(problem_.design(), graph, *wider, kept, result);
       summarise_noise(*wider, result);
     }
     if (settings_.private_responses && result.status != Status::interrupted)
-      add_private_responses(fit, result);
-    result.counts = pool_counts(problem_);
+      add_private_responses(*fit, result);
+    fit.reset();  // Its memory is needed.
+    if (settings_.checks && !resumes && runs_.empty() && result.status != Status::interrupted &&
+        result.features_used() > 0)
+      timed(given_.check_seconds, [&] { search_again(kept, search_sweeps, result); });
+    result = with_all_units(std::move(result), problem_.share);
+    result.counts = with_all_units(problem_.pooled_counts(), problem_.axes.times(), problem_.share);
     return result;
   }
 
@@ -60,15 +68,20 @@ class Fitting {
             .search = settings_.search == Search::grow};
   }
 
+  /// Tells the caller, who may stop the fit in any process.
+  void report(FitProgress now) {
+    now.result = [this, own = std::move(now.result)] { return with_all_units(own(), problem_.share); };
+    stopped_ = problem_.share.shards.any(given_.progress && !given_.progress(now));
+  }
+
   /// `so_far` makes a checkpoint of the fit in progress.
   Fit infer_with_progress(const Graph& graph, Options options,
                           const std::function<Result(const Progress&)>& so_far) {
     options.progress = [&](const Progress& now) {
       options.resume.reset();  // Its memory is needed.
       const int restarts = std::max(now.restarts, settings_.restarts);
-      stopped_ = given_.progress &&
-                 !given_.progress({restarts - now.restarts + now.restart, restarts,
-                                   earlier_sweeps_ + now.sweeps, now.elbo, [&] { return so_far(now); }});
+      report({restarts - now.restarts + now.restart, restarts, earlier_sweeps_ + now.sweeps, now.elbo,
+              [&] { return so_far(now); }});
       return !stopped_ && now.sweeps < sweep_budget_;
     };
     return infer(graph, options);
@@ -89,14 +102,14 @@ class Fitting {
   }
 
   Fit search(Options options) {
-    return infer_with_progress(problem_.graph, keeping_runs(problem_.graph, std::move(options)),
-                               [&](const Progress& now) { return result_of(now.fit()); });
+    return infer_with_progress(problem_.graph(), keeping_runs(problem_.graph(), std::move(options)),
+                               [&](const Progress& now) { return result_of(problem_.graph(), now.fit()); });
   }
 
   Fit resume(const Result& earlier) {
     check_resumable(earlier, settings_, problem_.axes);
     Options resuming = options();
-    resuming.resume = restore(problem_.graph, earlier.state);
+    resuming.resume = restore_state(problem_, earlier);
     earlier_sweeps_ = earlier.sweeps - resuming.resume->sweeps();
     if (earlier.reproducibility.size() > 0) reproducibility_ = figures_of(earlier, earlier.reproducibility);
     if (earlier.tested) {
@@ -110,39 +123,46 @@ class Fitting {
   Fit find_and_test() {
     Options going_on = options();
     going_on.restarts = 1;
+    Snapshot start;
     {
-      const Graph training = training_graph();
+      const Graph training = problem_.training_graph();
       const Fit found =
-          infer_with_progress(training, keeping_runs(training, options()), [&](const Progress& now) {
-            Result checkpoint = result_of(carried_into(problem_.graph, now.fit()));
-            checkpoint.sweeps += now.sweeps;
-            checkpoint.reproducibility = Array();  // One of the runs is this fit itself.
-            return checkpoint;
-          });
+          infer_with_progress(training, keeping_runs(training, options()),
+                              [&](const Progress& now) { return training_checkpoint(training, now); });
       runs_ = other_runs(found.elbo());
       earlier_sweeps_ = found.sweeps();
-      if (found.status() == Status::interrupted) return carried_into(problem_.graph, found);
-      timed(given_.check_seconds, [&] {
-        const FittedRows rows(problem_, training, found);
-        p_values_ = {rows.features.on, test_features(rows)};
-      });
-      // With no room for another feature, a search could only trade tested features for untested ones.
-      if (std::ssize(p_values_->on) == settings_.features) going_on.search = false;
-      going_on.resume = carried_into(problem_.graph, found);
+      if (!stopped_) {
+        timed(given_.check_seconds, [&] {
+          const FittedPieces pieces(problem_, training, found);
+          p_values_ = {pieces.features.on, test_features(pieces)};
+        });
+      }
+      if (problem_.is_pooled()) {
+        start = as_start(state_of(problem_, found));
+      } else {
+        going_on.resume = carried_into(problem_.graph(), found);
+      }
     }
-    return infer_with_progress(problem_.graph, std::move(going_on),
-                               [&](const Progress& now) { return result_of(now.fit()); });
+    // The two graphs of a pooled problem are not held at once.
+    if (problem_.is_pooled()) going_on.resume = restore_portable(problem_.graph(), start);
+    if (stopped_) return *going_on.resume;
+    // With no room for another feature, a search could only trade tested features for untested ones.
+    if (std::ssize(p_values_->on) == settings_.features) going_on.search = false;
+    return infer_with_progress(problem_.graph(), std::move(going_on),
+                               [&](const Progress& now) { return result_of(problem_.graph(), now.fit()); });
   }
 
-  Graph training_graph() const {
-    const Trials& trials = problem_.trials;
-    Array counts = *problem_.graph["count"].values();
-    for (Index each = 0; each < trials.presentations.size(); ++each)
-      if (trials.held_out[trials.of_presentation[each]])
-        for (const Index row : trials.presentations.rows(each)) counts[row] = missing;
-    Graph graph;
-    declare(graph, problem_.design, settings_).observe(std::move(counts));
-    return graph;
+  Result training_checkpoint(const Graph& training, const Progress& now) const {
+    Result checkpoint;
+    if (problem_.is_pooled()) {
+      checkpoint = result_of(training, now.fit());
+      checkpoint.state = as_start(std::move(checkpoint.state));
+    } else {
+      checkpoint = result_of(problem_.graph(), carried_into(problem_.graph(), now.fit()));
+      checkpoint.sweeps += now.sweeps;
+    }
+    checkpoint.reproducibility = Array();  // One of the runs is this fit itself.
+    return checkpoint;
   }
 
   /// A fit that adds to a finished `result`, which is meanwhile its checkpoint and shares its interruption.
@@ -153,23 +173,23 @@ class Fitting {
     return fit;
   }
 
-  void search_again(const RunFeatures& kept, Result& result) {
+  void search_again(const RunFeatures& kept, Index first_sweeps, Result& result) {
     Options other = options();
     other.seed = ~settings_.seed;
     // A search that is unluckily slow would cost several times the fit, and has found its features by then.
-    const Index unlimited = std::exchange(sweep_budget_, result.sweeps * 3 / 2);
-    const Fit again = infer_beside(result, problem_.graph, other);
+    const Index unlimited = std::exchange(sweep_budget_, first_sweeps * 3 / 2);
+    const Fit again = infer_beside(result, problem_.graph(), other);
     sweep_budget_ = unlimited;
     if (result.status != Status::interrupted)
-      result.reproducibility = reproducibility(kept, {RunFeatures(problem_.graph, again)});
+      result.reproducibility = reproducibility(kept, {RunFeatures(problem_.graph(), again)});
   }
 
   /// Fitted together with the features, they would take their place.
   void add_private_responses(const Fit& features, Result& result) {
-    Design design = problem_.design;
+    Design design = problem_.design();
     design.private_responses = true;
     Graph graph;
-    declare(graph, design, settings_).observe(*problem_.graph["count"].values());
+    declare(graph, design, settings_).observe(*problem_.graph()["count"].values());
     Options holding = options();
     holding.restarts = 1;
     holding.search = false;
@@ -182,8 +202,8 @@ class Fitting {
     if (fit.status() != Status::converged && !stopped_) result.status = fit.status();
   }
 
-  Result result_of(const Fit& fit) const {
-    Result result = summarise(problem_, fit, other_runs(fit.elbo()));
+  Result result_of(const Graph& graph, const Fit& fit) const {
+    Result result = summarise(problem_, graph, fit, other_runs(fit.elbo()));
     result.sweeps += earlier_sweeps_;
     result.source = given_.source;
     result.source.version = version();
@@ -203,15 +223,14 @@ class Fitting {
   std::optional<Fit> calibrated(const Graph& graph, const Fit& fit, std::vector<std::string> names,
                                 Result& result) {
     if (!settings_.calibration || stopped_ || fit.status() != Status::converged) return {};
-    for (const Noise term : noise_terms(settings_)) names.push_back("s" + noise_suffix(settings_, term));
+    for (const Noise term : noise_terms(settings_)) names.push_back(dispersion_name(settings_, term));
     if (names.empty()) return {};
-    CalibrationOptions options{.each = {problem_.design.unit}, .seed = settings_.seed};
+    CalibrationOptions options{.each = {problem_.design().unit}, .seed = settings_.seed};
     for (const std::string& name : names) options.variables.push_back(graph[name]);
     struct Stop {};
     options.progress = [&](Index, Index) {
       const int restarts = settings_.restarts;
-      stopped_ = given_.progress && !given_.progress({restarts - 1, restarts, result.sweeps, result.elbo,
-                                                      [&] { return as_checkpoint(result); }});
+      report({restarts - 1, restarts, result.sweeps, result.elbo, [&] { return as_checkpoint(result); }});
       if (stopped_) throw Stop();
     };
     std::optional<Fit> wider;
@@ -249,14 +268,37 @@ class Fitting {
   bool stopped_ = false;  ///< By the caller.
 };
 
+Result fit_problem(const Problem& problem, const FitOptions& options) {
+  Result result;
+  plugin::with_threads(problem.settings.threads, [&] { result = Fitting(problem, options).run(); });
+  return result;
+}
+
 }  // namespace
+
+StoredRecording store_files(const std::vector<std::filesystem::path>& inputs, const FileOptions& files) {
+  return store_recording(inputs, files.read,
+                         {.shards = Shards(files.peers), .rows_in_memory = files.rows_in_memory});
+}
+
+Result fit_stored(StoredRecording stored, const FileOptions& files, const Settings& settings,
+                  const FitOptions& options) {
+  const bool needs_rows = options.resume && !identifies_its_counts(*options.resume);
+  const Index most_rows = needs_rows ? std::numeric_limits<Index>::max() : files.rows_in_memory;
+  const auto problem = make_problem(std::move(stored), settings, Shards(files.peers), most_rows);
+  return fit_problem(*problem, options);
+}
+
 }  // namespace detail
 
 Result fit(Recording recording, const Settings& settings, const FitOptions& options) {
-  const detail::Problem problem(std::move(recording), settings);
-  Result result;
-  plugin::with_threads(settings.threads, [&] { result = detail::Fitting(problem, options).run(); });
-  return result;
+  const auto problem = detail::make_problem(std::move(recording), settings);
+  return detail::fit_problem(*problem, options);
+}
+
+Result fit_files(const std::vector<std::filesystem::path>& inputs, const FileOptions& files,
+                 const Settings& settings, const FitOptions& options) {
+  return detail::fit_stored(detail::store_files(inputs, files), files, settings, options);
 }
 
 }  // namespace vmp::neurons_eye

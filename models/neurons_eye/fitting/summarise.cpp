@@ -4,7 +4,7 @@
 #include <cmath>
 #include <numeric>
 
-#include "neurons_eye/design/pooled_counts.hpp"
+#include "neurons_eye/fitting/state.hpp"
 #include "neurons_eye/settings/names.hpp"
 #include "vmp/calibrate.hpp"
 #include "vmp/neurons_eye/nmi.hpp"
@@ -115,17 +115,16 @@ Result summarise_features(const Fit& fit, const Var& z, const RunFeatures& kept)
   return result;
 }
 
-void summarise_units(const Problem& problem, const Fit& fit, const RunFeatures& kept, Result& result) {
+void summarise_units(const Design& design, const Graph& graph, const Fit& fit, const RunFeatures& kept,
+                     Result& result) {
   result.baseline = estimate(fit["baseline"]);
   result.gain = estimate(fit["gain"], [&](const Array& all) { return pick(all, 1, kept.used); });
   result.covariate_gain = estimate(fit["beta"]);
   if (calibrated_variables(fit).empty()) return;
-  const Graph& g = problem.graph;
-  const Design& design = problem.design;
   std::vector<Index> terms{0};
   for (const Index feature : kept.used) terms.push_back(1 + feature);
   for (Index i = 0; i < design.covariate.size(); ++i) terms.push_back(1 + design.feature.size() + i);
-  const Array all = covariance(fit, {g["baseline"], g["gain"], g["beta"]}, {design.unit});
+  const Array all = covariance(fit, {graph["baseline"], graph["gain"], graph["beta"]}, {design.unit});
   result.covariance = pick(pick(all, 1, terms), 2, terms);
 }
 
@@ -136,7 +135,7 @@ void summarise_noise(const Fit& fit, Result& result) {
   };
   result.more_dispersion.clear();
   for (const Noise term : result.settings.more_noise)
-    result.more_dispersion.push_back(estimate(fit["s" + noise_suffix(result.settings, term)], by_unit));
+    result.more_dispersion.push_back(estimate(fit[dispersion_name(result.settings, term)], by_unit));
 }
 
 void summarise_private(const Fit& fit, Result& result) {
@@ -144,13 +143,14 @@ void summarise_private(const Fit& fit, Result& result) {
   summarise_noise(fit, result);
 }
 
-Result summarise(const Problem& problem, const Fit& fit, const std::vector<RunFeatures>& runs) {
-  const RunFeatures kept(problem.graph, fit);
-  Result result = summarise_features(fit, problem.graph["z"], kept);
+Result summarise(const Problem& problem, const Graph& graph, const Fit& fit,
+                 const std::vector<RunFeatures>& runs) {
+  const RunFeatures kept(graph, fit);
+  Result result = summarise_features(fit, graph["z"], kept);
   result.axes = problem.axes;
   result.settings = problem.settings;
 
-  summarise_units(problem, fit, kept, result);
+  summarise_units(problem.design(), graph, fit, kept, result);
   summarise_noise(fit, result);
   result.covariate_centre = problem.scales.centre;
   result.covariate_scale = problem.scales.scale;
@@ -163,19 +163,10 @@ Result summarise(const Problem& problem, const Fit& fit, const std::vector<RunFe
     result.population_gain[f] /= shape[f] > 1 ? shape[f] - 1 : shape[f];
   result.reproducibility = reproducibility(kept, runs);
 
-  result.observations = problem.graph["count"].plates()[0].size();
-  result.graph = problem.graph.outline();
-  result.state = fit.snapshot();
+  result.observations = problem.observations;
+  result.graph = graph.outline();
+  result.state = state_of(problem, fit);
   return result;
-}
-
-PooledCounts pool_counts(const Problem& problem) {
-  const Var counts = problem.graph["count"];
-  const auto linked = [&](int link) {
-    const Indices& index = counts.plates()[0].links()[link].index;
-    return std::span(index.data(), index.size());
-  };
-  return pool(linked(1), linked(0), *counts.values(), problem.axes.times());
 }
 
 }  // namespace vmp::neurons_eye::detail

@@ -1,7 +1,7 @@
 // From the posterior of the graph to a Result in the user's terms.
 #pragma once
 
-#include "neurons_eye/design/design.hpp"
+#include "neurons_eye/problem/problem.hpp"
 #include "vmp/infer.hpp"
 #include "vmp/neurons_eye/result.hpp"
 
@@ -23,17 +23,17 @@ struct RunFeatures {
 /// What any graph with the features `z` has to say: those that were `kept`, and how the fit went.
 Result summarise_features(const Fit& fit, const Var& z, const RunFeatures& kept);
 
-/// All but the `counts` and the checks. `runs` are the other restarts.
-Result summarise(const Problem& problem, const Fit& fit, const std::vector<RunFeatures>& runs);
+/// Of this process's units: all but the `counts` and the checks. `runs` are the other restarts.
+Result summarise(const Problem& problem, const Graph& graph, const Fit& fit,
+                 const std::vector<RunFeatures>& runs);
 
 /// Sets the baselines and gains of the features in use, and their covariance if the fit is calibrated.
-void summarise_units(const Problem& problem, const Fit& fit, const RunFeatures& kept, Result& result);
+void summarise_units(const Design& design, const Graph& graph, const Fit& fit, const RunFeatures& kept,
+                     Result& result);
 /// Sets the dispersions.
 void summarise_noise(const Fit& fit, Result& result);
 /// Sets the private gains, and the dispersions that go with them.
 void summarise_private(const Fit& fit, Result& result);
-
-PooledCounts pool_counts(const Problem& problem);
 
 /// For each feature: its best NMI with a feature of each other run, averaged. No values without other runs.
 Array reproducibility(const RunFeatures& kept, const std::vector<RunFeatures>& runs);

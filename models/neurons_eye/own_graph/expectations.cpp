@@ -118,7 +118,7 @@ std::vector<double> Expectations::test() const {
       if (held_out_[response.first_row + i]) elements[r].push_back(response.elements[i]);
   }
   std::vector<double> without(held_out_.size());
-  return test_features(rows_, [&](Index k) {
+  return test_features(FittedPieces(rows_), [&](const FittedRows&, Index k) {
     StateShares steady = fitted_;
     const Index feature = rows_.features.used[k], states = average_.probabilities.shape().back();
     const Index size = steady.probabilities.size() / rows_.features.all;

@@ -101,8 +101,7 @@ class Finding {
   }
 
   PooledCounts pooled(const Array& by_row) const {
-    const auto span = [](const Indices& index) { return std::span(index.data(), index.size()); };
-    return pool(span(observations_.time), span(observations_.unit), by_row, observations_.axes.times());
+    return pool(as_span(observations_.time), as_span(observations_.unit), by_row, observations_.axes.times());
   }
 
   Result result_of(const Fit& fit, const Expectations& expected) const {
@@ -126,8 +125,8 @@ class Finding {
     result.graph = graph_.outline();
     result.tested = p_values_.has_value();
     if (p_values_) result.p_value = p_values_->follow(result, recognisable, 1);
-    result.unit_effects = unit_effects(rows);
-    result.warnings = design_warnings(rows);
+    result.unit_effects = unit_effects(FittedPieces(rows));
+    result.warnings = design_warnings(FittedPieces(rows));
     result.source.version = version();
     return result;
   }

@@ -1,7 +1,7 @@
 // A user's graph seen as a recording: each observed number is a row, with a unit, a time and a trial.
 #pragma once
 
-#include "neurons_eye/checks/trials.hpp"
+#include "neurons_eye/design/trials.hpp"
 #include "neurons_eye/output/own_graph.hpp"
 #include "neurons_eye/own_graph/means.hpp"
 

@@ -72,6 +72,10 @@ std::string noise_suffix(const Settings& settings, Noise term) {
   return term == settings.noise ? "" : "_" + name_of(term);
 }
 
+std::string dispersion_name(const Settings& settings, Noise term) {
+  return std::string("s").append(noise_suffix(settings, term));
+}
+
 int find_choice(const std::vector<std::string>& choices, const std::string& word) {
   const auto found = std::ranges::find(choices, word);
   if (found == choices.end()) {

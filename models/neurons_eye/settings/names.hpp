@@ -24,6 +24,8 @@ bool has_noise(const Settings& settings, Noise term);
 /// What follows "s" and "theta" in the names of a term's variables: "" for `noise`, and otherwise "_shared"
 /// or the like.
 std::string noise_suffix(const Settings& settings, Noise term);
+/// The variable that holds the dispersions of this noise term.
+std::string dispersion_name(const Settings& settings, Noise term);
 
 /// Throws an InputError that lists the choices.
 int find_choice(const std::vector<std::string>& choices, const std::string& word);

@@ -72,7 +72,7 @@ void Vertex::apply_labels(Table& natural, const Elements& elements) const {
 Model::Model(const Declarations& declarations, Compilation how)
     : graph(declarations),
       compilation(precise_enough(std::move(how), declarations)),
-      shards(graph.sharded && !compilation.sampling ? Shards(Plates{*graph.sharded}) : Shards()) {
+      shards(graph.sharded() && !compilation.sampling ? Shards(Plates{*graph.sharded()}) : Shards()) {
   if (shards) check_shards(graph);
   if (shards && compilation.precise) {
     throw InputError(

@@ -2,6 +2,7 @@
 
 #include <functional>
 
+#include "vmp/neurons_eye/read.hpp"
 #include "vmp/neurons_eye/result.hpp"
 
 namespace vmp::neurons_eye {
@@ -30,5 +31,19 @@ struct FitOptions {
 
 /// Fits the model. Move a large recording in: its columns are then reused rather than copied.
 Result fit(Recording recording, const Settings& settings = {}, const FitOptions& options = {});
+
+struct FileOptions {
+  ReadOptions read{};
+  /// Beyond this many, rows wait in a temporary file, and their repeats are added up if the model allows it.
+  Index rows_in_memory = 1 << 22;
+  /// Processes that divide the units among them. All make the same call, and if one asks for a checkpoint,
+  /// all must. Each gets the whole result, but only the first gets its `counts`.
+  std::shared_ptr<Peers> peers{};
+};
+
+/// As `fit(read_recording(inputs, files.read), settings, options)`, for recordings that outgrow memory or one
+/// machine.
+Result fit_files(const std::vector<std::filesystem::path>& inputs, const FileOptions& files = {},
+                 const Settings& settings = {}, const FitOptions& options = {});
 
 }  // namespace vmp::neurons_eye
