@@ -152,7 +152,7 @@ class TermParser {
     terms_.powers.push_back({add(gain), add(power)});
   }
 
-  /// The factor reads data as they are, and a switch by its moments.
+  /// The port of an exponent. The factor reads a constant's values directly, and a switch by its moments.
   Port exponent_port(const Expr& exponent, const std::optional<Plate>& over) {
     DomainRules rules = *switch_domain();
     if (exponent && exponent.syntax().kind == Syntax::constant) rules.needs.clear();

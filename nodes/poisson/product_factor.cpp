@@ -7,7 +7,7 @@
 namespace vmp::detail {
 namespace {
 
-/// `expected` and `spikes` are the counts of the term's columns, or of its lines.
+/// Adds the message to a term by column or by line, given the expected and observed counts of each of those.
 void send_to_plain(Beliefs& beliefs, const Source& term, const Column& expected, const Column& spikes,
                    Table& message) {
   const PositiveMoments moments(beliefs, term);

@@ -1,5 +1,6 @@
 // count ~ Poisson(the product of any number of terms): the likelihood of a factorial HMM, and the hot spot of
-// most fits. A sweep costs cells x layers, however many rows repeat a cell.
+// most fits. Repeats are pooled into cells, so a sweep costs cells x features however many there are.
+// layout/cells.hpp defines rows, columns, lines and cells, and rates.hpp layers.
 #pragma once
 
 #include "families/gamma.hpp"
@@ -30,7 +31,7 @@ class ProductFactor final : public Factor {
   void send_by_line(Beliefs& beliefs, const Source& term, Table& message) const;
   void send_by_row(Beliefs& beliefs, const Source& term, Table& message) const;
 
-  /// Of each row, when every term is a point mass.
+  /// Writes the log rate of each row. Every term must be a point mass, as it is in sampling.
   void log_rates(Beliefs& beliefs, double* values) const;
 
   /// The term whose exponent is `states` itself; null if there is none.
@@ -51,17 +52,18 @@ double draw_poisson(double rate, Random& random);
 /// Whether this process has every count that bears on its elements of a term, as the moves here assume.
 bool sees_all_counts(const Structure& graph, FactorId factor, VarId term);
 
-/// A Gamma term by column whose elements pair off with the gains of one step, and which nothing but this
-/// factor ties to them: a baseline, which can then be updated jointly with them. Null if there is none.
+/// The baseline that can be updated jointly with `gain`: a Gamma term by column whose elements correspond one
+/// to one with the gains of one step, and which nothing but this factor ties to them. Null if there is none.
 const Source* find_baseline(const Structure& graph, FactorId factor, const Layout& layout,
                             const Source& gain);
 
-/// Each gives a variable of the factor moves of its own.
+/// These add the moves in moves/: for the gains of switches, the gains of covariates, and the noise.
 void offer_gain_move(Binding& graph, FactorId factor, const Layout& layout, const PowerTerm& term);
 void offer_power_move(Binding& graph, FactorId factor, const Layout& layout, std::size_t term);
 void pool_noise(Binding& graph, FactorId factor, const Layout& layout);
 
-/// By column, padded with ones: the shape and the rate in `prior`, the natural parameters by group.
+/// The noise's prior as a shape and a rate for each column, padded with ones. `prior` holds its natural
+/// parameters by group.
 Table noise_prior_by_column(const Layout& layout, const Table& prior);
 /// By cell, the sum over its rows of E[noise].
 const Table& noise_weights(const Belief& noise);

@@ -1,8 +1,11 @@
-// The expected count of each cell, kept in step with the beliefs.
+// The expected count of each cell, cached and kept in step with the posterior. A column is typically a unit,
+// and a line a time bin: see layout/cells.hpp.
 //
-// A *layer* is one step of a gated term: one feature. To update a layer it is *opened*: divided out of the
-// expected counts, while the last open one is multiplied back in the same pass. Terms by column stay outside,
-// so changing one costs no pass. Anything else that changes, or many divisions, cause a rebuild.
+// A *layer* is one feature's factor in the rate, 1 - P(on) + P(on) E[gain]. Updating a feature needs the rate
+// without it, so its layer is *opened*: divided out of the expected counts, in the same pass that multiplies
+// the last open one back in. The product of the terms by column, such as the baseline, is a column's *scale*.
+// It is kept out of the cache, so that changing it costs no pass. Any other change, or many divisions, cause
+// a rebuild.
 #pragma once
 
 #include <array>
@@ -19,16 +22,16 @@ class Rates {
   struct Layer {
     const PowerTerm* term;
     Index step;
-    Column gain{}, log_gain{};           ///< By column.
-    Column on{};                         ///< By line.
-    bool silent = false;                 ///< Off everywhere.
-    Stamp gain_stamp = 0, on_stamp = 0;  ///< Of the values above,
-    Stamp gain_now = 0, on_now = 0;      ///< and of the beliefs.
+    Column gain{}, log_gain{};           ///< E[gain] and E[log gain], by column.
+    Column on{};                         ///< P(on), by line.
+    bool silent = false;                 ///< Whether it is off in every line, so that its factor is 1.
+    Stamp gain_stamp = 0, on_stamp = 0;  ///< The versions of the posterior that the values above are from.
+    Stamp gain_now = 0, on_now = 0;      ///< Its present versions.
     std::optional<Column> spikes_on{};
     std::optional<double> spike_energy{};
   };
 
-  /// This run's rates for this layout. Ask again after changing a belief.
+  /// The cache of this run for this layout. Call it again after any change to the posterior.
   static Rates& of(Beliefs& beliefs, const Layout& layout);
 
   /// The index of a term's first layer; the others follow.
@@ -38,9 +41,10 @@ class Rates {
 
   /// By column: the product of the terms by column.
   Column column_scale();
-  /// By column, without its scale: the expected count, with the layer left out, while it is off and on.
+  /// A row per column, with two entries: its expected count while the layer is off, and while it is on. Both
+  /// leave out the layer's own factor and the column's scale.
   const Table& split_totals(Index layer);
-  /// By column, without its scale: the expected count.
+  /// The expected count of each column, without its scale.
   Column totals();
   /// By column: the spikes while the layer is on.
   const Column& spikes_on(Index layer);
@@ -49,21 +53,24 @@ class Rates {
   /// By line: the log-odds that the counts give for the layer being on.
   Column evidence(Index layer);
 
-  /// By cell, without its column's scale, with every layer in.
+  /// The expected count of each cell, with every layer multiplied in but without its column's scale.
   const double* expected();
   /// By cell: the rate of one of its rows, without the noise and the terms by row.
   Column rates_per_row();
   /// By cell: the sum over its rows of the noise times the terms by row. Null if there are neither.
   const double* weights();
+  /// The present means of the terms by row, and the noise's weights.
   Bundles::Factors row_factors();
-  /// By column, without its scale: the sum of expected * weight for each column of `line_weights`.
+  /// Entry (c, w) is the sum over lines of column c's expected count, without its scale, times
+  /// `line_weights(line, w)`.
   Table weighted_sums(const Table& line_weights);
 
   /// By line: `evidence` with the pooled noise integrated out, given its prior shape and rate by column.
   Column noisy_evidence(Index layer, const Table& noise);
 
-  /// Runs `kernels::refit_noise` into `weights`, by the noise's own cells. Call `note_new_noise` once the
-  /// noise has them.
+  /// Computes the noise's best `weights`, by `Layout::noise_cells`, for a prior of this shape and rate by
+  /// column. Returns the `kernels::NoiseSum`s. Pass those to `note_new_noise` once the posterior has the new
+  /// weights.
   Table refit_noise(const Column& shape, const Column& rate, Table& weights);
   void note_new_noise(const Table& sums);
 
@@ -74,7 +81,7 @@ class Rates {
   static bool is_stale(const Layer& layer);
   void reload(Layer& layer);
   kernels::Gate gate(Index layer) const;
-  /// Whether all but the open layer and `exempt` are as they were multiplied in.
+  /// Whether the cache still matches the posterior, apart from the open layer and the layer `exempt`.
   bool is_current(Index exempt);
   kernels::Rate reload_all(Index left_out);
   void multiply_row_terms();
@@ -97,27 +104,28 @@ class Rates {
     bool operator==(const Stamps&) const = default;
   };
   Stamps now_;
-  std::optional<Stamps> built_;  ///< As `expected_` was made.
+  std::optional<Stamps> built_;  ///< The stamps at which `expected_` was last built.
 
   struct RowWeights {
     std::vector<Stamp> stamps;
     Column values;
   };
-  /// With terms by row: the last two `weights()`, since moves and searches often go back. A refit writes the
-  /// second.
+  /// With terms by row: the last two results of `weights()`, since moves and searches often undo a change.
+  /// `refit_noise` writes the second.
   std::array<RowWeights, 2> row_weights_;
-  /// With fine cells: the product of those terms by fine cell, and 1 over its mean in each cell.
+  /// With `Layout::fine_cells`: the product of the terms by row in each of those, and 1 over its mean in each
+  /// cell.
   Column row_products_, inverse_row_means_;
   std::vector<Stamp> multiplied_at_;
 
   Index open_ = none;
   Index divisions_ = 0;
-  std::optional<Table> split_;  ///< For the open layer's present `on`; all off if none is open.
+  std::optional<Table> split_;  ///< `split_totals` of the open layer. If none is open, all counts as off.
   /// `totals()` as it was before the last refit of the noise, so that checking that costs no pass.
   std::optional<std::pair<Stamps, Column>> earlier_totals_;
 };
 
-/// The moments of a plain term.
+/// Reads E[x] and E[log x] of a positive term.
 struct PositiveMoments {
   PositiveMoments(Beliefs& beliefs, const Source& term) : moments(beliefs[term.variable].moments[0]) {}
 

@@ -1,4 +1,4 @@
-// Decides how long a change gets to prove itself.
+// Decides how many sweeps a search's change gets to raise the ELBO before it is given up.
 #pragma once
 
 #include "vmp/plugin/search.hpp"
@@ -14,8 +14,9 @@ class Judge {
   /// Sweeps until one gains less than `gain`, or than the run's own tolerance.
   void settle(double gain = settled_gain);
 
-  /// Sweeps until the ELBO passes `target` or looks unable to. Returns what the sweeps would have gained
-  /// anyway. With a `focus`, they are of `variables` alone.
+  /// Sweeps until the ELBO passes `target`, or gains too slowly to reach it. Returns what those sweeps would
+  /// have gained without the change, which is added to the target. `variables` and `focus` are as in
+  /// `Explorer::sweep`.
   double chase(double target, const std::vector<VarId>& variables = {}, const Slice& focus = {});
 
   /// Makes `change`, sweeps, and keeps the result if it gains more than `margin`.

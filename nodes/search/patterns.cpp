@@ -131,7 +131,7 @@ Table clustered_evidence(const Table& points, const Column& presence, Index stat
   }
   owner = nearest_centres(points, centres);
   Table evidence =
-      random_directions(points.rows(), states, random);  // It parts any states that got no cluster.
+      random_directions(points.rows(), states, random);  // Noise separates states that got no cluster.
   for (Index row = 0; row < points.rows(); ++row)
     evidence(row, owner[row]) += confident_logit * presence[row];
   return evidence;

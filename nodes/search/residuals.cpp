@@ -11,8 +11,7 @@ namespace {
 
 constexpr Index entries_per_thread = 6000;
 
-/// Four vectors with a column per row or column of the matrix, so that one entry touches neighbouring
-/// numbers.
+/// Four vectors, interleaved so that the four numbers that one entry of the matrix touches are neighbours.
 using Vectors = Eigen::Array<double, 4, Eigen::Dynamic>;
 
 Index runs_of(const Residuals& piece) { return std::ssize(piece.row_of_run); }

@@ -14,30 +14,32 @@ class ResidualMatrix {
   Index rows() const { return rows_; }
   Index columns() const { return columns_; }
   Index entries() const { return entries_; }
-  /// By column.
+  /// The sum of the squared entries of each column.
   Column sums_of_squares() const;
-  /// Centres each column and gives it variance 1. Unless `all`, those in standard deviations stay as they
-  /// are.
+  /// Centres each column and gives it variance 1. Unless `all`, columns that their likelihood gave in
+  /// standard deviations stay as they are.
   ResidualMatrix& standardise(bool all);
 
-  /// The matrix, and its transpose, times some columns.
+  /// The matrix, or its transpose, times the given matrix.
   Table times(const Table& by_column) const;
   Table transposed_times(const Table& by_row) const;
-  /// By column, the residuals of a row that is drawn with a strong preference for large ones.
+  /// The entries of one random row, drawn with a strong preference for rows that are badly fitted.
   Column bad_row(Random& random) const;
-  /// By row: whether it has any entry.
+  /// 1 for each row that has any entry, and otherwise 0.
   Column presence() const;
 
  private:
-  /// What one likelihood gives. Its runs name rows of the whole matrix.
+  /// The columns that one likelihood gives. `row_of_run` counts the rows of all shards.
   struct Piece : Residuals {
     bool is_scaled = false;
     Shards shards{};
     Index first_column = 0, whole_columns = 0;
-    std::vector<Index> whole_of_column{};  ///< Counted from `first_column`. Padding has none.
+    /// Each column's index over all shards, from `first_column`. Padding has none.
+    std::vector<Index> whole_of_column{};
 
     void number_columns();
-    /// From rows by its own columns to rows by its whole columns, added up over the shards; and back.
+    /// From a table with a row for each of this process's columns to one with a row for each column of all
+    /// shards, added up over them; and back.
     Table to_whole(const Table& own) const;
     Table to_own(const Table& whole) const;
     /// `rows` with each added up over the shards.
@@ -51,15 +53,16 @@ class ResidualMatrix {
 /// Smooths each column along the rows, with a memory of about `steps`.
 Table smoothed(Table signals, double steps);
 
-/// A column for each pattern. First the two leading singular vectors; then those of the residuals smoothed in
-/// time, which find weak, slow features; then the pattern of a bad row, which finds rare ones.
+/// Time courses from which a new feature might start, a column each. First the two leading singular vectors;
+/// then those of the residuals smoothed in time, which find weak, slow features; then each row's likeness to
+/// a badly fitted one, which finds rare features.
 Table residual_patterns(const ResidualMatrix& residuals, Random& random);
 
-/// The rows in at most `dimensions` coordinates that keep most of their spread.
+/// Projects the rows on at most `dimensions` leading principal directions.
 Table embed(const ResidualMatrix& residuals, Index dimensions, Random& random);
 
-/// Effects are linear in independent two-valued sources. Given any signals (row x k) that span them, and
-/// their effects (column x k), this finds the `rank` sources that matter most, strongest first.
+/// Finds independent two-valued sources, a column each, in the span of `signals` (time bins x k), whose
+/// effects on the data are `effects` (channels x k). Returns the `rank` that matter most, strongest first.
 Table unmix(const Table& signals, const Table& effects, Index rank);
 
 /// Splits a signal into two groups, and returns log-odds in favour of the smaller.
@@ -67,7 +70,7 @@ Column threshold(const Column& signal);
 
 inline Column as_switch(const Column& log_odds) { return (log_odds > 0).cast<double>(); }
 
-/// The size of the correlation of two signals.
+/// The absolute correlation of two signals.
 double likeness(const Column& left, const Column& right);
 
 /// The span of `signals`, as groups of `size` columns that depend on each other but not on the rest.

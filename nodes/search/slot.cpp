@@ -21,7 +21,8 @@ std::vector<VarId> latent_parents(const Structure& graph, FactorId factor) {
   return parents;
 }
 
-/// From a table like the first of a discrete variable: its states in one step of its loop, over all shards.
+/// Takes a table that is laid out as a discrete variable's first part, and returns the rows of one step of
+/// its loop, with a column per state. They cover all shards.
 Table rows_of(const Table& table, const Variable& variable, const Slice& slice) {
   const Elements elements(variable.plates, slice);
   const Plates plates = without(variable.plates, slice.plate);

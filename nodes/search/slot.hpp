@@ -1,23 +1,24 @@
-// What the searches work on. They know no model: only which variables stand around a discrete one, and how.
+// A discrete variable as the searches see it. They know no model: only which variables stand around this one,
+// and in what role.
 #pragma once
 
 #include "vmp/plugin/search.hpp"
 
 namespace vmp::detail {
 
-/// The latent variables around a discrete one, by the part that they play.
+/// The latent variables around a discrete one, by their role.
 struct Neighbours {
   Neighbours(const Structure& graph, VarId states);
 
   std::vector<FactorId> likelihoods;  ///< The factors in which it is a parent.
-  /// The other parents there. Each is in one of these four.
-  std::vector<VarId> effects;    ///< What its states, or its features, tell apart: gains, or cluster means.
-  std::vector<VarId> shared;     ///< What holds whatever the state: baselines, or a noise precision.
-  std::vector<VarId> locals;     ///< What has so many elements that it could stand in for the states.
+  /// The other parents of those factors fall into these four kinds.
+  std::vector<VarId> effects;    ///< Those that differ by its state or feature: gains, or cluster means.
+  std::vector<VarId> shared;     ///< Those that apply in every state: baselines, or a noise precision.
+  std::vector<VarId> locals;     ///< Those with enough elements to absorb its signal: per-count noise.
   std::vector<VarId> selectors;  ///< Other discrete variables.
 
   std::vector<VarId> members;  ///< If it has a loop: the other variables in that loop, parents first.
-  std::vector<VarId> parents;  ///< Of itself, of its effects and of what is shared.
+  std::vector<VarId> parents;  ///< The parents of itself, of its effects and of the shared variables.
 };
 
 /// A discrete variable, or one step of its loop, such as one feature. Tables have a row for each of its
@@ -31,7 +32,7 @@ class Slot {
   VarId variable() const { return variable_; }
   const Slice& slice() const { return slice_; }
   const Neighbours& neighbours() const { return *neighbours_; }
-  /// Those of its rows.
+  /// The plates that the rows of its tables run over.
   Plates plates() const { return without(explorer_->graph()[variable_].plates, slice_.plate); }
   Index size() const { return size_; }
   Index states() const { return explorer_->graph()[variable_].states->size(); }
@@ -39,17 +40,18 @@ class Slot {
   /// Whether any effect is free, so that the states have no meaning until they are given one.
   bool is_learned() const;
 
+  /// The posterior probability of each state.
   Table probabilities() const;
-  /// The messages from its children. With `integrated`, a likelihood leaves out its local variables if it
-  /// can.
+  /// The log weight that its children's messages give each state. With `integrated`, a likelihood integrates
+  /// out its local variables if it can.
   Table evidence(bool integrated = false) const;
-  /// Whether every likelihood that has local variables can do that.
+  /// Whether every likelihood that has local variables can integrate them out.
   bool can_integrate() const;
-  /// Makes it what its prior and `evidence` say, whatever its children do.
+  /// Sets its posterior from its prior and `evidence`, which takes the place of its children's messages.
   void impose(const Table& evidence) const;
   /// Updates the variables around it, but not itself or any other selector.
   void refit(int rounds) const;
-  /// Updates only its effects and what is shared, which cost much less than their priors.
+  /// Updates only its effects and the shared variables, which cost much less than their priors.
   void refit_effects() const;
 
  private:
@@ -61,8 +63,9 @@ class Slot {
   const Neighbours* neighbours_;
 };
 
-/// Whether it is a discrete variable inside a sum or product over its loop. Features that are not in use are
-/// skipped by step of the loop, so only one variable in a loop counts: the one with most elements.
+/// Whether `variable` is discrete and inside a sum or product over its loop, and so gets the feature search.
+/// Features that are not in use are skipped by step of the loop, so only one variable in a loop can qualify:
+/// the one with most elements.
 bool has_features(const Structure& graph, VarId variable);
 
 /// The nats of likelihood that one step of a discrete variable explains beyond a constant effect.

@@ -37,7 +37,8 @@ Table data_points(const Slot& slot, Column& presence) {
   return points;
 }
 
-/// The child, if it is an observed symbol and the slot is no chain.
+/// The slot's first child, if that is observed and discrete, such as words, and the slot has no loop.
+/// Otherwise null.
 const Variable* symbols_of(const Slot& slot) {
   const Structure& graph = slot.explorer().graph();
   const Variable &own = graph[slot.variable()],
@@ -47,7 +48,8 @@ const Variable* symbols_of(const Slot& slot) {
   return is_symbol && !own.loop && std::ranges::all_of(own.plates, is_reached) ? &child : nullptr;
 }
 
-/// Symbols out of many have no distances, so each leans toward states of its own. Anything else is random.
+/// Random evidence. Discrete observations cannot be clustered by distance, so for those each symbol gets a
+/// random leaning toward some states, which all its occurrences share.
 Table random_evidence(const Slot& slot) {
   std::normal_distribution<> normal;
   const auto noise = [&](Index rows) -> Table {
@@ -188,7 +190,8 @@ class StateMoves {
     return false;
   }
 
-  /// Ways to free a state, likeliest first: the shares without it, and the state.
+  /// Ways to empty a state by merging or deleting it, likeliest first. Each is the states' probabilities
+  /// afterwards, and the state that is emptied.
   std::vector<std::pair<Table, Index>> ways_to_free(Index count) const {
     const Table shares = slot_.probabilities();
     const Eigen::MatrixXd overlap = shares.matrix().transpose() * shares.matrix();

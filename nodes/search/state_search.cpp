@@ -9,7 +9,8 @@ namespace vmp {
 namespace detail {
 namespace {
 
-/// Someone who asks for a set or small number of sweeps wants those sweeps, and no others.
+/// With a lower limit on sweeps, or a tolerance of 0, the user wants just those sweeps, so there is no
+/// search.
 constexpr Index fewest_sweeps_with_search = 50;
 
 class StateSearch final : public Search {

@@ -15,7 +15,7 @@ namespace {
 constexpr int most_rotation_rounds = 12;
 constexpr double confidence = 4;  // The log-odds at the centre of each group.
 
-/// The angle by which to rotate two white signals.
+/// The rotation that brings two uncorrelated signals of variance 1 closest to being two-valued.
 double best_angle(const Column& x, const Column& y) {
   const Column xx = x.square(), xy = x * y, yy = y.square();
   const std::array third{(xx * x).mean(), (xx * y).mean(), (yy * x).mean(), (yy * y).mean()};

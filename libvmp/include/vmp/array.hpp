@@ -38,6 +38,7 @@ class Array {
       for (Index j = 0; j < plain.cols(); ++j) values_.push_back(plain(i, j));
   }
 
+  /// An array of this shape with `value` in every entry.
   static Array filled(Shape shape, double value = 0);
 
   /// The same values under another shape of the same size.
@@ -82,6 +83,7 @@ using Snapshot = std::map<std::string, Array>;
 
 /// What the authors of nodes need: see <vmp/plugin/...>.
 namespace plugin {
+/// The number of entries in an array of this shape.
 Index shape_size(const Shape& shape);
 }  // namespace plugin
 

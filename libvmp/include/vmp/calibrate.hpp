@@ -7,8 +7,8 @@
 namespace vmp {
 
 struct CalibrationOptions {
-  /// By default every continuous variable that was fitted, but for those of more than 50,000 numbers (or 256
-  /// in one value).
+  /// The variables to calibrate. By default every continuous one that was fitted, except those of more than
+  /// 50,000 numbers (or 256 in one value).
   std::vector<Var> variables{};
   /// Plates whose elements hardly interact, such as the units of a recording. They are tilted at once, with
   /// random signs, which is far quicker and gives no covariance between them.
@@ -18,12 +18,12 @@ struct CalibrationOptions {
   Index most_tilts = 256;
   std::uint64_t seed = 1;
   int threads = 0;  ///< 0 means every core. Results do not depend on it.
-  /// Hears of the tilts done so far, after every sweep. Throw from it to stop.
+  /// Called after every sweep with the number of tilts done so far. Throw from it to stop.
   std::function<void(Index done, Index tilts)> progress{};
 };
 
-/// The same fit with corrected variances, covariances and quantiles. Means, parameters, draws and the ELBO do
-/// not change. It should have converged.
+/// A copy of a converged fit with corrected variances, covariances and quantiles. Means, parameters, draws
+/// and the ELBO do not change.
 Fit calibrate(const Fit& fit, const CalibrationOptions& options = {});
 
 /// The names of the variables that are calibrated.

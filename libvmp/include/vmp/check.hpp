@@ -6,6 +6,7 @@
 
 namespace vmp {
 
+/// What `check_node` found: a sentence for each problem, and how many comparisons it made.
 struct NodeCheck {
   std::vector<std::string> problems;
   Index comparisons = 0;

@@ -33,7 +33,7 @@ class Expr {
   Expr operator[](const Var& selector) const;
 
   explicit operator bool() const { return syntax_ != nullptr; }
-  /// Its tree, for the authors of nodes: see <vmp/plugin/formula.hpp>.
+  /// The expression's tree, for the authors of nodes: see <vmp/plugin/formula.hpp>.
   const plugin::Syntax& syntax() const;
 
  private:
@@ -49,7 +49,9 @@ Expr operator-(const Expr& value);
 Expr operator-(const Expr& left, const Expr& right);
 Expr operator/(const Expr& left, double right);
 Expr pow(const Expr& base, const Expr& exponent);
+/// The inner product of two vectors.
 Expr dot(const Expr& left, const Expr& right);
+/// The sum, or the product, of `term` over the elements of a plate.
 Expr sum(const Plate& over, const Expr& term);
 Expr product(const Plate& over, const Expr& term);
 

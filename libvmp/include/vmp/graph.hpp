@@ -27,14 +27,14 @@ struct Location {
   int line;
 };
 
-/// A whole plated random variable. Made by a node, such as `gamma`.
+/// A random variable, with one element for each combination of its plates. Made by a node, such as `gamma`.
 class Var {
  public:
   Var(std::shared_ptr<detail::Declarations> graph, int id) : graph_(std::move(graph)), id_(id) {}
 
   const std::string& name() const;
   const Plates& plates() const;
-  /// What it is observed to be; null if it is not observed.
+  /// The observed values; null if the variable is not observed.
   std::shared_ptr<const Array> values() const;
 
   /// Fixes the variable to `values`: one axis per plate, then the axes of one value. An entry that is
@@ -46,7 +46,7 @@ class Var {
   /// sizes. Its parents then no longer bear on it. The graph keeps nothing else of that fit.
   Var set_prior(const Posterior& posterior) const;
 
-  /// This variable at the state that `selector` picks, which makes its user a mixture.
+  /// This variable at the state that `selector` picks. A node with that as a parameter is a mixture.
   Expr operator[](const Var& selector) const;
 
   bool operator==(const Var&) const = default;
@@ -64,6 +64,7 @@ class Graph {
  public:
   Graph();
 
+  /// A named axis of `size` elements.
   Plate plate(const std::string& name, Index size);
 
   /// Sequences laid end to end. Chains run along this plate and restart with each sequence.
@@ -77,20 +78,22 @@ class Graph {
   Plate rows(const std::string& name, const std::vector<Link>& links);
 
   /// A plate that is divided among processes, of which this one has `size` elements. `positions` gives their
-  /// places in the whole; by default they follow those of the lower ranks. What lies on it or is linked to it
-  /// stays in its process. See <vmp/shards.hpp>.
+  /// places in the whole plate; by default they follow those of the lower ranks. A variable that lies on the
+  /// plate, or on rows linked to it, is stored only by the process that has those elements. See
+  /// <vmp/shards.hpp>.
   Plate shard(const std::string& name, Index size, std::shared_ptr<Peers> peers,
               std::vector<Index> positions = {});
 
   /// The variable declared as `name`.
   Var operator[](const std::string& name) const;
 
+  /// The variables and their parents, as a list.
   Outline outline() const;
 
   /// The factor graph in Graphviz's language.
   std::string dot() const;
 
-  /// The derived order of updates in one sweep, a line each.
+  /// The derived order of updates in one sweep, as text.
   std::string schedule() const;
 
   const std::shared_ptr<detail::Declarations>& detail() const { return declarations_; }

@@ -14,6 +14,7 @@ namespace detail {
 struct FitData;
 }
 
+/// How a fit ended.
 enum class Status { converged, sweep_limit, interrupted };
 
 /// "converged", "sweep limit" or "interrupted".
@@ -25,13 +26,14 @@ class Posterior {
   Posterior(std::shared_ptr<const detail::FitData> fit, int variable)
       : fit_(std::move(fit)), variable_(variable) {}
 
-  /// For a variable with states, the probability of each.
+  /// The posterior mean. For a discrete variable, the probability of each state.
   Array mean() const { return get("mean"); }
   Array variance() const { return get("variance"); }
   Array quantile(double probability) const;
 
   /// A parameter or summary by name, such as "shape", "mean_log" or a chain's "mode".
   Array get(const std::string& quantity) const;
+  /// The names that `get` accepts.
   std::vector<std::string> quantities() const;
 
   const detail::FitData& detail_fit() const { return *fit_; }
@@ -54,13 +56,14 @@ class Fit {
   double elbo() const;
   /// True for a fit by minibatches, whose ELBO, terms and trace are noisy estimates, and no bounds.
   bool elbo_is_estimate() const;
-  /// By variable: its expected log density plus its entropy. They add up to the ELBO.
+  /// For each variable, its expected log density plus its entropy. These add up to the ELBO.
   std::map<std::string, double> elbo_terms() const;
-  /// After each sweep of the kept run.
+  /// The ELBO after each sweep of the run that was kept.
   const std::vector<double>& elbo_trace() const;
-  /// Of all runs and trial moves.
+  /// The number of sweeps made, in all runs and in what their searches attempted.
   Index sweeps() const;
   Status status() const;
+  /// The order of updates in one sweep, as text.
   std::string schedule() const;
 
   /// Everything needed to get this fit back, given the same graph and data.
@@ -73,11 +76,12 @@ class Fit {
   std::shared_ptr<const detail::FitData> data_;
 };
 
+/// Where inference stands after a sweep.
 struct Progress {
-  int restart;  ///< From 0.
+  int restart;  ///< The present run, from 0.
   int restarts;
-  Index sweeps;  ///< Of all runs so far.
-  double elbo;   ///< Of this run.
+  Index sweeps;  ///< Made so far, in all runs.
+  double elbo;   ///< Of the present run.
   /// The best fit so far, for a checkpoint. Call it only inside the callback.
   std::function<Fit()> fit;
 };
@@ -92,8 +96,8 @@ struct Start {
 /// posteriors of the shared variables only: those that do not lie on `plate` or on rows linked to it.
 struct Minibatches {
   Plate plate;        ///< Its elements, such as documents, must be independent given the shared variables.
-  Index size = 1000;  ///< How many of them a step takes.
-  double passes = 1;  ///< How often each is taken. It may be a fraction.
+  Index size = 1000;  ///< How many of its elements a step takes.
+  double passes = 1;  ///< How often each element is taken. It may be a fraction.
   double forgetting = 0.7;  ///< Step t goes a share t ^ -forgetting of the way; from 0.5 to 1.
 };
 
@@ -118,17 +122,22 @@ struct Options {
   /// Called with the result of each finished run.
   std::function<void(const Fit&)> on_run{};
 
-  /// Posteriors from other fits. The variables of their names take them, and stay as they are.
+  /// Posteriors from other fits, to hold fixed. Each goes to the variable of the same name.
   std::vector<Posterior> hold{};
 
-  /// With these, the options above apply to an ordinary fit of the first minibatch, which gives the start.
+  /// Fit by minibatches. The options above then apply to an ordinary fit of the first minibatch, which gives
+  /// the start.
   std::optional<Minibatches> minibatches{};
 };
 
+/// Fits the graph's latent variables to its observed ones. Throws a ModelError if the graph cannot be run, an
+/// InputError for bad data or options, and an InferenceError if an update lowers the ELBO or gives a NaN.
 Fit infer(const Graph& graph, const Options& options = {});
 
-/// A saved fit of this graph and data. A damaged one, or one of another graph, is refused.
+/// Reads a fit of this graph and data that `Fit::save` wrote. A damaged one, or one of another graph, is
+/// refused.
 Fit load(const Graph& graph, const std::filesystem::path& file);
+/// The same from `Fit::snapshot`.
 Fit restore(const Graph& graph, const Snapshot& snapshot);
 
 }  // namespace vmp

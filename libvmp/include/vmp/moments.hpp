@@ -1,4 +1,4 @@
-// The types in which nodes do their sums.
+// The array types in which nodes compute.
 #pragma once
 
 #include <Eigen/Core>
@@ -10,7 +10,7 @@
 namespace vmp {
 
 using Column = Eigen::ArrayXd;
-using Table = Eigen::ArrayXXd;  ///< A row per element.
+using Table = Eigen::ArrayXXd;  ///< One row for each element of a variable.
 using Random = std::mt19937_64;
 
 /// A function of a variable whose expectation its neighbours may need, such as "log x".

@@ -26,33 +26,36 @@ class Family : public plugin::VariableFamily {
     Shape shape{};
   };
 
-  /// As it is written in messages, such as "Gamma".
+  /// The family's name in error messages, such as "Gamma".
   std::string name() const override = 0;
   /// The axes of one value; none for a number.
   Shape value_shape() const override { return {}; }
   bool can_be_latent() const override { return true; }
 
+  /// The sufficient statistics, in the order in which moments and natural parameters hold them.
   virtual std::vector<Statistic> statistics() const = 0;
 
   /// What a value must be, such as "positive", if `value` is not that; otherwise "".
   virtual std::string objection(In value) const = 0;
 
-  /// The statistics of one value.
+  /// Writes the statistics of one value: the moments of a point mass there.
   virtual void point(In value, Out moments) const = 0;
 
+  /// Writes one draw from the distribution with these natural parameters.
   virtual void draw(In natural, Random& random, Out value) const = 0;
 
   /// Writes the expected statistics and returns the entropy. A family that is only ever observed leaves
   /// out this function and those below it, and overrides `can_be_latent`.
   virtual double expect(In natural, Out moments) const;
 
-  /// The parameters first, then any others.
+  /// What the posterior reports: its parameters first, then any summaries.
   virtual std::vector<Quantity> quantities() const { return {}; }
   /// Writes every quantity, one after another.
   virtual void describe(In natural, In moments, Out quantities) const;
 
   /// How many of the quantities are parameters, from which `Options::start` can build a posterior.
   virtual int parameter_count() const { return 0; }
+  /// Writes the natural parameters that correspond to those quantities.
   virtual void from_parameters(In parameters, Out natural) const;
 
   virtual double quantile(In natural, double probability) const;
@@ -70,7 +73,7 @@ class Family : public plugin::VariableFamily {
   Table natural_from(const std::map<std::string, Array>& parameters, const Plates& plates) const override;
 };
 
-/// The moments of one variable, or a message to it, for a block of elements: a row each.
+/// The moments of one variable, or a message to it, for some of its elements. Each element has a row.
 class Block {
  public:
   Block(const std::vector<Statistic>& statistics, Index capacity);
@@ -88,7 +91,8 @@ class Block {
   }
   Eigen::Map<Table> all(std::string_view statistic) { return {start(statistic), rows_, width(statistic)}; }
 
-  /// For a message to an input that is folded over a plate: false if this step of it will not be read.
+  /// For a message to an input that is taken whole along a plate (`Port::fold`): false if the entries for
+  /// this step of the plate will not be read, and so need not be computed.
   bool is_wanted(Index step) const { return wanted_ < 0 || step == wanted_; }
 
   /// For the runtime: every statistic side by side, and the number of rows in use.

@@ -24,9 +24,10 @@ class Plate {
 
   const std::string& name() const;
   Index size() const;
-  /// For rows, the plates that they link to. For sequences, the plate that has an element for each.
+  /// For a plate of rows, the plates that they link to. For sequences, the plate with an element for each
+  /// sequence, if one was given.
   const std::vector<Link>& links() const;
-  /// For sequences, the step at which each starts, and then the end. Otherwise empty.
+  /// For sequences, the step at which each starts, followed by the plate's size. Otherwise empty.
   const std::vector<Index>& starts() const;
 
   bool operator==(const Plate&) const = default;
@@ -54,7 +55,7 @@ class Indices {
   const std::int32_t* data() const { return values_->data(); }
 
  private:
-  /// What does not fit stays out of range, so that it is refused later with its row.
+  /// A value too large for 32 bits stays out of range, so that it is refused later with its row.
   template <class T>
   static std::vector<std::int32_t> narrowed(const std::vector<T>& values) {
     std::vector<std::int32_t> result;

@@ -12,7 +12,7 @@ class Draw {
   const Array& operator[](const Var& variable) const { return (*this)[variable.name()]; }
   const Array& operator[](const std::string& name) const;
 
-  /// By name.
+  /// All values, by the name of their variable.
   const std::map<std::string, Array>& values() const { return values_; }
 
  private:

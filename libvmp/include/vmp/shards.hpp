@@ -24,8 +24,8 @@ class Peers {
 /// the data.
 Snapshot portable_snapshot(const Fit& fit);
 
-/// The fit of that, or of `Fit::snapshot` without shards, on any number of processes. What was left out is
-/// inferred from the rest, so the ELBO can differ a little.
+/// Restores a fit on any number of processes, from a portable snapshot or from the `Fit::snapshot` of a fit
+/// without shards. What was left out is inferred from the rest, so the ELBO can differ a little.
 Fit restore_portable(const Graph& graph, const Snapshot& snapshot);
 
 }  // namespace vmp

@@ -36,7 +36,8 @@ void rebuild_lines(const Cells& cells, Index begin, Index end, const Rate& rate,
   });
 }
 
-/// A list goes cell by cell rather than line by line, as in `over`.
+/// `exchange` for cells that are stored as a list. It is one loop over the cells, for the reason given at
+/// `over`.
 template <bool Multiplies, bool Divides>
 void exchange_list(const Cells& cells, Index begin, Index end, Gate in, Gate out, const double* split,
                    double* expected, double* off_sums) {
@@ -54,7 +55,7 @@ void exchange_list(const Cells& cells, Index begin, Index end, Gate in, Gate out
   }
 }
 
-/// Two neighbouring lines of a grid share the loads and stores of their columns.
+/// `exchange` for two neighbouring lines of a grid, which share the loads and stores of the arrays by column.
 template <bool Multiplies, bool Divides>
 HWY_INLINE void exchange_pair(Index padded, Index line, Gate in, Gate out, const double* split,
                               double* expected, double* off_sums) {

@@ -1,4 +1,6 @@
-// The passes over all cells. `expected` holds a number per cell; arrays by column are padded.
+// The vectorised passes over all cells. A column is typically a unit, and a line a time bin: see
+// layout/cells.hpp. `expected` holds each cell's expected count, and arrays by column have `Cells::padded`
+// entries.
 #pragma once
 
 #include <functional>
@@ -8,13 +10,15 @@
 
 namespace vmp::detail::kernels {
 
-/// A factor (1 - on) + on * gain, with `on` by line and `gain` by column.
+/// A feature's factor in the rate, (1 - on) + on * gain, with `on` by line and `gain` by column. It is empty,
+/// and so 1, if `on` is null.
 struct Gate {
   const double* on = nullptr;
   const double* gain = nullptr;
 };
 
-/// A factor exp(x * mean + x^2 * variance / 2), with `x` by line and the others by column.
+/// A covariate's factor in the rate, E[gain ^ x] = exp(x * mean + x^2 * variance / 2). `x` is by line; the
+/// mean and variance of the log gain are by column.
 struct Power {
   const double* x;
   const double* mean;
@@ -28,11 +32,12 @@ struct Rate {
   std::vector<Power> powers;
 };
 
-/// expected = weights * rate. Without `weights`, they are the numbers of repeats. Returns its sums by column.
+/// Sets expected = weights * rate in each cell, and returns its sums by column. Null `weights` stand for the
+/// cells' numbers of repeats.
 Column rebuild(const Cells& cells, const Rate& rate, const double* weights, double* expected);
 
-/// Multiplies `expected` by one gate and divides it by another; either may be empty. Returns, by column,
-/// the sums of expected * (1 - split) and of expected * split, where a null `split` is 0.
+/// Multiplies `expected` by the gate `in` and divides it by `out`; either may be empty. Returns, by column,
+/// the sums of expected * (1 - split) and of expected * split. `split` is by line, and 0 if null.
 Table exchange(const Cells& cells, Gate in, Gate out, const double* split, double* expected);
 
 /// By column, the sum of on * spikes.
@@ -42,8 +47,8 @@ Column spikes_while(const Cells& cells, const double* on);
 Column line_sums(const Cells& cells, const double* expected, const double* per_spike,
                  const double* per_expected);
 
-/// Multiplies `expected` by `in`, which may be empty. Returns, by column, the sum of expected * weight for
-/// each column of `weights`, which has a row per line.
+/// Multiplies `expected` by the gate `in`, which may be empty. Entry (c, w) of the result is the sum over
+/// lines of column c's expected count times `weights(line, w)`.
 Table weighted_sums(const Cells& cells, Gate in, const Table& weights, double* expected);
 
 /// A pass over some lines, which is given where its sums go.

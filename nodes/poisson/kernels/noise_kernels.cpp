@@ -23,11 +23,12 @@ namespace vmp::detail::HWY_NAMESPACE {
 using kernels::NoiseRefit;
 using enum kernels::NoiseSum;
 
-/// Stands for the weight of a hole, which is 0, where it divides.
+/// A cell without rows has a weight of 0. This takes its place as a divisor.
 constexpr double least_weight = 1e-200;
 constexpr Index tile = 128;
 
-/// Working memory for logarithms that are half done, and for the inverses of their arguments.
+/// Working memory for logarithms between `begin_log` and `finish_log`, and for the inverses of their
+/// arguments.
 struct Logs {
   double *whole, *s, *inverse;
 
@@ -256,7 +257,8 @@ HWY_EXPORT(noisy_evidence_lines);
 
 namespace {
 
-/// Gives the four sums that `write_scattered` leaves side by side a column each.
+/// `write_scattered` leaves each column's four sums side by side. This moves them to their places in the
+/// table.
 void set_apart(Table& sums) {
   sums.rightCols(4) = sums.rightCols(4).reshaped(4, sums.rows()).transpose().eval();
 }

@@ -23,7 +23,8 @@ struct NoiseRefit {
   const double *column_scale, *shape, *rate, *old_weights;
   double *weights, *expected;
 
-  /// If the noise has cells of its own, `weights` are the sums of its weights times the terms by row.
+  /// Set if the noise has `Layout::fine_cells`. Its weights then go to `fine.weights`, and `weights` gets for
+  /// each cell their sum, each times its terms by row.
   struct Fine {
     const Cells* cells = nullptr;
     const Bundles* bundles = nullptr;
@@ -32,11 +33,12 @@ struct NoiseRefit {
   } fine{};
 };
 
-/// w = (repeats * shape + spikes) / (rate + R), and then as `rebuild`.
+/// Sets each weight to its optimum, w = (repeats * shape + spikes) / (rate + R), and rebuilds `expected` with
+/// those. Returns a row per column, with its `NoiseSum`s.
 Table refit_noise(const Cells& cells, const NoiseRefit& refit);
 
-/// w = repeats * shape / rate, as if R were just what the cell's spikes ask for. `prior` holds the shape and
-/// the rate. The sums of expected counts are left at 0.
+/// Sets each weight to its prior mean, w = repeats * shape / rate, which is the optimum if R matches the
+/// cell's spikes exactly. `prior` holds the shape and the rate. The sums of expected counts are left at 0.
 Table start_noise(const Cells& cells, const Table& prior, double* weights);
 
 /// By line, the log ratio of the negative binomial likelihoods with a gain and without it, to nine digits.

@@ -111,7 +111,7 @@ HWY_INLINE void in_fours(std::span<const Item> all, Body body) {
   }
 }
 
-/// Asks for the cells that lie some lines ahead. Addresses are integers, since they may be past the end.
+/// Prefetches the cells that lie a little ahead. Addresses are integers, since they may be past the end.
 template <class D, class... Number>
 HWY_INLINE void fetch_ahead(D, Index cell, const Number*... arrays) {
   constexpr Index distance = 256;
@@ -122,7 +122,7 @@ HWY_INLINE void fetch_ahead(D, Index cell, const Number*... arrays) {
    ...);
 }
 
-/// A gate on one line.
+/// A feature's factor in the rate, along one line (time bin).
 struct LineGate {
   HWY_INLINE LineGate(Gate gate, Index line) : gain(gate.gain), on(gate.on ? gate.on[line] : 0) {}
 

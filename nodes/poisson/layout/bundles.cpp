@@ -46,7 +46,8 @@ void Bundles::bundle_fine_cells(const Layout& layout) {
   for (std::vector<std::int32_t>& each : elements) elements_.emplace_back(std::move(each));
 }
 
-/// Makes a bundle of each element of the largest term, if that settles the other terms and saves work.
+/// Makes a bundle of each element of the term with most elements. False if the other terms vary within those,
+/// or if it would save too little work.
 bool Bundles::bundle_by_element(const Layout& layout) {
   const Source& largest = *std::ranges::max_element(layout.by_row, {}, &Source::elements);
   const Index rows = layout.counts.elements, size = largest.elements;

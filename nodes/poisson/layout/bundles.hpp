@@ -1,9 +1,10 @@
-// Carries the terms that differ between the rows of a cell, such as a gain for each trial, to the cells and
-// back.
+// Sums the terms that differ between the rows (repeats) of a cell, such as a gain for each trial, into the
+// cells, and carries messages back to them.
 //
-// A *bundle* is some rows that agree in all those terms, and its *pattern* is the cells that they lie in. The
-// trials of one stimulus and unit share a pattern, so a pass costs the trials plus the cells, and not the
-// rows. Where that does not help, each row is a bundle; with pooled noise, each of the noise's own cells is.
+// A *bundle* is some rows that agree in all those terms, such as one trial of one unit. Its *pattern* is the
+// list of cells that they lie in. The trials of one stimulus and unit share a pattern, so a pass costs the
+// trials plus the cells, and not the rows. Where that does not help, each row is a bundle. With pooled noise,
+// each of `Layout::fine_cells` is one.
 #pragma once
 
 #include <cstdint>
@@ -20,8 +21,8 @@ class Bundles {
  public:
   struct Factors {
     std::vector<const double*> means;  ///< For each term, by its elements.
-    const double* noise = nullptr;     ///< By bundle, if there is any.
-    const double* products = nullptr;  ///< By bundle, that of all the terms, if it is at hand.
+    const double* noise = nullptr;     ///< The noise's weight by bundle; null without noise.
+    const double* products = nullptr;  ///< The result of `products`, if it is at hand.
   };
 
   explicit Bundles(const Layout& layout);
@@ -33,7 +34,7 @@ class Bundles {
   /// Subtracts from each element of one term the sum over its rows of `rate` times the other factors.
   void send(const Factors& factors, Index term, const Column& rate, double* message) const;
 
-  /// With pooled noise: each bundle's cell and column, and the first bundle of each line and of the end.
+  /// With pooled noise only: each bundle's cell, each bundle's column, and the first bundle of a line.
   const std::int32_t* cells() const { return pattern_of_.data(); }
   const std::int32_t* columns() const { return columns_.data(); }
   Index first_of(Index line) const { return line_starts_[line]; }
@@ -48,7 +49,7 @@ class Bundles {
   Index cells_;
   std::vector<std::int32_t> pattern_of_;  ///< By bundle; -1 if it has no observed row.
   std::vector<IndexMap> elements_;        ///< For each term, by bundle.
-  /// The cells of each pattern, once for each row. Empty if each pattern is the cell of that number.
+  /// The cells of each pattern, once for each row. Empty if pattern i is simply cell i.
   std::vector<std::int32_t> pattern_starts_, pattern_cells_;
   std::vector<std::int32_t> columns_, line_starts_;
 };

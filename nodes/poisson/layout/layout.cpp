@@ -43,6 +43,7 @@ void split_by(const Structure& graph, const Source& source, Index rows, Partitio
   for (Index step = 0; step < source.fold.size; ++step) partition.split(key_of(graph, source, step));
 }
 
+/// Fills in `of_class`, for the columns or the lines.
 void locate(Source& source, const Partition& partition) {
   for (Index index = 0; index < partition.size(); ++index) {
     source.of_class.push_back(static_cast<std::int32_t>(source.at_row(partition.example(index))));
@@ -78,6 +79,8 @@ Layout::Layout(const Binding& graph, FactorId factor, const ProductTerms& terms)
   pool_counts(graph);
 }
 
+/// Takes as the noise the first Gamma term that has an element per row, no other child, and a prior that rows
+/// share.
 void Layout::find_noise(const Binding& graph, FactorId factor) {
   const Plates& rows = graph[graph.child(factor)].plates;
   for (auto term = by_row.begin(); term != by_row.end(); ++term) {
@@ -101,6 +104,7 @@ void Layout::find_noise(const Binding& graph, FactorId factor) {
   }
 }
 
+/// Forms the columns and lines from the powers, and then files each other term under what it varies with.
 void Layout::classify(const Structure& graph) {
   columns.emplace(counts);
   lines.emplace(counts);
@@ -141,7 +145,8 @@ void Layout::classify(const Structure& graph) {
   }
 }
 
-/// Spares the passes for each feature the lines that only the noise needs.
+/// Goes back to the `coarse` lines, and leaves the finer ones to the noise alone. A sweep passes over the
+/// cells for each feature, but only once for the noise.
 void Layout::keep_lines_coarse(const Structure& graph, Partition coarse) {
   fine_lines = std::exchange(lines, std::move(coarse));
   for (Source& term : std::exchange(by_line, {}))

@@ -1,4 +1,6 @@
-// How the terms of a Poisson product lie on its cells. It is worked out from the data, not from any names.
+// How each term of a Poisson product's rate varies over its cells: by column (unit), by line (time), or even
+// between the rows of a cell. cells.hpp defines these words. It is worked out from the data, not from any
+// names.
 #pragma once
 
 #include "poisson/layout/bundles.hpp"
@@ -19,7 +21,7 @@ struct ProductTerms {
   std::shared_ptr<const Repeats> repeats;  ///< Set if each row is a total of several counts.
 };
 
-/// Finds a port's element for each column, line or row.
+/// One variable of the rate, with the maps from a column, line or row to its element.
 struct Source {
   int port = 0;
   VarId variable = 0;
@@ -27,7 +29,7 @@ struct Source {
   Fold fold{};
   IndexMap of_row{};  ///< Onto the variable's other plates, which have `elements` elements.
   Index elements = 0;
-  std::vector<std::int32_t> of_class{};  ///< By column or line: the element at step 0.
+  std::vector<std::int32_t> of_class{};  ///< For each column, or line: its element at step 0.
 
   Index at(Index column_or_line, Index step = 0) const {
     return of_class[column_or_line] + step * fold.stride;
@@ -36,21 +38,25 @@ struct Source {
   Slice slice(Index step) const { return {plate, step}; }
 };
 
-/// A product over some steps of gain ^ exponent, with gains by column and exponents by line.
+/// The product of gain ^ exponent over the steps of a plate, such as the features. Gains vary by column, and
+/// exponents by line.
 struct PowerTerm {
   Source gain, exponent;
   Index steps() const { return gain.fold.size; }
 };
 
 struct Layout {
-  /// In inference, a Gamma variable with an element per row becomes the pooled `noise` if it can.
+  /// Sorts the terms and pools the counts. A Gamma term with an element per row becomes the pooled `noise` if
+  /// it can.
   Layout(const Binding& graph, FactorId factor, const ProductTerms& terms);
 
-  /// The plain terms. For sampling, all are by row and there are no cells.
+  /// The terms that are not powers, by what they vary with. For sampling, all are by row and there are no
+  /// cells.
   std::vector<Source> by_column, by_line, by_row;
   std::vector<PowerTerm> gated, powers;
 
-  /// Its elements are those of `noise_plates`, over which the noise's prior varies.
+  /// The pooled noise: see moves/pooled_noise.cpp. Its elements are its groups, those of `noise_plates`, over
+  /// which its prior varies.
   std::optional<Source> noise;
   Plates noise_plates;
 
@@ -59,10 +65,12 @@ struct Layout {
   std::optional<Partition> columns, lines;
   std::optional<Cells> cells;
   std::optional<Bundles> bundles;  ///< Only if there are terms by row.
-  /// Pooled noise needs the rows of a cell to have one rate, so terms by row give it finer lines of its own.
+  /// Pooled noise needs all rows of a cell to have one rate. Terms by row break that, so the noise then has
+  /// finer lines and cells of its own.
   std::optional<Partition> fine_lines;
   std::optional<Cells> fine_cells;
 
+  /// The total count of each column, and of each line if any term is by line.
   Column column_spikes, line_spikes;
   double log_factorials = 0;
   /// For each of `powers`: by line and step, the exponents; by column and step, the sum of spikes * exponent.

@@ -62,6 +62,7 @@ class GainMove final : public Move {
   const Source& baseline_;
 };
 
+/// Whether the two terms' elements correspond one to one, as a baseline and a gain for each unit do.
 bool pair_off(const Source& left, const Source& right) {
   std::map<Index, Index> right_of, left_of;
   for (std::size_t column = 0; column < left.of_class.size(); ++column) {

@@ -12,11 +12,12 @@
 namespace vmp::detail {
 namespace {
 
-/// The belief's `extra` tables: the weights by cell, and these by group.
+/// The belief's `extra` tables: each cell's weight (the sum of E[noise] over its rows), and by group the
+/// columns below.
 enum { weights_table, group_table };
 enum GroupColumn { spike_energy_column, slope_column, group_columns };
 
-/// Reports the posterior row by row.
+/// Reports the posterior of each count's own noise, which it rebuilds from the pooled form.
 class PooledNoiseFamily final : public GammaFamily {
  public:
   explicit PooledNoiseFamily(const Layout& layout) : layout_(layout) {}
@@ -54,7 +55,7 @@ class PooledNoiseFamily final : public GammaFamily {
   const Layout& layout_;
 };
 
-/// Makes beliefs of the noise.
+/// Computes the noise's pooled posterior, for its start and its moves.
 class PooledNoise {
  public:
   PooledNoise(FactorId factor, const Layout& layout)
@@ -72,7 +73,7 @@ class PooledNoise {
     return std::move(beliefs.messages(noise_, {}, all_but(factor_))[0]);
   }
 
-  /// With the prior's mean in every cell, so that the noise does not absorb what the other terms should
+  /// Starts the noise at its prior mean in every cell, so that it does not absorb what the other terms should
   /// explain.
   void start(Trial& trial) const {
     const Table prior = prior_of(trial), by_column = noise_prior_by_column(layout_, prior);
@@ -132,6 +133,7 @@ class PooledNoise {
   std::vector<Repeats::Bar> histogram_;
 };
 
+/// The plain update of the noise, which is a move because the runtime cannot update a pooled variable.
 class NoiseMove final : public Move {
  public:
   explicit NoiseMove(std::shared_ptr<const PooledNoise> noise) : noise_(std::move(noise)) {}

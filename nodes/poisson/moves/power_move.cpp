@@ -60,7 +60,7 @@ class PowerMove final : public Move {
     return baseline_ ? std::vector{gain_.variable, baseline_->variable} : std::vector{gain_.variable};
   }
 
-  /// At a gain of 1, and narrow enough that no rate overflows.
+  /// Starts each gain at 1, with a posterior narrow enough that no rate overflows.
   void start(Trial& trial) const {
     std::vector<Table> natural = trial[gain_.variable].natural;
     for (Index e = 0; e < natural[0].rows(); ++e)

@@ -1,5 +1,6 @@
-// Where the evidence is strong, a few bins can have two features in each other's place: either alone would
-// fit far worse if it switched, so sweeps leave both. Annealing frees them, but traps others.
+// Switches two features at once. Where the evidence is strong, a few bins can have feature a on where b
+// should be: switching either alone would fit far worse, so sweeps leave both. Annealing frees such bins, but
+// traps others.
 #include <algorithm>
 #include <cmath>
 #include <vector>
@@ -12,7 +13,7 @@ namespace {
 /// Roughly the nats that a feature's prior charges for switching it in one more stretch.
 constexpr double switching_cost = 3;
 
-/// By row, the log-odds that the data give for a two-state feature being on.
+/// For each time bin, the log-odds that the data give for a two-state feature being on.
 Column support_for(const FeatureTurn& turn, Index feature) {
   const Table evidence = turn.features[feature].evidence(turn.is_clearing);
   return evidence.col(1) - evidence.col(0);

@@ -9,9 +9,9 @@ namespace vmp::detail {
 namespace {
 
 constexpr int most_retiring_rounds = 60, loosening_rounds = 3;
-constexpr double certain_logit = 1e6;        // Yet far less than a label's.
+constexpr double certain_logit = 1e6;        // Fixes a state, yet yields to an observed label.
 constexpr double most_retirement_cost = 15;  // Nats.
-constexpr double loose_prior_share = 0.02;   // Of the evidence.
+constexpr double loose_prior_share = 0.02;   // A weakened prior's weight, relative to the evidence.
 
 }  // namespace
 
@@ -101,7 +101,7 @@ double Features::price(Index retired) {
                             [&](FactorId factor) { return explorer_.graph().child(factor) == variable_; }))
       own.push_back(id);
   }
-  if (own.size() == 1) return least_strength;  // A fixed prior means what it says.
+  if (own.size() == 1) return least_strength;  // The prior of its states is not learned.
   const auto is_prior = [&](FactorId factor) {
     return std::ranges::count(own, explorer_.graph().child(factor)) > 0;
   };
@@ -146,7 +146,7 @@ void Features::seed_at_random(Index feature) {
   seed(feature, Table::NullaryExpr(slot.size(), slot.states(), [&] { return normal(explorer_.random()); }));
 }
 
-/// The weight at which the prior is small beside the evidence in every statistic.
+/// The factor that makes the effect's prior small beside the evidence in every statistic.
 double Features::prior_share(VarId effect, const Slice& slice) {
   const Structure& graph = explorer_.graph();
   const auto sizes_from = [&](bool priors) {
@@ -164,7 +164,7 @@ double Features::prior_share(VarId effect, const Slice& slice) {
 void Features::loosen_effects(Index feature) {
   const Slice& slice = slots_[feature].slice();
   const auto is_effect = [&](VarId id) { return std::ranges::count(near().effects, id) > 0; };
-  // A prior that is not learned knows the size of the effects as well as it ever will.
+  // Only learned priors are weakened: a fixed one has not shrunk toward no effect while the feature was off.
   std::function<void()> fit = [&] {
     for (int round = 0; round < loosening_rounds; ++round) slots_[feature].refit_effects();
   };

@@ -1,6 +1,6 @@
-// The features of a factorial HMM: the steps of a discrete variable that is inside a sum or product over its
-// loop. These are the changes to single features that the search is made of. They work through whatever
-// likelihoods and priors there are. State 0 is "off".
+// The changes to single features of which the feature search is made. A feature is one step of the loop of a
+// discrete variable that is inside a sum or product over that loop, and its state 0 is "off". The changes
+// work through any likelihoods and priors. slot.hpp defines effects, and shared and local variables.
 #pragma once
 
 #include "search/judge.hpp"
@@ -19,12 +19,13 @@ class Features {
   const Slot& operator[](Index feature) const { return slots_[feature]; }
   std::vector<Index> in_use() const;
   bool is_full() const { return std::ssize(in_use()) == size(); }
-  /// Those in use, by strength.
+  /// The features in use, in order of rising strength.
   std::vector<Index> weakest_first() const;
-  /// By row, of not being off.
+  /// The log-odds that the feature is not off, one entry per time bin.
   Column log_odds(Index feature) const;
   double strength(Index feature) const { return strength_of(explorer_, variable_, feature); }
-  /// The variables that a change of one feature moves at once: its loop, what is shared, and their priors.
+  /// The variables that a change of one feature moves directly: those in its loop, the shared ones, and their
+  /// parents.
   const std::vector<VarId>& nearby() const { return nearby_; }
 
   /// Takes a feature out of use: fixes it off, optimises its effects and priors once, and skips it in later
@@ -33,20 +34,21 @@ class Features {
   /// The nats that a feature must gain over being retired. That includes what it would gain with no effect at
   /// all, merely by letting its states follow their learned prior. Call it inside an attempt.
   double price(Index retired);
-  /// Retires those that do not gain their price, as long as the ELBO stays above `floor`. It lowers the ELBO,
-  /// so it belongs in an attempt that has gained more.
+  /// Retires each feature that does not gain its `price`, as long as the ELBO stays above `floor`. That can
+  /// lower the ELBO, so call it inside an attempt that has gained more.
   void retire_idle(Judge& judge, double floor);
-  /// Starts a feature afresh from this evidence for its states.
+  /// Puts a feature in use, and starts it afresh from `evidence`: log weights, with a row per time bin and a
+  /// column per state.
   void seed(Index feature, const Table& evidence);
   void seed_at_random(Index feature);
-  /// Fits a feature's effects nearly free of their prior, which would hold a new feature at no effect, and
-  /// then its other variables but for its states.
+  /// Fits a feature's effects under a much weakened prior, since the full one would hold a new feature at no
+  /// effect. Then updates the other variables of its loop, but not its states.
   void loosen_effects(Index feature);
-  /// Sets the local variables to their priors, so that they stand in for nothing.
+  /// Resets the local variables to their priors, so that they absorb none of the signal.
   void clear_locals();
   void refit_locals();
 
-  /// Evidence that puts the rows with negative `log_odds` in `state`, and the rest in any other.
+  /// Evidence for `seed` that puts the bins with negative `log_odds` in `state`, and the rest in any other.
   Table evidence_from(const Column& log_odds, Index state = 0) const;
 
  private:
@@ -59,8 +61,8 @@ class Features {
   VarId variable_;
   std::vector<Slot> slots_;
   std::vector<VarId> nearby_;
-  /// The first feature that was retired, and the natural parameters of the loop's members then: a start for
-  /// retiring the others.
+  /// The first feature that was retired, and the natural parameters that its loop's variables settled at.
+  /// Later retirements start from those.
   std::optional<std::pair<Index, std::map<VarId, std::vector<Table>>>> retired_;
 };
 

@@ -13,11 +13,12 @@ namespace {
 
 /// Patterns that correlate by more than this lead to the same feature.
 constexpr double same_pattern = 0.8;
-/// The nats of evidence at each time from which the features cool when one is new. The others then hand over
-/// what they had taken of its signal.
+/// After a feature is added, all are annealed from this many nats of evidence per time bin. The others then
+/// give up what they had taken of its signal.
 constexpr double warmth = 1.5;
 
-/// A selector among the effects learns nothing while there is no feature, and would stay undecided after.
+/// Starts from the data any discrete variable that selects among the effects, such as a unit's type. It
+/// learns nothing while there is no feature, and would stay undecided afterwards.
 void start_undecided_selectors(const Slot& slot) {
   for (const VarId id : slot.neighbours().selectors) {
     const Slot selector(slot.explorer(), id);
@@ -26,8 +27,8 @@ void start_undecided_selectors(const Slot& slot) {
   }
 }
 
-/// Fits briefly each pattern that is not among the `tried`, then each labelling of the best, and leaves the
-/// best of all. False if there was nothing new to try.
+/// Briefly fits `feature` from each pattern of the residuals that is not among the `tried`, and then from the
+/// best with its states relabelled. Leaves the best of all in place. False if there was no new pattern.
 bool seed_from_residuals(FeatureTurn& turn, Index feature, std::vector<Column>& tried) {
   Explorer& explorer = turn.explorer;
   Features& features = turn.features;
@@ -59,6 +60,7 @@ bool seed_from_residuals(FeatureTurn& turn, Index feature, std::vector<Column>& 
   return true;
 }
 
+/// Whether the feature is more on than off in the first bins of the sequences.
 bool begins_on(FeatureTurn& turn, Index feature) {
   const Plates& plates = turn.explorer.graph()[turn.features[feature].variable()].plates;
   const std::vector<Index>& starts = plates.back().starts();
@@ -104,14 +106,15 @@ void add_features(FeatureTurn& turn) {
     const bool added = explorer.attempt([&] {
       const double margin = features.price(free);
       if (!seed_from_residuals(turn, free, tried)) return HUGE_VAL;
-      // Cooling can sharpen a weak feature or melt it, so tries alternate. A lone feature needs it less.
+      // Annealing can sharpen a weak feature or erase it, so tries alternate. A lone feature needs it less.
       if ((features.in_use().size() > 1) == (failures % 2 == 0)) turn.make([&] { turn.cool(warmth); });
       const double drift = turn.judge.chase(before + margin);
       break_tie_of_labellings(turn, free, before + margin + drift);
       return features.strength(free) < least_strength ? HUGE_VAL : margin + drift;
     });
     failures = added ? 0 : failures + 1;
-    // After a strong feature a rough fit will do, unless what sweeps still gain has masked a weak one.
+    // Patterns that failed are tried again once the fit has changed, or if unfinished sweeps could have
+    // masked a weak gain. After a strong feature, a rough fit will do for the next search.
     if (added || turn.judge.drift() > least_gain) tried.clear();
     turn.judge.settle(std::max(Judge::settled_gain, (explorer.elbo() - before) / 20));
   }

@@ -9,7 +9,7 @@
 namespace vmp::detail {
 namespace {
 
-/// By column of the data, its regression on the signals.
+/// The regression of each channel of the data on the signals: a row per channel, and a column per signal.
 Table effects_of(const ResidualMatrix& data, const Table& signals) {
   const Table centred = signals.rowwise() - signals.colwise().mean();
   Eigen::MatrixXd spread = centred.matrix().transpose() * centred.matrix();
@@ -17,7 +17,7 @@ Table effects_of(const ResidualMatrix& data, const Table& signals) {
   return spread.llt().solve(data.transposed_times(centred).matrix().transpose()).transpose();
 }
 
-/// Attempts `sources` as the features, unless all of them are among the `present` ones already.
+/// Attempts to replace the features by the thresholded `sources`, unless each matches a `present` one.
 bool rebuild_from(FeatureTurn& turn, const Table& sources, const Table& present) {
   Features& features = turn.features;
   std::vector<Column> seeds;
@@ -37,16 +37,16 @@ bool rebuild_from(FeatureTurn& turn, const Table& sources, const Table& present)
     for (std::size_t s = 0; s < seeds.size(); ++s) features.seed(used[s], features.evidence_from(seeds[s]));
     for (int round = 0; round < 2; ++round)
       for (std::size_t s = 0; s < seeds.size(); ++s) features[used[s]].refit(1);
-    // The sources of a recoding come out rough, and would stick as they are.
+    // Such sources come out rough, and without annealing would stay so.
     if (fewer) turn.cool(0.5);
   });
 }
 
 }  // namespace
 
-/// The fitted features alone would come back as they are, being two-valued already. With the leading patterns
-/// of the residuals they span the data's own signal. When all features are in use, one source more is sought
-/// and the strongest are kept: too few features would otherwise each hold a blend.
+/// The fitted features are two-valued already, so unmixing them alone would give them back. With the leading
+/// patterns of the residuals, they span the data's own signal. When all features are in use, one more source
+/// is sought and the strongest are kept, since too few features would each hold a blend.
 bool unmix_features(FeatureTurn& turn) {
   constexpr Index borrowed = 2;
   const Features& features = turn.features;
@@ -68,8 +68,8 @@ bool unmix_features(FeatureTurn& turn) {
   });
 }
 
-/// Such a feature spans several directions of the data. This takes clusters in groups of directions that are
-/// independent of each other.
+/// A feature with more than two states spans several directions of the data. So this finds groups of
+/// directions that are independent of each other, and clusters the time bins within each.
 void regroup_features(FeatureTurn& turn) {
   Features& features = turn.features;
   Random& random = turn.explorer.random();

@@ -24,7 +24,7 @@ namespace vmp::detail {
 namespace {
 
 constexpr int most_rounds = 8, annealing_steps = 10, random_start_rounds = 3;
-/// The nats of evidence at each time that anneals start from, in turn.
+/// Successive anneals start from these nats of evidence per time bin.
 constexpr std::array annealing_starts{1.0, 0.4, 0.16};
 /// At the least effort, a kind of change is worth repeating once the ELBO has risen by this share of what
 /// adding the features gained. Less leaves them much as they were, and it would fail again.
@@ -75,7 +75,7 @@ class FeatureClimber {
     }
   }
 
-  /// With one feature more than are in use.
+  /// Attempts a whole new climb from random states, with one feature more than are now in use.
   void start_again(const Explorer::Mark& without_features) {
     const Index size = std::min(std::ssize(features_.in_use()) + 1, features_.size());
     const double best = explorer_.elbo();
@@ -110,7 +110,8 @@ class FeatureClimber {
     });
   }
 
-  /// It takes a pass over the data for each pair of features, and gains a few nats a stretch.
+  /// Left out at the least effort: it takes a pass over the data for each pair of features, and gains only a
+  /// few nats for each stretch that it mends.
   void exchange() {
     if (turn_.effort > 1) exchange_stretches(turn_);
   }
@@ -127,7 +128,8 @@ class FeatureClimber {
     turn_.judge.settle();
   }
 
-  /// A flip leaves the fit to the data as it is, so there is nothing for local variables to hide.
+  /// Attempts to swap a feature's on and off. That leaves the fit to the data as it is, so local variables
+  /// need no clearing.
   void flip(Index feature) {
     const auto change = [&] {
       features_.seed(feature, features_.evidence_from(-features_.log_odds(feature)));
@@ -158,15 +160,15 @@ class FeatureClimber {
   FeatureTurn& turn_;
   Explorer& explorer_;
   Features& features_;
-  double material_ = least_gain;  ///< Nats.
+  double material_ = least_gain;  ///< The gain, in nats, after which a kind of change is due again.
 };
 
 class FeatureSearch final : public Search {
  public:
   explicit FeatureSearch(VarId variable) : variable_(variable) {}
 
-  /// With no search to follow, random states. They explain nothing at first, so a few rounds with free
-  /// effects let them find something.
+  /// Takes every feature out of use, for the search to add them. If there will be no search, it draws random
+  /// states. Those explain nothing at first, so a few rounds under weakened priors let them find something.
   void start(Explorer& explorer) const override {
     Features features(explorer, variable_);
     if (!features[0].is_learned()) return;  // Known effects tell the features apart already.

@@ -1,8 +1,8 @@
-// What the changes of one turn of the feature search share.
+// The state that is shared by all changes in one turn of the feature search.
 //
 // Local variables, such as a noise gain for each count, can explain the data without any feature, and then
-// leave a new one no evidence. Where they do, changes are made *in the clear*: with those variables at their
-// priors, and integrated out of the evidence for the states.
+// leave a new one no evidence. Where they do, they are *cleared* for each change: reset to their priors, and
+// integrated out of the evidence for the states.
 #pragma once
 
 #include <functional>
@@ -16,7 +16,7 @@ namespace vmp::detail {
 
 class FeatureTurn {
  public:
-  /// Settles the posterior, and surveys the data.
+  /// Sweeps until the ELBO roughly settles, then finds `data()` and whether local variables need clearing.
   FeatureTurn(Explorer& searching, VarId variable);
 
   Explorer& explorer;
@@ -25,7 +25,7 @@ class FeatureTurn {
   /// How many times to try again what has failed, from 1 to 4. It falls with the root of the number of
   /// observations and states, as chance patterns do: small problems need more tries, and can afford them.
   const int effort;
-  bool is_clearing = false;  ///< Whether changes are now made in the clear.
+  bool is_clearing = false;  ///< Whether local variables are cleared for each change.
 
   /// False if the likelihoods give no residuals, so that there is nothing to search.
   bool has_data() const { return data_ && data_->entries() > 0; }
@@ -34,19 +34,21 @@ class FeatureTurn {
   /// `residual_patterns` of what the present features leave.
   Table patterns();
 
-  /// Makes `change`, in the clear if need be.
+  /// Makes `change`. If `is_clearing`, it clears the local variables first, and refits them and the features
+  /// after.
   void make(const std::function<void()>& change);
   /// Makes `change`, sweeps, and keeps the result if it gains more than `margin`.
   bool attempt(double margin, const std::function<void()>& change);
   /// Updates the states and effects of some features in turn, then their priors, and brings back any local
   /// variables that were cleared.
   void polish(const std::vector<Index>& some, int rounds);
-  /// Weakens the evidence until a typical feature has only `nats` at each time, and restores it in steps.
+  /// Anneals: scales the evidence down until a typical feature has only `nats` of it per time bin, and
+  /// restores it in `steps` rounds of updates.
   void cool(double nats, int steps = 5);
 
  private:
   void survey();
-  /// Looks at the posterior as `change` leaves it, and puts it back.
+  /// Runs `change` and then undoes it, for what it can read of the changed posterior.
   void peek(const std::function<void()>& change);
 
   std::optional<ResidualMatrix> data_;
@@ -60,7 +62,7 @@ void replace_feature(FeatureTurn& turn, Index feature);
 /// Attempts to switch two features at once in the stretches where neither would alone.
 void exchange_stretches(FeatureTurn& turn);
 
-/// Attempts the independent components of the features' effects in their place. True if they were kept.
+/// Attempts to replace the features by the independent components of their effects. True if those were kept.
 bool unmix_features(FeatureTurn& turn);
 /// The same for features with more than two states.
 void regroup_features(FeatureTurn& turn);

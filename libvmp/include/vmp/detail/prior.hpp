@@ -5,8 +5,8 @@
 
 namespace vmp::detail {
 
-/// The natural parameters, as columns x elements under "PART/STATISTIC", and any "remainders/PART". Throws an
-/// InputError unless the posterior suits the variable.
+/// The posterior's natural parameters, as columns x elements under the key "PART/STATISTIC", and for a fit in
+/// twice the precision "remainders/PART". Throws an InputError unless the posterior suits the variable.
 Snapshot prior_from(const Var& variable, const Posterior& posterior);
 void replace_prior(const Var& variable, const Snapshot& prior);
 

@@ -6,7 +6,7 @@
 
 namespace vmp::plugin {
 
-/// A parameter of a density, with what its Port should say.
+/// A parameter of a density. `fold` and `dependence` are as in `Port`.
 struct Input : Parameter {
   std::optional<Plate> fold{};
   Dependence dependence = Dependence::linear;
@@ -15,7 +15,7 @@ struct Input : Parameter {
 /// One variable being declared. Unless `finish` is reached, the graph is left as it was.
 class Declaring {
  public:
-  /// Of `variable`, give the name, the plates, the family and any states.
+  /// Fill in only the `name`, `plates` and `family` of `variable`, and any `states`.
   Declaring(Graph& graph, Variable variable, const Location& where);
   Declaring(const Declaring&) = delete;
   Declaring& operator=(const Declaring&) = delete;
@@ -26,11 +26,13 @@ class Declaring {
   /// Throws a ModelError that opens with the variable's line and name.
   [[noreturn]] void refuse(const std::string& cause) const;
 
-  /// The variable, constant or function that `expression` stands for.
+  /// Adds to the graph whatever constants and functions `expression` needs at `site`, and returns the one
+  /// that holds its value.
   VarId lower(const Expr& expression, const Site& site);
+  /// The same, as an input for a factor or function. `fold` and `coupled` are as in `Port`.
   Port port(const Expr& expression, const Site& site, const std::optional<Plate>& fold = {},
             bool coupled = false);
-  /// The function that stands for `expression`.
+  /// Adds `function` of `inputs` to the graph, as the value of `expression`.
   VarId add_function(const Expr& expression, const Site& site, std::shared_ptr<const Function> function,
                      std::vector<Port> inputs);
 
@@ -38,13 +40,14 @@ class Declaring {
   /// `plates`, which default to those of the statistics.
   FactorId add_density(std::shared_ptr<const Density> density, const std::vector<Statistic>& statistics,
                        const std::vector<Input>& inputs, const std::optional<Plates>& plates = {});
-  /// Adds a fused factor, which `make` builds when the data are known. The first port is the variable.
+  /// Adds a `Factor`, which `make` builds once the data are known. The first port must be this variable.
   void add_factor(std::vector<Port> ports, std::function<std::unique_ptr<Factor>(Binding&, FactorId)> make);
   /// Has `offer` called once all factors are built, to add moves and searches. It must not hold a Var.
   void on_binding(std::function<void(Binding&)> offer);
 
-  /// `arguments` are all that the user gave the node, in a fixed order; options go in as numbers. They tell a
-  /// saved fit's graph from others, however the node may come to be rewritten.
+  /// Completes the declaration. `arguments` are all that the user gave the node, in a fixed order, with
+  /// options as numbers. A saved fit recognises its graph by them, so it still opens if the node is
+  /// rewritten.
   Var finish(const std::vector<Expr>& arguments);
 
  private:
@@ -58,7 +61,7 @@ class Declaring {
   bool finished_ = false;
 };
 
-/// The declaration behind an expression that is a variable, selected or not; otherwise null.
+/// The declaration of `x`, if the expression is a variable `x` or a selection `x[z]`; otherwise null.
 const Variable* named_variable(const Expr& expression);
 
 }  // namespace vmp::plugin

@@ -1,4 +1,5 @@
-// Likelihoods that pool and cache for themselves, and what they can see of a graph and its posterior.
+// Fused factors: likelihoods that work on whole variables, and so can pool data and cache sums for
+// themselves. Also the read-only views of a graph and its posterior that every plug-in gets.
 #pragma once
 
 #include <any>
@@ -19,24 +20,27 @@ struct Variable {
   std::string name;
   Plates plates;
   FamilyPtr family{};             ///< Null for a function.
-  std::optional<Plate> states{};  ///< The plate that a value indexes or runs along.
+  std::optional<Plate> states{};  ///< The plate of a discrete value's states, or a vector's entries.
   std::shared_ptr<const Array> values{};
   std::shared_ptr<const Function> function{};
-  std::vector<Port> inputs{};  ///< Of a function.
+  std::vector<Port> inputs{};  ///< A function's inputs.
 
   // These are known once the graph is compiled.
   std::vector<Part> parts{};
-  std::vector<FactorId> factors{};             ///< All that read it, directly or through functions.
+  std::vector<FactorId> factors{};             ///< Those that read it, directly or through functions.
   std::optional<Plate> loop{};                 ///< The plate along which it is updated one step at a time.
-  Dependence dependence = Dependence::linear;  ///< The least simple way in which any energy depends on it.
+  Dependence dependence = Dependence::linear;  ///< The most general that any of its factors declares.
   bool coupled = false;                        ///< Whether it is itself inside a sum or product over `loop`.
 
   bool is_latent() const { return !values && !function; }
+  /// The number of steps of its loop; 1 if it has none.
   Index steps() const { return loop ? loop->size() : 1; }
+  /// The observed values, by element. `values` must not be null.
   Values value_rows() const { return {values->data(), count(plates), shape_size(family->value_shape())}; }
 };
 
-/// A compiled graph, to read. Variables are numbered from 0, with random parents before their children.
+/// A read-only view of a compiled graph. Variables are numbered from 0, with random parents before their
+/// children.
 class Structure {
  public:
   virtual ~Structure() = default;
@@ -55,14 +59,15 @@ class Structure {
   std::vector<VarId> latent_sources(VarId variable) const;
 };
 
-/// Which factors to hear from; all if it is empty.
+/// Chooses the factors whose messages or energies count. An empty filter chooses all.
 using FactorFilter = std::function<bool(FactorId)>;
 FactorFilter only(FactorId chosen);
 FactorFilter all_but(FactorId left_out);
 
+/// A version number of a posterior: see `Beliefs::stamp`.
 using Stamp = std::uint64_t;
 
-/// The present posterior, to read. A reference into it lasts until that variable next changes.
+/// A read-only view of the present posterior. A reference into it is valid until that variable next changes.
 class Beliefs {
  public:
   virtual ~Beliefs() = default;
@@ -71,7 +76,8 @@ class Beliefs {
   virtual const Belief& operator[](VarId variable) = 0;
   /// Changes whenever `slice` of the variable does, so that a cache can tell that it is stale.
   virtual Stamp stamp(VarId variable, const Slice& slice = {}) = 0;
-  /// By part, the sum of the messages to a variable. Only the rows in `slice` are valid.
+  /// The sum of the messages to a variable, as a table for each of its `Part`s. Only the rows in `slice` are
+  /// valid.
   virtual std::vector<Table> messages(VarId variable, const Slice& slice = {},
                                       const FactorFilter& filter = {}) = 0;
   /// The terms of the ELBO that involve `slice` of these variables.
@@ -90,33 +96,38 @@ class Beliefs {
   virtual std::any& cache_slot(const void* owner) = 0;
 };
 
-/// Lets a node report on a finished fit: calls `read` with its posterior and the number of `variable`.
+/// Lets a node report on a finished fit: calls `read` with the fit's posterior and the id of `variable`.
 void inspect(const Fit& fit, const Var& variable, const std::function<void(Beliefs&, VarId)>& read);
 
-/// A sparse matrix with a row per element of a discrete variable (in one step of its loop), and a column per
-/// channel of the data, such as a unit. It is stored as runs of entries, several of which may share a row.
+/// What a likelihood leaves unexplained, as a sparse matrix. It has a row per element of a discrete variable
+/// (in one step of its loop, so typically a time bin), and a column per channel of the data, such as a unit.
+/// Run r has the `values` from `run_starts[r]` up to `run_starts[r + 1]`, all in row `row_of_run[r]`. Several
+/// runs may share a row.
 struct Residuals {
   Index columns = 0;
   std::vector<std::int32_t> row_of_run{};
   std::vector<Index> run_starts{0};
   std::vector<std::int32_t> column_of_entry{};  ///< Empty if every run has every column, in order.
   std::vector<float> values{};
-  /// Each column's channel, numbered over all shards, in rising order. Columns past its end are padding.
-  /// If it is empty, each column is the channel of its own number.
+  /// Each column's channel, numbered over all shards, in rising order. Columns past the end of this list are
+  /// padding. If it is empty, column i is channel i.
   std::vector<Index> channel_of_column{};
 };
 
-/// What a likelihood tells a search. A search derives what is left out here from the messages.
+/// What a likelihood tells a search about the data. Every function is optional. `states` is the discrete
+/// variable that is being searched, and `step` a step of its loop: one feature.
 class Emission {
  public:
   virtual ~Emission() = default;
 
   /// A row per element of the child: by how much it exceeds what is expected. NaN where it is missing.
   virtual Table misfit(Beliefs& /*beliefs*/) const { return {}; }
-  /// The same pooled for a search of `states`, in standard deviations, where that is quicker.
+  /// The misfit pooled by element of `states` and by channel, in standard deviations. Override it if that is
+  /// quicker than having the search pool `misfit`.
   virtual std::optional<Residuals> residuals(Beliefs& /*beliefs*/, VarId /*states*/) const { return {}; }
-  /// Adds its message to `step` of `states`, but with the variables that belong to single observations
-  /// integrated out, since fitted ones would stand in for the structure that is sought. False if it cannot.
+  /// Adds to `message` this factor's message to `step` of `states`, with the variables that belong to single
+  /// observations (such as noise gains) integrated out. Fitted, they would absorb the very signal that is
+  /// sought. Returns false if it cannot.
   virtual bool integrated_evidence(Beliefs& /*beliefs*/, VarId /*states*/, Index /*step*/,
                                    Table& /*message*/) const {
     return false;
@@ -130,10 +141,10 @@ class Emission {
 /// A term of the log joint density over whole variables.
 class Factor : public Emission {
  public:
-  /// Its expectation under q. It may leave out terms that do not involve `slice`.
+  /// The term's expectation under the posterior. It may leave out whatever does not involve `slice`.
   virtual double energy(Beliefs& beliefs, const Slice& slice) const = 0;
-  /// Adds the gradient of the energy in the moments of the variable at `port` to `message`, which has a
-  /// table for each part. Rows outside `slice` are never read, and may be left wrong.
+  /// Adds to `message` the gradient of the energy in the moments of the variable at `port`. It has a table
+  /// for each `Part` of that variable. Rows outside `slice` are never read, and may be left wrong.
   virtual void send(Beliefs& beliefs, int port, const Slice& slice, std::vector<Table>& message) const = 0;
   /// The size of the terms that cancel in the energy, which sets its rounding error.
   virtual double magnitude(Beliefs& /*beliefs*/) const { return 0; }

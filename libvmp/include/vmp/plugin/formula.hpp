@@ -11,7 +11,7 @@ namespace plugin {
 class Declaring;
 struct DomainRules;
 struct Site;
-using VarId = int;  ///< A variable, constant or function of a graph.
+using VarId = int;  ///< Identifies a variable, constant or function of a graph.
 
 }  // namespace plugin
 
@@ -19,6 +19,7 @@ using VarId = int;  ///< A variable, constant or function of a graph.
 /// accepted, and which statistics the density finds in the parameter's Block.
 using Domain = std::shared_ptr<const plugin::DomainRules>;
 
+/// One argument of a node or function: its name in error messages, what the user gave, and what it accepts.
 struct Parameter {
   std::string name;
   Expr value;
@@ -38,10 +39,11 @@ enum class Dependence {
 struct Port {
   VarId variable;
   std::string role;  ///< As in "the rate of 'count'".
-  /// With no needs, the factor reads the variable's values itself.
+  /// The statistics whose moments it reads. With none, the factor reads the variable's values itself.
   std::vector<Statistic> needs{};
-  std::string advice{};  ///< What would work here, for when the variable does not.
-  /// A plate of the variable that the port takes whole, side by side in each statistic's columns.
+  std::string advice{};  ///< What would work here, for the error if the variable does not.
+  /// A plate that the port takes whole, as a sum over it does: each statistic then has columns for every step
+  /// of the plate, side by side.
   std::optional<Plate> fold{};
   /// Whether elements along `fold` interact, so that they must be updated one after another.
   bool coupled = false;
@@ -61,9 +63,11 @@ class Function {
   virtual void backward(int to, const Blocks& in, const Block& message, Block& out) const = 0;
 };
 
-/// Gives the variable that an expression stands for, or nothing if it has no rule for it.
+/// A rule that turns an expression into variables of the graph. Returns the one that holds its value, or
+/// nothing if the rule does not apply.
 using Lowering = std::function<std::optional<VarId>(Declaring&, const Expr&, const Site&)>;
 
+/// What a `Domain` consists of.
 struct DomainRules {
   FamilyPtr family;  ///< Checks its constants, and gives their moments.
   std::vector<Statistic> needs;
@@ -74,7 +78,7 @@ struct DomainRules {
   Lowering formula{};  ///< Its rules for operators such as `+`.
 };
 
-/// The place of an expression in a declaration.
+/// Where an expression stands in a declaration: in which parameter (`role`), and what that accepts.
 struct Site {
   std::string role;
   Domain domain;
@@ -93,11 +97,11 @@ struct Syntax {
   Kind kind;
   std::vector<Expr> operands{};
   std::optional<Var> var{};        ///< The variable, or the selector.
-  std::optional<Plates> plates{};  ///< A constant's plates, if named; or the one plate that it runs over.
+  std::optional<Plates> plates{};  ///< A constant's plates, if named; or that of a sum or product.
   std::shared_ptr<const Array> values{};
-  std::string name{};  ///< Of a call, such as "exp".
-  Lowering lower{};    ///< Of a call. It takes precedence over the domain's rules.
-  /// Of a call on single numbers: its value, with which draws of a formula are computed.
+  std::string name{};  ///< A call's name, such as "exp".
+  Lowering lower{};    ///< A call's own rule, which takes precedence over the domain's.
+  /// A call's value at plain numbers, from which draws of a formula are computed.
   std::function<double(std::span<const double>)> value{};
 };
 
@@ -109,7 +113,7 @@ Expr call(const std::string& name, const std::shared_ptr<const Function>& functi
 
 /// The operands of nested additions or multiplications, in order; `expression` alone if it is neither.
 std::vector<Expr> flatten(const Expr& expression, Syntax::Kind kind);
-/// As the user would write it.
+/// The expression as the user would write it, for error messages.
 std::string text(const Expr& expression);
 /// The selector that makes a density a mixture: the first that is the same for every step of the sums and
 /// products around it.

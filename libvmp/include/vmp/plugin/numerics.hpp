@@ -17,17 +17,19 @@ void for_blocks(Index size, Index grain, const std::function<void(Index, Index)>
 void sum_blocks(Index size, Index grain, std::span<double> total,
                 const std::function<void(Index, Index, double*)>& body);
 
-/// For a sum over data for each item: `body(begin, end, sums)` writes `sums[begin]` to `sums[end - 1]`.
+/// Computes one sum for each item, in parallel: `body(begin, end, sums)` writes `sums[begin]` to `sums[end -
+/// 1]`.
 void sum_each(std::span<double> sums, Index grain, const std::function<void(Index, Index, double*)>& body);
 
 inline constexpr Index cache_line_doubles = 8;
 
-/// The first place in `storage` that starts a cache line, so give it that much more room.
+/// The first address in `storage` that starts a cache line. Allocate `cache_line_doubles` more than is
+/// needed.
 inline double* on_cache_line(double* storage) {
   return storage + -(reinterpret_cast<std::uintptr_t>(storage) / sizeof(double)) % cache_line_doubles;
 }
 
-/// Some rows of a table whose columns lie `stride` apart.
+/// A view of `count` columns of a column-major table, which lie `stride` numbers apart.
 template <class Number>
 struct Columns {
   Number* data;
@@ -37,6 +39,7 @@ struct Columns {
   Number* operator[](Index column) const { return data + column * stride; }
 };
 
+/// All columns of `table`, from `first_row` down.
 template <class Table>
 auto columns_from(Table& table, Index first_row) {
   return Columns<std::remove_pointer_t<decltype(table.data())>>{table.data() + first_row, table.cols(),

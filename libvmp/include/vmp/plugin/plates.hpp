@@ -10,7 +10,7 @@ namespace vmp::plugin {
 /// A plate that belongs to no graph, such as one for the states of constant probabilities.
 Plate make_plate(const std::string& name, Index size);
 
-/// An axis for each plate, and then those of `item`.
+/// The shape with an axis for each plate, and then the axes of `item`.
 Shape sizes(const Plates& plates, const Shape& item = {});
 /// The number of elements, which are numbered with the last plate fastest.
 Index count(const Plates& plates);
@@ -26,14 +26,15 @@ std::string element_text(const Plates& plates, Index element);
 /// Whether an element of `from` determines an element of `to`, by name or through links.
 bool reaches(const Plates& from, const Plate& to);
 
-/// The fewest elements over which parents on `wanted` vary, as seen from `context`: a grid of those
-/// plates, or `context` itself where that is no larger.
+/// The plates on which to pool children that lie on `context`, when their parents vary only over `wanted`:
+/// the grid of `wanted`, or `context` itself where that is no larger.
 Plates cover(const Plates& wanted, const Plates& context);
 
-/// For each element of some plates, the element of others that it belongs to.
+/// Maps each element of the plates `from` to the element of `to` that it belongs to, by name or through
+/// links.
 class IndexMap {
  public:
-  /// Every element to element 0.
+  /// Maps every element to element 0.
   IndexMap() = default;
   explicit IndexMap(Indices listed) : listed_(std::move(listed)), data_(listed_->data()) {}
   IndexMap(const Plates& from, const Plates& to);
@@ -48,7 +49,7 @@ class IndexMap {
   bool identity_ = false;
 };
 
-/// One plate of a variable, seen apart from its others.
+/// Index arithmetic that separates one plate of a variable, such as that of a sum, from its other plates.
 struct Fold {
   Fold() = default;
   /// With no plate, or one that is not among `plates`, every step is the same element.
@@ -65,13 +66,14 @@ struct Fold {
   Index stride = 0;
 };
 
-/// What a scheduled update covers: one step of a plate, or by default everything.
+/// The elements that an update covers: those at one step of a plate, such as one feature; by default all.
 struct Slice {
   std::optional<Plate> plate{};
   Index step = 0;
 };
 
-/// The elements of some plates that lie in a slice: runs of neighbours at a fixed distance.
+/// The elements of some plates that lie in a slice. They form `runs` runs of `run` consecutive elements,
+/// which start `stride` apart.
 struct Elements {
   Elements(const Plates& plates, const Slice& slice);
 

@@ -17,7 +17,7 @@ using ColumnOf = Eigen::Array<Number, Eigen::Dynamic, 1>;
 template <class Number>
 using TableOf = Eigen::Array<Number, Eigen::Dynamic, Eigen::Dynamic>;
 
-/// As `Block`.
+/// `Block` in twice the precision.
 class PreciseBlock {
  public:
   PreciseBlock(const std::vector<Statistic>& statistics, Index rows);
@@ -44,7 +44,7 @@ class PreciseBlock {
   Index wanted_ = -1;
 };
 
-/// As `Density`.
+/// `Density` in twice the precision.
 class PreciseDensity {
  public:
   virtual ~PreciseDensity() = default;
@@ -52,7 +52,7 @@ class PreciseDensity {
   virtual void message(int to, const std::vector<PreciseBlock>& in, PreciseBlock& out) const = 0;
 };
 
-/// As `Function`.
+/// `Function` in twice the precision.
 class PreciseFunction {
  public:
   virtual ~PreciseFunction() = default;
@@ -62,8 +62,9 @@ class PreciseFunction {
                         PreciseBlock& out) const = 0;
 };
 
-/// Marks a family whose `Belief::extra` is empty, except in a precise run, when the runtime keeps the
-/// remainders of its moments and natural parameters there. `natural_at` and its like read them.
+/// Marks a family whose posterior can be kept in twice the precision. The runtime then stores the
+/// `Precise::remainder` of each moment and natural parameter in `Belief::extra`, which the family must leave
+/// empty. `natural_at` and `moment_at` read both halves.
 class KeepsRemainders {
  public:
   virtual ~KeepsRemainders() = default;
@@ -71,7 +72,7 @@ class KeepsRemainders {
   virtual bool draws_need_remainders() const { return false; }
 };
 
-/// As `Family`.
+/// `Family` in twice the precision.
 class PreciseFamily : public KeepsRemainders {
  public:
   virtual void point(std::span<const double> value, std::span<Precise> moments) const = 0;
@@ -100,6 +101,7 @@ using FamilyOf = std::conditional_t<is_precise<Number>, PreciseFamily, Family>;
 #pragma GCC diagnostic push
 #pragma GCC diagnostic ignored "-Wsubobject-linkage"  // False for a rule in an unnamed namespace.
 #endif
+/// The class to declare for a `Rule` that is a template on its number. It is both instances at once.
 template <template <class> class Rule>
 class BothPrecisions : public Rule<double>, public Rule<Precise> {
  public:

@@ -19,10 +19,11 @@ class ClosedFormScore {
                                          const std::vector<Posterior>& learned) const = 0;
 };
 
-/// What its node gave to `Declaring::finish`, to read. The calls in them cannot be declared again.
+/// The arguments that the variable's node gave to `Declaring::finish`. They are for reading: a `call` among
+/// them cannot be used in another declaration.
 std::vector<Expr> arguments_of(const Var& variable);
 
-/// In the graph that was fitted.
+/// The variable that `posterior` is of, in the graph that was fitted.
 Var variable_of(const Posterior& posterior);
 /// One draw of the whole variable.
 Array draw_from(const Posterior& posterior, Random& random);

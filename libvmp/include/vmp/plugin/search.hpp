@@ -7,28 +7,29 @@
 
 namespace vmp::plugin {
 
-/// A copy of the posterior, to change.
+/// The posterior, open to changes that the runtime can undo.
 class Trial : public Beliefs {
  public:
   /// False for a variable that is observed, held, or left out of the user's order.
   virtual bool is_free(VarId variable) const = 0;
   /// Gives `slice` of a variable these natural parameters.
   virtual void set(VarId variable, const Slice& slice, const std::vector<Table>& natural) = 0;
-  /// Gives a variable that its factor pools a whole new belief.
+  /// Replaces the whole belief of a variable that is stored by groups: see `Binding::pool`.
   virtual void replace(VarId variable, Belief belief, double entropy) = 0;
   /// Updates `slice` of one variable from its messages, leaving all others as they are.
   virtual void update(VarId variable, const Slice& slice = {}) = 0;
 };
 
-/// New posteriors for several variables at once, where updating them in turn would creep.
+/// A joint update of several variables, for where updating them in turn would converge slowly.
 class Move {
  public:
   virtual ~Move() = default;
 
-  /// All that it changes. It is tried in place of the first one's update, if all are free.
+  /// The variables that it changes. It is tried in place of the first one's update, if all are free.
   virtual std::vector<VarId> variables() const = 0;
-  /// `share` is 1 at first. While the ELBO falls, the runtime undoes the change and asks for a shorter one.
-  /// Return false to give up: the variable's next move, or its plain update, then takes over.
+  /// Sets the new posteriors in `trial`, going `share` of the full step. That is 1 at first; while the ELBO
+  /// falls, the runtime undoes the change and asks again with less. Return false to give up: the variable's
+  /// next move, or its plain update, then takes over.
   virtual bool propose(Trial& trial, const Slice& slice, double share) const = 0;
 };
 
@@ -37,7 +38,7 @@ class Explorer : public Trial {
  public:
   using Mark = std::shared_ptr<const void>;
 
-  /// What the user asked for.
+  /// The user's options that bear on a search.
   struct Brief {
     bool searching;  ///< False if the search is off, or if the user gave a start.
     double tolerance;
@@ -52,16 +53,19 @@ class Explorer : public Trial {
 
   /// Keeps what `change` does only if the ELBO then has risen by more than the margin that it returns.
   virtual bool attempt(const std::function<double()>& change) = 0;
-  /// Updates these variables, or all, visiting only the step `focus` of its loop. Returns the ELBO.
+  /// Makes one sweep over `variables`, or over all if that is empty. In the loop over the plate of `focus`,
+  /// it visits only that step. Returns the ELBO.
   virtual double sweep(const std::vector<VarId>& variables = {}, const Slice& focus = {}) = 0;
   /// Updates one variable as a sweep would, with its moves.
   virtual void advance(VarId variable, const Slice& slice = {}) = 0;
-  /// Sets a variable as it is before any data are seen.
+  /// Resets a variable to its prior, or to the start that `Binding::set_start` gave it.
   virtual void restart(VarId variable, const Slice& slice = {}) = 0;
-  /// Runs `work` as if the variable's prior weighed only `share` of what it does.
+  /// Runs `work` with the variable's prior weakened: the message from it is multiplied by `share`.
   virtual void loosen(VarId variable, double share, const std::function<void()>& work) = 0;
+  /// Has later sweeps skip one step of a loop, as for a feature that is not in use; or visit it again.
   virtual void skip(const Slice& slice, bool skipped) = 0;
-  /// A posterior to come back to. It is cheap, since tables are shared until they change.
+  /// Saves the present posterior, for `rewind` to restore. It is cheap, since tables are shared until they
+  /// change.
   virtual Mark mark() = 0;
   virtual void rewind(const Mark& mark) = 0;
 };
@@ -77,20 +81,23 @@ class Search {
   virtual void improve(Explorer& /*explorer*/) const {}
 };
 
-/// A graph while it is compiled for its data: the moment at which plug-ins offer what they have.
+/// A graph while it is being compiled for its data, which is when plug-ins add their moves, searches and
+/// starts.
 class Binding : public Structure {
  public:
-  /// Then there are no data, and every belief will be a point mass.
+  /// True if the graph is compiled to be sampled from. There are then no data, and every belief is a point
+  /// mass.
   virtual bool is_sampling() const = 0;
   virtual void add_move(std::shared_ptr<const Move> move) = 0;
   /// A variable keeps the first search that it is given.
   virtual void add_search(VarId variable, std::shared_ptr<const Search> search) = 0;
   /// Has a variable begin with what `start` gives it, rather than with its prior.
   virtual void set_start(VarId variable, std::function<void(Trial&)> start) = 0;
-  /// False for a variable whose every element must be able to take a message of its own.
+  /// Whether `pool` may be used on the variable. False if each of its elements needs a posterior of its own.
   virtual bool may_pool(VarId variable) const = 0;
-  /// For a factor that stores a parent of its own by groups, the elements of `plates`. The moments are then
-  /// sums over `sizes` elements each, `family` reports it, and only a start and moves can change it.
+  /// Lets a factor store one of its parents by groups, such as per-count noise by unit. The groups are the
+  /// elements of `plates`, and `sizes` counts the elements in each. The moments are then sums over each
+  /// group, `family` reports the posterior, and only a start and moves can change it.
   virtual void pool(VarId variable, FamilyPtr family, const Plates& plates, Column sizes) = 0;
 };
 

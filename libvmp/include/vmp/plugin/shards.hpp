@@ -1,5 +1,6 @@
-// A factor needs nothing from here: the runtime adds up its messages and energies over the shards. A move or
-// search does if it decides anything from a sharded variable, since all processes must decide alike.
+// Sums across the processes of a sharded fit (see <vmp/shards.hpp>). A factor needs nothing from here: the
+// runtime adds up its messages and energies. A move or search does if it decides anything from a sharded
+// variable, since all processes must decide alike.
 #pragma once
 
 #include <span>
@@ -14,7 +15,7 @@ class Shards {
  public:
   Shards() = default;
   explicit Shards(std::shared_ptr<Peers> peers) : peers_(std::move(peers)) {}
-  /// Those of the elements of `plates`.
+  /// The processes among which the elements of `plates` are divided; none if they are not divided.
   explicit Shards(const Plates& plates);
 
   explicit operator bool() const { return peers_ != nullptr; }
@@ -22,7 +23,8 @@ class Shards {
   int rank() const;
   int size() const;
 
-  /// The one reduction across processes. It throws an Error if they are found to be making different calls.
+  /// Replaces each number by its sum over the processes. Throws an Error if they are found to be making
+  /// different calls.
   void add_up(std::span<double> numbers) const;
   double sum(double own) const;
   double max(double own) const;
@@ -34,9 +36,9 @@ class Shards {
   std::shared_ptr<Peers> peers_;
 };
 
-/// As `count`, over all shards.
+/// The number of elements of `plates` in all processes together.
 Index whole_count(const Plates& plates);
-/// The number among those of each of this process's elements.
+/// For each of this process's elements of `plates`, its index among those of all processes.
 std::vector<Index> whole_elements(const Plates& plates);
 
 }  // namespace vmp::plugin

@@ -17,7 +17,7 @@ Fit mean_field(const Fit& fit);
 /// What calibration found for one variable.
 class Spread {
  public:
-  /// Nothing unless it is calibrated. It lasts as long as the fit.
+  /// Nothing unless the variable is calibrated. The result is valid as long as the fit is.
   static std::optional<Spread> of(const Posterior& posterior);
 
   const detail::Responses& detail() const { return *responses_; }
@@ -42,7 +42,7 @@ double calibrated_covariance(std::span<const Slope> left, std::span<const Slope>
 
 enum class Support { real, positive, unit_interval };
 
-/// As a family's refusal of values shows it.
+/// The range of a variable, as found from the values that its family refuses.
 Support support_of(const Var& variable);
 
 /// Moves a quantile as if the added variance were independent Normal noise, on the scale that makes the

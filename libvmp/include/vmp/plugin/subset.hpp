@@ -1,12 +1,12 @@
-// Minibatches. The runtime copies the graph with shorter plates, which concerns a plug-in only if it keeps
-// plates, or something for each element.
+// For minibatches, the runtime copies the graph with shorter plates. That concerns a plug-in only if it
+// stores plates, or something for each element.
 #pragma once
 
 #include "vmp/plugin/family.hpp"
 
 namespace vmp::plugin {
 
-/// Some elements of one plate, with all that is linked to them.
+/// One minibatch: some elements of one plate, with the rows and sequences that are linked to them.
 class Subset {
  public:
   virtual ~Subset() = default;
@@ -18,12 +18,13 @@ class Subset {
   virtual std::vector<Index> elements(const Plates& plates) const = 0;
 };
 
-/// A family that is not a `Family` of single values derives from this too, if its variables can be cut.
+/// A `VariableFamily` that is not a `Family`, such as a chain's, derives from this too if its variables can
+/// be cut into minibatches.
 class Divisible {
  public:
   virtual ~Divisible() = default;
 
-  /// For the subset of a variable that lies on `plates`.
+  /// The family of what `subset` keeps of a variable that lies on `plates`.
   virtual FamilyPtr for_subset(const Subset& subset, const Plates& plates) const = 0;
 };
 

@@ -21,7 +21,8 @@ struct Indicator {
   std::string value;
 };
 
-/// Each array is features x indicators, over the bins where the label is known.
+/// How well each feature matches each indicator. Each array is features x indicators, and is taken over the
+/// bins where the label is known.
 struct LabelMatch {
   std::vector<Indicator> indicators;  ///< One for a two-valued label; otherwise one per value.
   Array nmi;
@@ -84,18 +85,21 @@ struct Split {
   Recording held_out;
 };
 
-/// Holds out repeat n (from 0) of each unit and stimulus when n % folds == fold. Both parts keep the axes.
+/// Holds out repeat n (from 0) of each unit and stimulus when n % folds == fold. Both recordings keep the
+/// axes.
 Split split(const Recording& recording, int fold, int folds = 4);
 
 /// Standard errors, from the spread over groups of held-out trials.
 struct ScoreErrors {
   double bits_per_spike = 0;
   double poisson_bits_per_spike = 0;
-  /// Of the same two less the best candidate's. Both are scored on the same trials, so these are smaller.
+  /// Of the differences of those two from the best candidate's. Both are scored on the same trials, so these
+  /// errors are smaller.
   double gap = 0;
   double poisson_gap = 0;
 };
 
+/// One setting of the model, and how well it did in `compare`.
 struct Candidate {
   Settings settings;
   Score held_out;           ///< Summed over the folds.
@@ -109,11 +113,11 @@ struct Comparison {
   Score constant;                 ///< A Poisson rate per unit.
   Score psth;                     ///< The trial-averaged response, shrunk toward that rate.
   ScoreErrors constant_errors{}, psth_errors{};
-  bool by_cells = false;  ///< Whether single cells were held out, for want of repeats.
+  bool by_cells = false;  ///< Whether single (unit, bin) pairs were held out, for want of repeats.
 };
 
 struct CompareProgress {
-  int finished;  ///< Of the fits.
+  int finished;  ///< How many of the fits are done.
   int fits;
 };
 
@@ -123,8 +127,8 @@ struct CompareOptions {
   std::function<void(const CompareProgress&)> progress{};
 };
 
-/// Cross-validates each of `candidates` over whole trials, or over cells if there are no repeats.
-/// With none, it scores only the two baselines.
+/// Cross-validates each of `candidates` over whole trials, or over (unit, bin) pairs if there are no repeats.
+/// With no candidates, it scores only the two baselines.
 Comparison compare(const Recording& recording, const std::vector<Settings>& candidates,
                    const CompareOptions& options = {});
 
@@ -136,7 +140,8 @@ struct Decoding {
   std::vector<std::string> classes;
   std::vector<double> hit_rates;  ///< Per class.
   double mean_hit_rate = 0;       ///< Over classes, so chance is 1 / classes.
-  double standard_error = 0;      ///< Of that mean, with each stretch as one observation.
+  /// Of that mean, with each stimulus (or run of one value in it) as one observation.
+  double standard_error = 0;
 };
 
 struct DecodeOptions {

@@ -14,24 +14,26 @@ namespace vmp::neurons_eye {
 struct FindOptions {
   std::filesystem::path report{};  ///< Where to write the HTML report; nowhere if it is empty.
   double bin_width = 0;            ///< In seconds, for the times that are shown; 0 shows bins.
-  Labels labels{};                 ///< To set beside the features.
-  /// For each stage of the fit. It cannot `resume`, since that fit has seen every trial.
+  Labels labels{};                 ///< Known labels, to show beside the features.
+  /// The options of each stage of the fit. `resume` is refused, since that fit would have seen every trial.
   Options inference{.tolerance = 1e-6};
 };
 
 struct FoundFeature {
-  Index index = 0;      ///< On the plate of features.
+  Index index = 0;      ///< Its position on the plate of features.
   double strength = 0;  ///< As from `feature_strengths`.
-  /// Adjusted for the number of features, and whether it is below 0.05. Nothing if there was no test.
+  /// The test's p-value, adjusted for the number of features, and whether it is below 0.05. Nothing if there
+  /// was no test.
   std::optional<double> p_value{};
   std::optional<bool> confirmed{};
   std::optional<double> reproducibility{};  ///< Its best NMI with a feature found from another seed.
-  Index units_raised = 0;                   ///< By their own values, with 5% false discoveries.
+  /// Units whose own data show a rise, allowing 5% false discoveries.
+  Index units_raised = 0;
   Index units_lowered = 0;
 };
 
 struct FoundFeatures {
-  Fit fit;                             ///< Of all trials.
+  Fit fit;                             ///< The fit to all trials.
   std::vector<FoundFeature> features;  ///< Those in use, strongest first. The report numbers them from 1.
   std::vector<std::string> warnings;
   std::string description;  ///< All of it in plain words, as lines for a terminal.

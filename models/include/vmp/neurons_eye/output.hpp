@@ -14,7 +14,7 @@ struct Labels;
 struct Tags;
 
 struct OutputOptions {
-  const Labels* labels = nullptr;  ///< To set beside the features.
+  const Labels* labels = nullptr;  ///< Known labels, to show beside the features.
   double read_seconds = 0;         ///< For summary.json.
   double fit_seconds = 0;          ///< Without the checks.
   double check_seconds = 0;
@@ -37,7 +37,7 @@ void write_tags(const Tags& tags, const std::filesystem::path& file);
 /// What was found, in plain words and a small table, as lines for a terminal.
 std::string describe(const Result& result, const OutputOptions& options = {});
 
-/// The fit.h5 format. Equal results give equal bytes.
+/// Writes, and reads, a result in the format of fit.h5. Equal results give equal bytes.
 void save(const Result& result, const std::filesystem::path& file);
 Result load(const std::filesystem::path& file);
 

@@ -38,7 +38,7 @@ struct ReadOptions {
   double sample_rate = 0;              ///< Of a Phy folder, in Hz; 0 takes it from params.py.
   std::vector<std::string> quality{};  ///< The labels of the clusters to keep, or "all"; "good" if empty.
 
-  /// Hears of what was ignored, left out or assumed, a sentence at a time.
+  /// Called with a sentence for each thing that was ignored, left out or assumed.
   std::function<void(const std::string&)> note{};
 
   /// For a movie: each row of the trials is one frame, and so one bin, and this column holds its number.

@@ -32,7 +32,8 @@ struct Axes {
 /// Spike counts, one entry of each column per observation, in any order. What was not observed has no entry.
 struct Recording {
   Axes axes;
-  /// Labels. One presentation to one unit is a (unit, stimulus, trial), so labels may recur across stimuli.
+  /// The trials' labels, which `trial` indexes. One presentation to one unit is a (unit, stimulus, trial), so
+  /// a label may recur across stimuli.
   std::vector<std::string> trials;
 
   std::vector<std::int32_t> unit;

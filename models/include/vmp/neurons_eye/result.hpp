@@ -37,13 +37,14 @@ struct PooledCounts {
 struct Source {
   std::vector<std::string> inputs{};
   std::vector<std::string> flags{};  ///< Those that were given and bear on the result, such as "--align cue".
-  std::vector<std::string> notes{};  ///< The readers'.
+  std::vector<std::string> notes{};  ///< What the readers ignored, left out or assumed.
   std::string version{};             ///< Of the program that fitted. `fit` fills it in.
 
   bool operator==(const Source&) const = default;
 };
 
-/// A fitted model. It holds only the features in use, strongest first.
+/// A fitted model. It holds only the features in use, strongest first. The comment on an array opens with its
+/// axes.
 struct Result {
   Axes axes;
   Settings settings;  ///< With every default filled in. `threads` also limits the analyses, and is not saved.
@@ -76,7 +77,8 @@ struct Result {
   Snapshot state;  ///< The whole posterior, from which a fit resumes.
 
   bool tested = false;  ///< Whether features were tested on trials that played no part in finding them.
-  /// Features, if tested: adjusted for their number. 1 for one that came, or changed, after the test.
+  /// Features, if tested: the p-value, adjusted for their number. It is 1 for a feature that was found, or
+  /// that changed, after the test.
   Array p_value{};
   /// Units x features: 1 where the unit's own spikes show that the feature raises its rate, -1 where they
   /// show that it lowers it, and otherwise 0. No values in a checkpoint, or a fit saved by release 1.0.
@@ -85,16 +87,19 @@ struct Result {
       warnings{};  ///< Of the experiment and the counts. `describe` adds those of the fit.
   Source source{};
 
-  /// For each of `settings.more_noise`, by unit: its s. That of `shared` is the same for every unit.
+  /// Units, for each of `settings.more_noise`: the s of that noise. That of `shared` is the same for every
+  /// unit.
   std::vector<Estimate> more_dispersion{};
-  /// Times x units: what each unit's own response multiplies its rate by. No values without those.
+  /// Times x units: what each unit's own response multiplies its rate by. No values unless
+  /// `settings.private_responses` is set.
   Estimate private_gain{};
   /// Units x n x n: the covariance of a unit's baseline, gains and covariate gains, in that order. No values
   /// unless the fit is calibrated.
   Array covariance{};
 
   Index features_used() const { return strength.size(); }
-  /// At 5% for all features together. Nothing if they were not tested.
+  /// Whether held-out trials confirm the feature, at a level of 5% for all features together. Nothing if they
+  /// were not tested.
   std::optional<bool> confirmed(Index feature) const {
     return tested ? std::optional(p_value[feature] < 0.05) : std::nullopt;
   }

@@ -6,9 +6,14 @@
 
 namespace vmp::neurons_eye {
 
+/// How long a feature stays in a state: a geometric time, or a log-normal one.
 enum class Dynamics { markov, semi_markov };
+/// What has a noise gain of its own: nothing; each count; each unit in each trial; each unit as a walk within
+/// a trial; each trial, for all units; each unit as a walk across trials.
 enum class Noise { none, independent, trial, autocorrelated, shared, drift };
+/// The posterior of a Gamma's learned shape: by quadrature, or by the paper's bound.
 enum class ShapeRule { exact, stirling };
+/// How features are found: by the feature search, or by sweeps from random starts.
 enum class Search { grow, random };
 
 struct GammaPrior {
@@ -73,7 +78,7 @@ struct Settings {
 
   /// Test the features on held-out trials, and see whether they recur from another seed.
   bool checks = true;
-  /// Gains that multiply the rate beside that of `noise`. A fit moves `shared` and `drift` here.
+  /// Further kinds of noise, which multiply the rate beside `noise`. A fit moves `shared` and `drift` here.
   std::vector<Noise> more_noise{};
   /// Once the features are found, add each unit's own response in each bin of each stimulus.
   bool private_responses = false;

@@ -29,7 +29,8 @@ struct Experiment {
   int max_dwell = 100;
 
   Noise noise = Noise::independent;
-  /// s. If 0: 10, or for a walk the bins of a trial but at least 50, so that its gain stays within bounds.
+  /// s, the shape and rate of the noise. 0 means 10; or for a walk the bins of a trial but at least 50, so
+  /// that its gain stays within bounds.
   double dispersion = 0;
 
   std::uint64_t seed = 1;

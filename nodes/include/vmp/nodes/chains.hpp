@@ -14,6 +14,7 @@ struct MarkovChainParameters {
   std::optional<Plate> states{};  ///< Needed only to name the states of constant probabilities.
 };
 
+/// A discrete Markov chain. As a selector, as in `rate[z]`, it makes a hidden Markov model.
 Var markov_chain(Graph& graph, const std::string& name, const Plates& plates, const Plate& time,
                  const MarkovChainParameters& parameters, const Location& where = Location());
 
@@ -27,7 +28,8 @@ struct SemiMarkovChainParameters {
   std::optional<Plate> states{};
 };
 
-/// The last dwell of a sequence is censored: it may last beyond the end.
+/// A discrete chain that stays in each state for a random number of steps, its dwell. The last dwell of a
+/// sequence is censored: it may last beyond the end.
 Var semi_markov_chain(Graph& graph, const std::string& name, const Plates& plates, const Plate& time,
                       const SemiMarkovChainParameters& parameters, const Location& where = Location());
 
@@ -39,6 +41,7 @@ struct GaussianChainParameters {
   Expr precision;
 };
 
+/// A linear dynamical system, whose value at each step is a vector along `dimensions`.
 Var gaussian_chain(Graph& graph, const std::string& name, const Plates& plates, const Plate& time,
                    const Plate& dimensions, const GaussianChainParameters& parameters,
                    const Location& where = Location());

@@ -16,6 +16,7 @@ inline constexpr std::string_view log_det = "log det x";
 inline constexpr std::string_view log_p = "log p";  ///< Of each state; for a Beta, of 0 and of 1.
 }  // namespace stat
 
+/// The stock kinds of parameter, each with the statistics that a density finds in its Block.
 namespace domain {
 Domain positive();                                 ///< x and log_x.
 Domain real();                                     ///< x and x_squared.

@@ -7,8 +7,9 @@
 
 namespace vmp {
 
-/// Must be observed. `rate` is a product of positive variables and constants, `pow(gain, switch)`,
-/// `pow(gain, covariate)`, `product(plate, pow(...))`, `exp(...)` and sums; or a mixture such as `rate[z]`.
+/// Poisson counts, which must be observed. `rate` is a product of positive variables and constants,
+/// `pow(gain, switch)`, `pow(gain, covariate)`, `product(plate, pow(...))`, `exp(...)` and sums; or a mixture
+/// such as `rate[z]`.
 Var poisson(Graph& graph, const std::string& name, const Plates& plates, const Expr& rate,
             const Location& where = Location());
 
@@ -34,6 +35,7 @@ struct BetaParameters {
   Expr b;
 };
 
+/// A probability, with density in proportion to x^(a - 1) (1 - x)^(b - 1).
 Var beta(Graph& graph, const std::string& name, const Plates& plates, const BetaParameters& parameters,
          const Location& where = Location());
 
@@ -51,7 +53,7 @@ struct BinomialParameters {
   Expr probability;
 };
 
-/// Must be observed.
+/// The number of successes in `trials`, which must be observed.
 Var binomial(Graph& graph, const std::string& name, const Plates& plates,
              const BinomialParameters& parameters, const Location& where = Location());
 

@@ -16,7 +16,7 @@ struct FormulaOptions {
   int draws = 1000;  ///< For what has no closed form.
   std::uint64_t seed = 1;
   int threads = 0;  ///< 0 means every core. Results do not depend on it.
-  /// Hears of the draws made so far in each pass over them. Throw from it to stop.
+  /// Called with the number of draws made so far, in each pass over them. Throw from it to stop.
   std::function<void(int made, int draws)> progress{};
 };
 
@@ -30,7 +30,7 @@ class FormulaPosterior {
  public:
   FormulaPosterior(const Fit& fit, const Expr& formula, const FormulaOptions& options = {});
 
-  /// Of the whole formula.
+  /// The plates of the whole formula, even after `at` or `average`.
   const Plates& plates() const;
 
   Array mean() const;

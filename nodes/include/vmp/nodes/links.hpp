@@ -8,8 +8,8 @@
 
 namespace vmp {
 
-/// For a rate, a gain or a precision. `x` is made of Normal variables, data and states by `+`, `sum`, `*` and
-/// `dot`, with at most two random factors in a product.
+/// exp(x), as a rate, a gain or a precision. `x` is made of Normal variables, data and states by `+`, `sum`,
+/// `*` and `dot`, with at most two random factors in a product.
 Expr exp(const Expr& x);
 
 /// The probability 1 / (1 + exp(-x)) of a Bernoulli or Binomial variable.

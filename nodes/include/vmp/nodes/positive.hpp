@@ -13,7 +13,7 @@ struct GammaParameters {
   bool stirling = false;
 };
 
-/// The mean is shape / rate.
+/// A positive number, with density in proportion to x^(shape - 1) exp(-rate x). The mean is shape / rate.
 Var gamma(Graph& graph, const std::string& name, const Plates& plates, const GammaParameters& parameters,
           const Location& where = Location());
 

@@ -10,13 +10,13 @@ namespace vmp::detail {
 
 /// What the likelihood needs of single counts, besides their totals.
 struct Repeats {
-  /// How many counts in an element of `groups` have one value.
+  /// One bar of a histogram: `frequency` of the counts in element `group` of `groups` equal `count`.
   struct Bar {
     Index group;
     double count, frequency;
   };
 
-  std::vector<std::int32_t> of_total;  ///< How many counts each total is of.
+  std::vector<std::int32_t> of_total;  ///< For each total, how many counts it adds up.
   Plate groups;
   std::vector<Bar> histogram;  ///< By group, then count.
 };
