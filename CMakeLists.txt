@@ -70,7 +70,7 @@ endif()
 if(VMP_BUILD_TESTS)
   enable_testing()
   # Tests and examples spend their time in the libraries, so optimising them would only slow the build.
-  vmp_add_precompiled_headers(vmp_unoptimised_headers -O0)
+  vmp_add_precompiled_headers(vmp_unoptimised_headers -O0 -fPIE)
   add_subdirectory(tests)
   add_subdirectory(examples)
 endif()

@@ -2,6 +2,9 @@
 #include <doctest/doctest.h>
 
 #include <mutex>
+#include <random>
+#include <vmp/plugin/scoring.hpp>
+#include <vmp/plugin/shards.hpp>
 #include <vmp/vmp.hpp>
 
 #include "support/errors.hpp"
@@ -80,7 +83,7 @@ Graph spiking(const Portion& portion) {
   Numbers numbers(2);
   const Array gains = numbers.uniform({spiking_units, 2}, 0.3, 3);
   Array counts = Array::filled({spiking_units, spiking_bins});
-  Random random(3);
+  std::mt19937_64 random(3);
   for (Index i = 0; i < counts.size(); ++i) {
     const Index unit = i / spiking_bins, bin = i % spiking_bins;
     const double rate = (bin / 20 % 3 == 1 ? gains(unit, 0) : 1) * (bin / 13 % 4 == 2 ? gains(unit, 1) : 1);
@@ -117,7 +120,7 @@ TEST_CASE("features and their calibrated gains are found alike on any number of 
     return calibrate(infer(g),
                      {.variables = {g["baseline"], g["gain"]}, .each = {g["baseline"].plates()[0]}});
   });
-  const Array strengths = feature_strengths(whole, variable_of(whole["z"]));
+  const Array strengths = feature_strengths(whole, plugin::variable_of(whole["z"]));
   CHECK(std::ranges::count(strengths, 0.0) == 2);
 }
 

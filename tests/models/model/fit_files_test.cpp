@@ -53,7 +53,7 @@ struct CountsOnDisk {
     return first;
   }
 
-  TemporaryFolder folder;
+  Scratch folder;
   std::filesystem::path table = folder / "counts.csv";
   ReadOptions read;
 };
