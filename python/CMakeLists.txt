@@ -5,7 +5,7 @@ set_directory_properties(PROPERTIES COMPILE_OPTIONS "")  # nanobind's own source
 find_package(nanobind CONFIG REQUIRED)
 
 nanobind_add_module(_core NB_SUPPRESS_WARNINGS bindings/module.cpp bindings/graph.cpp bindings/neurons_eye.cpp
-  bindings/summaries.cpp bindings/analysis.cpp)
+  bindings/fitting.cpp bindings/summaries.cpp bindings/analysis.cpp)
 target_link_libraries(_core PRIVATE vmp::models)
 target_include_directories(_core PRIVATE ${PROJECT_SOURCE_DIR}/models)
 target_compile_options(_core PRIVATE ${VMP_WARNINGS})

@@ -60,6 +60,14 @@ struct nanobind::detail::type_caster<vmp::Array> {
   }
 };
 
+/// A Python object that the engine can copy and release without the GIL.
+inline std::shared_ptr<nb::object> shared(const nb::object& object) {
+  return {new nb::object(object), [](nb::object* held) {
+            const nb::gil_scoped_acquire gil;
+            delete held;
+          }};
+}
+
 /// Calls back into Python from a fit that has released the GIL, which also lets Ctrl-C through.
 class Reporter {
  public:
@@ -90,4 +98,5 @@ vmp::Options inference_options(const vmp::Graph& graph, const nb::dict& given, R
 void bind_graph(nb::module_& module);
 void bind_summaries(nb::module_& module);
 void bind_neurons_eye(nb::module_& module);
+void bind_fitting(nb::module_& module);
 void bind_analysis(nb::module_& module);

@@ -1,6 +1,7 @@
 #include <mutex>
 
 #include "casters.hpp"
+#include "peers.hpp"
 #include "vmp/detail/prior.hpp"
 #include "vmp/plugin/formula.hpp"
 #include "vmp/vmp.hpp"
@@ -90,14 +91,6 @@ class Declaration {
     return result;
   }
 
-  /// A Python object that the engine can copy and release without the GIL.
-  static std::shared_ptr<nb::object> shared(const nb::object& object) {
-    return {new nb::object(object), [](nb::object* held) {
-              const nb::gil_scoped_acquire gil;
-              delete held;
-            }};
-  }
-
   Graph& g_;
   const std::string& name_;
   const Plates& plates_;
@@ -148,6 +141,11 @@ void bind_declarations(nb::module_& module) {
              links.reserve(given.size());
              for (const auto& [plate, index] : given) links.push_back({plate, to_vector(index)});
              return g.rows(name, links);
+           })
+      .def("shard",
+           [](Graph& g, const std::string& name, Index size, const nb::object& peers,
+              const std::vector<Index>& positions) {
+             return g.shard(name, size, PythonPeers::from(peers), positions);
            })
       .def("declare",
            [](Graph& g, const std::string& node, const std::string& name, const Plates& plates,
@@ -222,6 +220,8 @@ void bind_inference(nb::module_& module) {
       .def("prior_from", vmp::detail::prior_from)
       .def("load", vmp::load, WithoutGil())
       .def("restore", vmp::restore, WithoutGil())
+      .def("portable_snapshot", vmp::portable_snapshot, WithoutGil())
+      .def("restore_portable", vmp::restore_portable, WithoutGil())
       .def(
           "sample_graph", [](const Graph& graph, std::uint64_t seed) { return sample(graph, seed).values(); },
           WithoutGil())

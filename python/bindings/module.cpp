@@ -14,5 +14,6 @@ NB_MODULE(_core, module) {
   bind_graph(module);
   bind_summaries(module);
   bind_neurons_eye(module);
+  bind_fitting(module);
   bind_analysis(module);
 }

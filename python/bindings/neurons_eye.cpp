@@ -14,8 +14,8 @@
 #include "neurons_eye/settings/priors_file.hpp"
 #include "neurons_eye/settings/settings.hpp"
 #include "vmp/neurons_eye/analysis.hpp"
-#include "vmp/neurons_eye/fit.hpp"
 #include "vmp/neurons_eye/output.hpp"
+#include "vmp/neurons_eye/read.hpp"
 #include "vmp/neurons_eye/simulate.hpp"
 
 namespace {
@@ -262,23 +262,6 @@ void bind_result(nb::module_& module) {
                     return from_bytes({bytes.c_str(), bytes.size()});
                   })
       .def_static("load", vmp::neurons_eye::load);
-
-  module.def("fit",
-             [](const Recording& recording, const Settings& settings, const Words& inputs, const Words& flags,
-                const Words& notes, const nb::callable& progress, double interval) {
-               Reporter report(progress, interval);
-               const nb::gil_scoped_release released;
-               double check_seconds = 0, calibration_seconds = 0;
-               const auto on_sweep = [&](const FitProgress& now) {
-                 return report(now.restart, now.restarts, now.sweeps, now.elbo);
-               };
-               Result result = fit(recording, settings,
-                                   {.progress = on_sweep,
-                                    .source = {inputs, flags, notes},
-                                    .check_seconds = &check_seconds,
-                                    .calibration_seconds = &calibration_seconds});
-               return std::tuple(std::move(result), check_seconds, calibration_seconds);
-             });
 }
 
 }  // namespace
@@ -291,5 +274,6 @@ void bind_neurons_eye(nb::module_& module) {
   module.def("nmi", [](const Array& on, const Array& truth) {
     return nmi(std::span(on.begin(), on.end()), std::span(truth.begin(), truth.end()));
   });
-  module.def("run_command", run_command, WithoutGil());
+  module.def(
+      "run_command", [](const Words& words) { return run_command(words); }, WithoutGil());
 }

@@ -19,7 +19,9 @@ from ._inference import (
     infer,
     load,
     log_predictive,
+    portable_snapshot,
     predict,
+    restore_portable,
     sample,
 )
 from ._links import exp, likelihood, logistic, probit, softmax, stick_breaking
@@ -41,6 +43,7 @@ from ._nodes import (
     semi_markov_chain,
     wishart,
 )
+from ._peers import Peers
 from ._progress import Progress
 from ._recording import Recording, Simulation, simulate
 from ._summaries import FormulaPosterior, HeldOutScore, held_out_score
@@ -60,6 +63,7 @@ __all__ = [
     "Minibatches",
     "ModelError",
     "NeuronsEye",
+    "Peers",
     "Plate",
     "Posterior",
     "Prediction",
@@ -95,10 +99,12 @@ __all__ = [
     "normal",
     "normal_gamma",
     "poisson",
+    "portable_snapshot",
     "pow",
     "predict",
     "probit",
     "product",
+    "restore_portable",
     "running_product",
     "sample",
     "semi_markov_chain",

@@ -21,7 +21,7 @@ from numpy.typing import ArrayLike
 
 from . import _core, _plots
 from ._graph import as_floats
-from ._inputs import as_recording, with_stimuli
+from ._inputs import as_recording, for_fitting, with_stimuli
 from ._progress import ProgressOption, counting, reporting, warn_unless_converged
 from ._recording import Originals, Recording, labelled, time_index
 
@@ -109,14 +109,17 @@ class NeuronsEye:
         return self
 
     def fit(self, data: Any, y: Any = None, **layout: Any) -> Self:
-        """Fits a pandas table, a trials x bins x units array, a pynapple `TsGroup`, a file or a `Recording`.
+        """Fits a pandas table, a trials x bins x units array, a pynapple `TsGroup`, files or a `Recording`.
 
         `layout` goes to the `Recording` method for that kind of data: `stimuli` and `units` for an array;
         `trials` and `stimuli` for a spike group; the command's flags for a file. For an array or a
         spike group `y` may give the stimuli, so that scikit-learn splits them along with the trials.
+
+        With files, `peers` divides the units among processes. Each gets the fit, but only the first has the
+        counts that `save`, `report` and `score` need.
         """
         settings = self._settings()
-        recording = as_recording(data, with_stimuli(data, y, layout), self.covariates, self.bin_width)
+        recording = for_fitting(data, with_stimuli(data, y, layout), self.covariates, self.bin_width)
         began = time.monotonic()
         with reporting(self.progress) as (callback, interval):
             source = recording._inputs, recording._flags, recording._notes

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _core
 from ._drawing import draw
+from ._peers import Peers, checked_peers
 
 if TYPE_CHECKING:
     from ._inference import Posterior
@@ -222,6 +223,15 @@ class Graph:
             name,
             [[self._encode(plate), _as_integers(index, name)] for plate, index in dict(links).items()],
         )
+        return Plate(self, name)
+
+    def shard(self, name: str, size: int, peers: Peers, positions: ArrayLike = ()) -> Plate:
+        """A plate that is divided among processes, of which this one has `size` elements.
+
+        What lies on it or is linked to it stays in its process. `positions` gives the elements' places in
+        the whole; by default they follow those of the lower ranks.
+        """
+        self._apply("shard", name, size, checked_peers(peers), _as_integers(positions, name).tolist())
         return Plate(self, name)
 
     def __getitem__(self, name: str) -> Var:

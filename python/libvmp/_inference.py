@@ -219,6 +219,20 @@ def load(graph: Graph, path: str | os.PathLike[str]) -> Fit:
     return Fit(graph, _core.load(graph._engine, Path(path)))
 
 
+def portable_snapshot(fit: Fit) -> dict[str, Floats]:
+    """The posterior of a sharded fit in a form that does not depend on how the data are divided.
+
+    Every process must ask, and gets all of it. It leaves out variables on rows linked to the sharded plate.
+    """
+    return _core.portable_snapshot(fit._engine)
+
+
+def restore_portable(graph: Graph, snapshot: Mapping[str, ArrayLike]) -> Fit:
+    """The fit of a `portable_snapshot`, on any number of processes. What was left out is inferred."""
+    arrays = {name: as_floats(values) for name, values in snapshot.items()}
+    return Fit(graph, _core.restore_portable(graph._engine, arrays))
+
+
 @overload
 def sample(source: Graph, *, seed: int = 1) -> dict[str, Floats]: ...
 @overload

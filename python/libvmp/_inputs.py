@@ -8,16 +8,33 @@ from typing import Any
 import pandas as pd
 
 from . import _core
-from ._recording import Recording
+from ._recording import Recording, StoredFiles
+
+
+def _paths(data: Any) -> list[str | os.PathLike[str]]:
+    """Empty unless `data` is a path or a list of them."""
+    items = list(data) if isinstance(data, list | tuple) else [data]
+    return items if all(isinstance(item, str | os.PathLike) for item in items) else []
 
 
 def with_stimuli(data: Any, y: Any, layout: dict[str, Any]) -> dict[str, Any]:
     if y is None:
         return layout
-    if "stimuli" not in layout and not isinstance(data, Recording | pd.DataFrame | str | os.PathLike):
+    if "stimuli" not in layout and not isinstance(data, Recording | pd.DataFrame) and not _paths(data):
         return {**layout, "stimuli": y}
     warnings.warn("y is ignored: these data name their own stimuli, if they have any.", stacklevel=3)
     return layout
+
+
+def for_fitting(
+    data: Any, layout: dict[str, Any], covariates: Sequence[str], bin_width: float | None
+) -> Recording | StoredFiles:
+    """As `as_recording`, but files need not fit in memory."""
+    if (paths := _paths(data)) and not isinstance(layout.get("trials"), pd.DataFrame):
+        return StoredFiles(paths, covariates=covariates, **{"bin_width": bin_width, **layout})
+    if "peers" in layout:
+        raise TypeError("peers divide the units of files: give a path or a list of paths")
+    return as_recording(data, layout, covariates, bin_width)
 
 
 def as_recording(
@@ -34,8 +51,8 @@ def as_recording(
         )
     if isinstance(data, pd.DataFrame):
         return Recording.from_table(data, covariates=covariates, **layout)
-    if isinstance(data, str | os.PathLike):
-        return Recording.read(data, covariates=covariates, **layout)
+    if paths := _paths(data):
+        return Recording.read(*paths, covariates=covariates, **layout)
     if hasattr(data, "time_support") and hasattr(data, "d"):
         if covariates:
             raise _core.InputError("a frame has no covariates: use a table with a column for each")

@@ -18,6 +18,7 @@ from numpy.typing import ArrayLike, NDArray
 from . import _containers, _core
 from ._graph import Floats, as_floats
 from ._labels import by_name, find_column, name_of_label, trial_stimuli
+from ._peers import Peers, checked_peers
 
 _AXES = ("units", "stimuli", "stimulus_lengths", "covariates", "first_bin", "bin_width", "origin")
 _COLUMNS = ("trials", "unit", "time", "trial", "count", "covariates", "exposure")
@@ -52,6 +53,25 @@ def _read_options(**given: Any) -> _core.ReadOptions:
         if value is not None:
             setattr(options, name, value)
     return options
+
+
+def _as_flags(options: dict[str, Any]) -> list[str]:
+    return [f"{name}={value}" for name, value in options.items() if np.any(np.array(value, object))]
+
+
+class StoredFiles:
+    """Files that have been read for one fit. Rows that outgrow memory wait in a temporary file."""
+
+    def __init__(
+        self, inputs: Sequence[str | os.PathLike[str]], peers: Peers | None = None, **options: Any
+    ) -> None:
+        peers = None if peers is None else checked_peers(peers)
+        self._engine = _core.store_files([Path(path) for path in inputs], _read_options(**options), peers)
+        self._inputs, self._flags = [os.fspath(path) for path in inputs], _as_flags(options)
+        self._notes = self._engine.notes
+        self._originals: Originals = {}
+        for note in self._notes:
+            warnings.warn(note, stacklevel=4)
 
 
 def _distinct_units(units: Sequence[Any], columns: int) -> pd.Categorical:
@@ -236,9 +256,7 @@ class Recording:
         engine, notes = _core.read_recording([Path(path) for path in inputs], _read_options(**options))
         recording = cls(engine, {}, notes)
         recording._inputs = [os.fspath(path) for path in inputs]
-        recording._flags = [
-            f"{name}={value}" for name, value in options.items() if np.any(np.array(value, object))
-        ]
+        recording._flags = _as_flags(options)
         return recording
 
     def split(self, fold: int, folds: int = 4) -> tuple[Recording, Recording]:
