@@ -1,6 +1,6 @@
 """Measures libvmp beside the yardstick and other libraries, and prints Markdown tables.
 
-Usage: bench.py PROGRAMS [NAME ...], where PROGRAMS holds neurons-eye, yardstick and bench_neuropixels.
+Usage: bench.py PROGRAMS [NAME ...], where PROGRAMS is the folder of the built programs.
 """
 
 import os
@@ -16,6 +16,7 @@ for override in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"):
 import accuracy  # noqa: E402
 import findings  # noqa: E402
 import intervals  # noqa: E402
+import large  # noqa: E402
 import peers  # noqa: E402
 import posteriors  # noqa: E402
 import precision  # noqa: E402
@@ -37,7 +38,8 @@ USUAL = [
     peers.hmm,
     peers.lda,
 ]
-ON_REQUEST = [speed.neuropixels, accuracy.recovery, accuracy.variants, accuracy.held_out]
+ON_REQUEST = [large.neuropixels, large.pooling, large.ranks, large.traffic]
+ON_REQUEST += [accuracy.recovery, accuracy.variants, accuracy.held_out]
 ON_REQUEST += [intervals.coverage, intervals.deviations, intervals.calibration_cost]
 ON_REQUEST += [findings.nulls, findings.signals, findings.combinations, findings.own_graphs]
 ON_REQUEST += [posteriors.posteriors, stochastic.stochastic, searches.regimes, searches.gaussian_sweep]

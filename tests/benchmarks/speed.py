@@ -155,8 +155,3 @@ def memory(programs):
                 f"{peak / 1e6:.0f} MB",
                 f"100 MB + {(peak - 1e8) / 1e7:.0f} bytes a row",
             )
-
-
-def neuropixels(programs):
-    output = output_of(programs / "bench_neuropixels")
-    yield "1,000 units, 30,000 bins, 10 repeats, K = 20", *output.strip().split("; ")

@@ -158,9 +158,13 @@ class Inference {
     try {
       return run_one(restart, earlier);
     } catch (const PrecisionLost&) {
-    } catch (const InferenceError&) {
-      // If rounding is not to blame, the second run will fail too.
-      if (base_.model->shards) throw;
+    } catch (const InferenceError& error) {
+      // If rounding is not to blame, the second run will fail too. Other processes may not have failed.
+      if (base_.model->shards) {
+        throw InferenceError(std::string(error.what()) +
+                             ". Subtract a typical value from data far from 0: a sharded fit cannot "
+                             "double its precision");
+      }
     }
     Compilation compilation = base_.model->compilation;
     compilation.precise = true;
