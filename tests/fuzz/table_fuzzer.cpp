@@ -73,7 +73,7 @@ std::optional<Recording> read_as(Kind kind, const std::filesystem::path& path, R
       });
       return detail::bin_spikes({session}, options);
     default:
-      return detail::read_counts_tables({path}, options);
+      return detail::read_counts_tables({path}, options, detail::Storing::all_in_memory(), {}).held;
   }
 }
 

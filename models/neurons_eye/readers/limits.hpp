@@ -6,7 +6,8 @@
 
 namespace vmp::neurons_eye::detail::limits {
 
-inline constexpr Index observations = 1'000'000'000;
+inline constexpr Index stored_observations = 100'000'000'000;
+inline constexpr Index observations = 1'000'000'000;      ///< In memory at once.
 inline constexpr Index covariate_values = 2'000'000'000;  ///< Observations x covariates.
 inline constexpr Index spikes = 1'000'000'000;            ///< In one file.
 inline constexpr Index units = 1'000'000;

@@ -4,6 +4,11 @@
 #include <cmath>
 #include <map>
 #include <set>
+#include <utility>
+
+#ifdef __GLIBC__
+#include <malloc.h>
+#endif
 
 #include "neurons_eye/readers/alf/alf.hpp"
 #include "neurons_eye/readers/nwb/nwb.hpp"
@@ -92,10 +97,14 @@ void prefix(const std::string& name, std::string& label) {
 
 /// Unit 3 of one input is not unit 3 of another. Nor is trial 3, unless both have it from one source, as
 /// the probes of a session do.
-void prefix_labels(std::vector<Session>& sessions, const std::vector<std::string>& names) {
+void prefix_labels(std::vector<Session>& sessions, const std::vector<std::string>& names,
+                   const CoReaders& readers) {
+  std::vector<std::string> sources(sessions.size());
+  std::ranges::transform(sessions, sources.begin(), &Session::trials_source);
+  sources = readers.joined(sources);
+  const std::vector<std::string> all_names = readers.joined(names);
   std::map<std::string, std::vector<std::string>> users_of_trials;
-  for (std::size_t i = 0; i < sessions.size(); ++i)
-    users_of_trials[sessions[i].trials_source].push_back(names[i]);
+  for (std::size_t i = 0; i < sources.size(); ++i) users_of_trials[sources[i]].push_back(all_names[i]);
   for (std::size_t i = 0; i < sessions.size(); ++i) {
     const std::vector<std::string>& users = users_of_trials[sessions[i].trials_source];
     for (SpikeTrain& train : sessions[i].trains) prefix(names[i], train.unit);
@@ -155,44 +164,47 @@ Session read_session(const fs::path& input, const ReadOptions& options) {
   return session;
 }
 
-Recording read_spikes(const std::vector<fs::path>& inputs, ReadOptions options) {
+StoredRecording::Parts read_spikes(const std::vector<fs::path>& inputs, ReadOptions options,
+                                   const Storing& storing, const CoReaders& readers) {
   check_spike_options(options);
   std::optional<TrialsTable> shared_trials;
   if (!options.trials.empty()) shared_trials.emplace(options);
-  std::vector<Session> sessions;
+  SessionShelf shelf(storing);
+  std::vector<Session>& sessions = shelf.sessions;
   std::vector<std::string> names;
-  const std::vector<std::string> all_names = session_names(inputs);
-  for (std::size_t i = 0; i < inputs.size(); ++i) {
+  const std::vector<fs::path> own_inputs = readers.own(inputs);
+  const std::vector<std::string> own_names = readers.own(session_names(inputs));
+  for (std::size_t i = 0; i < own_inputs.size(); ++i) {
+    shelf.make_room();
     try {
-      sessions.push_back(read_session(inputs[i], options));
+      sessions.push_back(read_session(own_inputs[i], options));
     } catch (const NoUnitOfQuality& error) {
       if (sessions.empty() && i + 1 == inputs.size()) throw;
       remark(options.note, "", "{} Left out this input.", error.what());
       continue;
     }
-    names.push_back(all_names[i]);
+    names.push_back(own_names[i]);
     if (!shared_trials) continue;
     sessions.back().trials = shared_trials->for_units(sessions.back().trains, options.note);
     sessions.back().trials_source = options.trials.string();
   }
-  if (inputs.size() > 1) prefix_labels(sessions, names);
-  if (!options.frame_column.empty()) options.bin_width = frame_width(sessions, options.bin_width);
-  Recording recording = bin_spikes(std::move(sessions), options);
+  readers.pool_notes();
+  if (readers.sum(sessions.empty() ? 1 : 0) > 0) throw InputsDoNotDivide();
+  if (inputs.size() > 1) prefix_labels(sessions, names, readers);
+  if (!options.frame_column.empty()) options.bin_width = frame_width(sessions, options.bin_width, readers);
+  StoredRecording::Parts parts = bin_spikes(shelf, options, storing, readers);
+  std::string& origin = parts.held.axes.origin;
   const double from = options.window ? (*options.window)[0] : 0;
-  recording.axes.origin = options.align.empty() ? "start" : options.align;
-  if (from != 0) recording.axes.origin += fmt::format(" {} {} s", from < 0 ? '-' : '+', std::abs(from));
-  return recording;
+  origin = options.align.empty() ? "start" : options.align;
+  if (from != 0) origin += fmt::format(" {} {} s", from < 0 ? '-' : '+', std::abs(from));
+  return parts;
 }
 
-}  // namespace
-}  // namespace detail
-
-Recording read_recording(const std::vector<std::filesystem::path>& inputs, const ReadOptions& options) {
-  using namespace detail;
-  check_inputs(inputs);
+StoredRecording::Parts read_inputs(const std::vector<fs::path>& inputs, const ReadOptions& options,
+                                   const Storing& storing, const CoReaders& readers) {
   if (!options.trials.empty() || std::ranges::any_of(inputs, is_folder) ||
       std::ranges::any_of(inputs, is_nwb)) {
-    return read_spikes(inputs, options);
+    return read_spikes(inputs, options, storing, readers);
   }
   for (const auto& [flag, given] : {std::pair{"--align", !options.align.empty()},
                                     {"--window", options.window.has_value()},
@@ -204,7 +216,59 @@ Recording read_recording(const std::vector<std::filesystem::path>& inputs, const
                                     {"--stop-column", !options.stop_column.empty()}}) {
     if (given) refuse(inputs.front().string(), "{} applies to spike times. Give --trials, or drop it.", flag);
   }
-  return read_counts_tables(inputs, options);
+  return read_counts_tables(inputs, options, storing, readers);
+}
+
+/// Each process reads only its own inputs. Nothing comes of that unless it gives each its own units.
+std::optional<StoredRecording::Parts> read_divided(const std::vector<fs::path>& inputs, ReadOptions options,
+                                                   const Storing& storing) {
+  if (storing.shards.size() == 1 || std::ssize(inputs) < storing.shards.size()) return std::nullopt;
+  const CoReaders readers(storing.shards);
+  const Note note = std::exchange(options.note, readers.listener());
+  try {
+    StoredRecording::Parts parts = read_inputs(inputs, options, storing, readers);
+    readers.pool_notes();
+    readers.give_notes(note);
+    return parts;
+  } catch (const InputsDoNotDivide&) {
+    return std::nullopt;
+  } catch (const InputError&) {
+    readers.give_notes(note);
+    throw;
+  }
+}
+
+Note without_repeats(const Note& note) {
+  return [note, given = std::make_shared<std::set<std::string>>()](const std::string& text) {
+    if (note && given->insert(text).second) note(text);
+  };
+}
+
+/// Reading frees many small blocks, which the allocator would keep although a fit asks for large ones.
+void return_freed_memory() {
+#ifdef __GLIBC__
+  malloc_trim(0);
+#endif
+}
+
+}  // namespace
+
+StoredRecording store_recording(const std::vector<fs::path>& inputs, const ReadOptions& options,
+                                const Storing& storing) {
+  check_inputs(inputs);
+  ReadOptions own = options;
+  own.note = without_repeats(options.note);
+  std::optional<StoredRecording::Parts> parts = read_divided(inputs, own, storing);
+  if (storing.shards.rank() > 0) own.note = nullptr;
+  if (!parts) parts = read_inputs(inputs, own, storing, {});
+  if (parts->spilled) return_freed_memory();
+  return StoredRecording(std::move(*parts));
+}
+
+}  // namespace detail
+
+Recording read_recording(const std::vector<std::filesystem::path>& inputs, const ReadOptions& options) {
+  return detail::store_recording(inputs, options, detail::Storing::all_in_memory()).whole();
 }
 
 }  // namespace vmp::neurons_eye

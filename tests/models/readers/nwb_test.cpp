@@ -2,9 +2,10 @@
 
 #include <future>
 #include <map>
+#include <random>
 #include <variant>
 
-#include "reading.hpp"
+#include "storing.hpp"
 
 using namespace vmp::neurons_eye;
 using namespace vmp::test;
@@ -145,4 +146,27 @@ TEST_CASE_FIXTURE(NwbSession, "a broken NWB file is refused") {
   check_bad({"units/spike_times_index", "length of 4"});
   datasets.erase("units/spike_times");
   check_bad({"sorted spikes"});
+}
+
+TEST_CASE("NWB files with their own trials are stored and shared among ranks") {
+  std::mt19937 random(4);
+  NwbSession session;
+  session.options.bin_width = 0.01;
+  Paths days;
+  for (int day = 0; day < 4; ++day) {
+    Doubles times(700);
+    for (double& time : times) time = static_cast<double>(random() % 40'000) / 1e4;
+    session.datasets["units/spike_times"] = times;
+    session.datasets["units/spike_times_index"] = Integers{100 * (day + 1), 700};
+    session.datasets["units/quality"] = day == 1 ? Strings{"mua", "mua"} : Strings{"good", "good"};
+    session.datasets["units/obs_intervals"] = Doubles{0, 9, 0.5, 2.5};
+    session.datasets["units/obs_intervals_index"] = Integers{1, 2};
+    session.datasets["intervals/trials/stop_time"] = Doubles{1, 3 + 0.25 * day};
+    session.datasets["intervals/trials/image"] = Strings{day == 3 ? "ant" : "dog", "cat"};
+    days.push_back(session.save(fmt::format("day{}.nwb", day)));
+  }
+  const Recording recording = check_stored_as_read(days, session.options);
+  CHECK(recording.trials == Texts{"day0/10", "day0/11", "day2/10", "day2/11", "day3/10", "day3/11"});
+  CHECK(recording.axes.stimulus_lengths == std::vector<vmp::Index>{100, 175, 100});
+  CHECK(store_on_ranks(days, session.options, 2, 100)[0].axes().units == Texts{"day0/3", "day0/7"});
 }

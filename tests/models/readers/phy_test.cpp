@@ -1,9 +1,10 @@
 #include <algorithm>
 #include <bit>
+#include <random>
 
 #include "neurons_eye/readers/npy.hpp"
 #include "neurons_eye/readers/phy/phy_params.hpp"
-#include "reading.hpp"
+#include "storing.hpp"
 
 using namespace vmp::neurons_eye;
 using namespace vmp::test;
@@ -112,4 +113,32 @@ TEST_CASE_FIXTURE(Sorting, "an incomplete folder is refused") {
   check_bad_input([&] { rows(); }, {"2 spikes", "has 5"});
   std::filesystem::remove(path() / "spike_times.npy");
   check_bad_input([&] { rows(); }, {"no spike_times.npy"});
+}
+
+TEST_CASE("Phy and ALF folders are stored and shared among ranks") {
+  std::mt19937 random(6);
+  const Scratch scratch;
+  Paths sortings, probes;
+  for (const std::string folder : {"a/probe0", "a/probe1", "b/probe0"}) {
+    Longs samples(600), clusters(600);
+    std::vector<double> seconds(600);
+    for (int spike = 0; spike < 600; ++spike) {
+      samples[spike] = 10 * spike + static_cast<int>(random() % 10);
+      seconds[spike] = static_cast<double>(samples[spike]) / 1000;
+      clusters[spike] = static_cast<int>(random() % 3);
+    }
+    std::filesystem::create_directories(probes.emplace_back(scratch / folder));
+    scratch.write(folder + "/spikes.times.npy", npy("<f8", "(600,)", seconds));
+    scratch.write(folder + "/spikes.clusters.npy", npy("<i8", "(600,)", clusters));
+    std::filesystem::create_directories(sortings.emplace_back(scratch / ("phy/" + folder)));
+    scratch.write("phy/" + folder + "/spike_times.npy", npy("<i8", "(600,)", samples));
+    scratch.write("phy/" + folder + "/spike_clusters.npy", npy("<i8", "(600,)", clusters));
+  }
+  scratch.write("a/trials.intervals.npy", npy<double>("<f8", "(2, 2)", {0, 2, 3, 5}));
+  scratch.write("b/trials.intervals.npy", npy<double>("<f8", "(1, 2)", {1, 4}));
+  // The two probes of a session share its trials, although different ranks read them.
+  CHECK(check_stored_as_read(probes, {.bin_width = 0.02}).trials.size() == 3);
+  const auto trials = scratch.write("trials.csv", "start,stop\n0,2\n3,5\n");
+  CHECK(check_stored_as_read(sortings, {.bin_width = 0.02, .trials = trials, .sample_rate = 1000}).size() ==
+        1800);
 }

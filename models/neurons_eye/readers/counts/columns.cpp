@@ -2,7 +2,6 @@
 
 #include "neurons_eye/readers/counts/cell_values.hpp"
 #include "neurons_eye/readers/counts/recording_builder.hpp"
-#include "neurons_eye/readers/counts/slips.hpp"
 
 namespace vmp::neurons_eye::detail {
 namespace {
@@ -47,6 +46,7 @@ Recording from_columns(const CountColumns& columns, const ReadOptions& options) 
   check_size(columns.covariates.size(), rows * width, "covariates");
 
   RecordingBuilder builder(source, options, row_place);
+  builder.expect_slips();
   const Recoder unit(columns.unit, "unit", rows, builder.units);
   std::optional<Recoder> stimulus, trial;
   if (!columns.stimulus.codes.empty()) stimulus.emplace(columns.stimulus, "stimulus", rows, builder.stimuli);
@@ -74,9 +74,7 @@ Recording from_columns(const CountColumns& columns, const ReadOptions& options) 
     if (has_exposure) values.push_back(columns.exposure[row]);
     builder.add(cell, values);
   }
-  Recording recording = std::move(builder).finish();
-  check_for_slips(recording, source, options.note);
-  return recording;
+  return std::move(builder).finish().held;
 }
 
 }  // namespace vmp::neurons_eye::detail

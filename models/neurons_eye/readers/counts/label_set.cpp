@@ -1,6 +1,7 @@
 #include "neurons_eye/readers/counts/label_set.hpp"
 
 #include <algorithm>
+#include <bit>
 #include <limits>
 
 #include "neurons_eye/readers/words.hpp"
@@ -47,6 +48,9 @@ std::int32_t LabelSet::look_up_or_add(std::string_view label) {
   const auto code = static_cast<std::int32_t>(size());
   codes_.emplace(label_key(label), code);
   names_.emplace_back(label);
+  constexpr std::size_t slots_per_label = 128;  // Few labels then share a slot.
+  last_slot_ = std::min(std::bit_ceil(names_.size() * slots_per_label), std::size_t{1} << slot_bits) - 1;
+  cache_.resize(last_slot_ + 1);
   return code;
 }
 

@@ -18,21 +18,25 @@ class LabelSet {
   std::int32_t add(std::string_view label) {
     unsigned hash = 0;
     for (const char c : label) hash = 31 * hash + c;
-    std::int32_t& code = recent_[hash % recent_size];
-    if (code >= size() || !is_same(names_[code], label)) code = look_up_or_add(label);
+    const std::int32_t recent = cache_[slot_of(hash)].code;
+    if (recent < size() && is_same(names_[recent], label)) return recent;
+    const std::int32_t code = look_up_or_add(label);
+    cache_[slot_of(hash)] = {0, code};
     return code;
   }
 
-  /// A place where a reader may note the code of a label that it has packed into a word other than 0.
-  struct Memo {
-    std::uint64_t word = 0;
-    std::int32_t code = 0;
-  };
-  Memo& memo(std::uint64_t word) { return memos_[word * 0x9E3779B97F4A7C15 >> (64 - memo_bits)]; }
+  // Quicker still, for a reader that has packed a label into a `word` other than 0.
+  void remember(std::uint64_t word, std::int32_t code) { cache_[slot_of(word)] = {word, code}; }
+  /// Negative if the word is new or forgotten.
+  std::int32_t recall(std::uint64_t word) const {
+    const Cached& cached = cache_[slot_of(word)];
+    return cached.word == word ? cached.code : -1;
+  }
 
   std::optional<std::int32_t> find(std::string_view label) const;
 
   Index size() const { return std::ssize(names_); }
+  const std::vector<std::string>& names() const { return names_; }
   const std::string& operator[](Index code) const { return names_[code]; }
 
   struct Sorted {
@@ -45,7 +49,15 @@ class LabelSet {
   Sorted sorted(const std::vector<char>& keep) const;
 
  private:
-  static constexpr unsigned recent_size = 1 << 13, memo_bits = 14;
+  struct Cached {
+    std::uint64_t word = 0;
+    std::int32_t code = 0;
+  };
+  static constexpr int slot_bits = 14;
+
+  std::size_t slot_of(std::uint64_t key) const {
+    return key * 0x9E3779B97F4A7C15 >> (64 - slot_bits) & last_slot_;
+  }
 
   /// For a few bytes, a loop beats the call to memcmp.
   static bool is_same(std::string_view a, std::string_view b) {
@@ -56,9 +68,9 @@ class LabelSet {
 
   std::unordered_map<std::string, std::int32_t> codes_;
   std::vector<std::string> names_;
-  /// The last code seen under each cheap hash, which spares nearly every row a look-up.
-  std::vector<std::int32_t> recent_ = std::vector<std::int32_t>(recent_size);
-  std::vector<Memo> memos_ = std::vector<Memo>(1 << memo_bits);
+  /// The last code seen in each slot, which spares nearly every row a look-up. It grows with the labels.
+  std::vector<Cached> cache_ = std::vector<Cached>(1);
+  std::size_t last_slot_ = 0;
 };
 
 }  // namespace vmp::neurons_eye::detail

@@ -2,12 +2,13 @@
 
 #include <cstdint>
 #include <functional>
+#include <optional>
 #include <span>
 
-#include "neurons_eye/readers/counts/label_set.hpp"
-#include "neurons_eye/readers/counts/row_order.hpp"
+#include "neurons_eye/readers/counts/census.hpp"
+#include "neurons_eye/readers/counts/spilled_cells.hpp"
 #include "neurons_eye/readers/messages.hpp"
-#include "vmp/neurons_eye/read.hpp"
+#include "neurons_eye/readers/stored/stored_recording.hpp"
 
 namespace vmp::neurons_eye::detail {
 
@@ -17,60 +18,56 @@ inline constexpr std::string_view only_stimulus = "0";
 /// The column of a counts table that holds `Recording::exposure`.
 inline constexpr const char* exposure_name = "bin_exposure";
 
-/// One bin of one presentation to one unit. The labels are codes from the builder's sets.
-struct Cell {
-  std::int32_t unit = 0;
-  std::int32_t stimulus = 0;
-  std::int32_t trial = 0;
-  std::int32_t bin = 0;    ///< In the user's numbering.
-  std::int32_t count = 0;  ///< Or `not_observed`.
-};
-
-/// Many cells, with a column for each part.
-struct CellColumns {
-  std::vector<std::int32_t> unit, stimulus, trial, bin, count;
-  std::vector<double> covariates;  ///< Cells x covariates.
-};
-
-/// Where every kind of input ends up: gathers cells in any order, at 20 bytes each, into a Recording.
-class RecordingBuilder {
+/// Where every kind of input ends up: gathers cells in any order into a recording. They take 20 bytes each
+/// until they outgrow the memory allowed, and then move to a temporary file.
+class RecordingBuilder : public CellLabels {
  public:
   /// Where the cell that was added at some position came from, for messages.
   using PlaceOfCell = std::function<std::string(Index)>;
 
-  /// Of the options, `covariates`, `bin_width` and `note` apply.
-  RecordingBuilder(std::string source, const ReadOptions& options, PlaceOfCell place_of);
-
-  LabelSet units;
-  LabelSet stimuli;
-  LabelSet trials;  ///< If it stays empty, the n-th cell of a unit and time belongs to trial n.
+  /// Of the options, `covariates`, `bin_width` and `note` apply. Several `readers` each keep the units that
+  /// they add. Otherwise each of the `storing.shards` adds all, and keeps a range of them.
+  RecordingBuilder(std::string source, const ReadOptions& options, PlaceOfCell place_of,
+                   Storing storing = Storing::all_in_memory(), CoReaders readers = {});
 
   /// From the first cell on, each has its exposure after its covariates.
   void expect_exposure();
+  /// The cells are counts as a user gave them, so `finish` is to look for slips.
+  void expect_slips() { expects_slips_ = true; }
 
+  Index most_cells() const;
   void reserve(Index cells);
   void add(const Cell& cell, std::span<const double> covariates);
   void add(const CellColumns& cells);
-  Index size() const { return recording_.size(); }
+  Index size() const { return census_.cells + batch_.size(); }
 
-  Recording finish() &&;
+  StoredRecording::Parts finish() &&;
 
  private:
-  void check_room(Index cells) const;
-  [[noreturn]] void refuse_size(const char* what, Index limit) const;
-  void check_exposure() const;
-  void separate_exposure();
-  void lay_out_time();
-  void number_repeats();
-  [[noreturn]] void refuse_duplicate(const Duplicate& duplicate) const;
-  void drop_unobserved();
+  class Finishing;
+
+  bool may_spill() const;
+  Index width() const { return std::ssize(axes_.covariates); }
+  void size_batches();
+  void check_labels(const Cell& cell, Index position) const;
+  void make_room(Index cells);
+  [[noreturn]] static void refuse_size(const std::string& place, const char* what, Index limit);
+  void survey_batch();
+  void spill_batch();
 
   std::string source_;
   Note note_;
   PlaceOfCell place_of_;
-  Recording recording_;  ///< Holds codes and the user's bins until `finish`.
-  std::vector<std::int32_t> stimulus_;
-  bool has_exposure_ = false;
+  Storing storing_;
+  CoReaders readers_;
+  Axes axes_;
+  bool has_exposure_ = false, expects_slips_ = false;
+
+  CellColumns batch_;
+  Index batch_size_ = 0;  ///< At most, unless more are added at once.
+  std::optional<SpilledCells> spilled_;
+  Census census_;                                         ///< Of the cells before the batch.
+  std::optional<std::pair<Index, double>> bad_exposure_;  ///< The position and value of the first.
 };
 
 }  // namespace vmp::neurons_eye::detail

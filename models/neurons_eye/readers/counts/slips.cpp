@@ -5,19 +5,16 @@
 #include <tuple>
 
 #include "neurons_eye/design/timeline.hpp"
-#include "neurons_eye/readers/limits.hpp"
 
 namespace vmp::neurons_eye::detail {
 namespace {
 
 /// The observed bins of each stimulus, from 0 and ascending.
-std::vector<std::vector<Index>> observed_bins(const Recording& recording) {
-  const Timeline timeline(recording.axes);
-  std::vector<char> observed(recording.axes.times());
-  for (const std::int32_t time : recording.time) observed[time] = 1;
-  std::vector<std::vector<Index>> bins(recording.axes.stimuli.size());
+std::vector<std::vector<Index>> observed_bins(const Axes& axes, const std::vector<char>& observed) {
+  const Timeline timeline(axes);
+  std::vector<std::vector<Index>> bins(axes.stimuli.size());
   for (Index stimulus = 0; stimulus < std::ssize(bins); ++stimulus) {
-    for (Index bin = 0; bin < recording.axes.stimulus_lengths[stimulus]; ++bin) {
+    for (Index bin = 0; bin < axes.stimulus_lengths[stimulus]; ++bin) {
       if (observed[timeline.start(stimulus) + bin]) bins[stimulus].push_back(bin);
     }
   }
@@ -56,37 +53,19 @@ void check_late_start(const std::vector<std::vector<Index>>& bins, const Axes& a
   }
 }
 
-void check_zeros(const Recording& recording, std::string_view source, const Note& note) {
+void check_zeros(const Census& census, std::string_view source, const Note& note) {
   // Where a tenth of many counts are ones, some should be zeros.
-  const Index ones = std::ranges::count(recording.count, 1);
-  if (ones < 30 || 10 * ones < recording.size() || std::ranges::min(recording.count) == 0) return;
+  if (census.ones < 30 || 10 * census.ones < census.observed || census.zeros > 0) return;
   remark(note, source,
          "no count is 0. An absent row is not observed, so give empty bins a row with count 0.");
 }
 
-/// In ascending order.
-std::vector<Index> distinct_times(std::span<const std::int32_t> times) {
-  const auto [least, most] = std::ranges::minmax(times);
-  std::vector<Index> distinct;
-  if (Index{most} - least > limits::times) {
-    distinct.assign(times.begin(), times.end());
-    std::ranges::sort(distinct);
-    distinct.erase(std::unique(distinct.begin(), distinct.end()), distinct.end());
-    return distinct;
-  }
-  std::vector<char> seen(most - least + 1);
-  for (const std::int32_t time : times) seen[time - least] = 1;
-  for (Index time = least; time <= most; ++time)
-    if (seen[time - least]) distinct.push_back(time);
-  return distinct;
-}
-
 }  // namespace
 
-void check_for_stray_time(std::span<const std::int32_t> times,
-                          const std::function<std::string(Index)>& place_of_row, const Note& note) {
+void check_for_stray_time(const Census& census, const std::function<Index(Index)>& cells_up_to_bin,
+                          const std::function<std::string(Index)>& first_place_of_bin, const Note& note) {
   constexpr Index notable_gap = 100, vast_gap = 50'000;
-  const std::vector<Index> distinct = distinct_times(times);
+  const std::vector<std::int32_t>& distinct = census.bins;
   Index below = distinct.front(), above = below;
   for (std::size_t i = 1; i < distinct.size(); ++i) {
     if (distinct[i] - distinct[i - 1] > above - below)
@@ -95,10 +74,9 @@ void check_for_stray_time(std::span<const std::int32_t> times,
   const Index gap = above - below - 1;
   if (gap < notable_gap || gap < 10 * std::ssize(distinct)) return;
 
-  const Index rows_below = std::ranges::count_if(times, [below](Index time) { return time <= below; });
   const auto [stray, nearest] =
-      2 * rows_below < std::ssize(times) ? std::pair(below, above) : std::pair(above, below);
-  const std::string place = place_of_row(std::ranges::find(times, stray) - times.begin());
+      2 * cells_up_to_bin(below) < census.cells ? std::pair(below, above) : std::pair(above, below);
+  const std::string place = first_place_of_bin(stray);
   const std::string cause =
       fmt::format("the time {} is far from the others: no row has any of the {} bins between it and {}",
                   stray, gap, nearest);
@@ -109,11 +87,12 @@ void check_for_stray_time(std::span<const std::int32_t> times,
   remark(note, place, "{}. Check that it is not mistyped.", cause);
 }
 
-void check_for_slips(const Recording& recording, std::string_view source, const Note& note) {
-  const std::vector<std::vector<Index>> bins = observed_bins(recording);
+void check_for_slips(const Axes& axes, const std::vector<char>& observes_time, const Census& census,
+                     std::string_view source, const Note& note) {
+  const std::vector<std::vector<Index>> bins = observed_bins(axes, observes_time);
   check_step(bins, source, note);
-  check_late_start(bins, recording.axes, source, note);
-  check_zeros(recording, source, note);
+  check_late_start(bins, axes, source, note);
+  check_zeros(census, source, note);
 }
 
 }  // namespace vmp::neurons_eye::detail

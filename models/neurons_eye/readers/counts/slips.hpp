@@ -1,8 +1,6 @@
 #pragma once
 
-#include <cstdint>
-#include <span>
-
+#include "neurons_eye/readers/counts/census.hpp"
 #include "neurons_eye/readers/messages.hpp"
 #include "vmp/neurons_eye/recording.hpp"
 
@@ -10,11 +8,12 @@ namespace vmp::neurons_eye::detail {
 
 /// Looks for signs that a well-formed counts table does not mean what it says: milliseconds for bins, a clock
 /// that runs on across stimuli, zeros left out. Refuses what is all but certain and notes the rest.
-void check_for_slips(const Recording& recording, std::string_view source, const Note& note);
+void check_for_slips(const Axes& axes, const std::vector<char>& observes_time, const Census& census,
+                     std::string_view source, const Note& note);
 
 /// Looks for a mistyped time, by the long stretch of bins without any row that it leaves. Every bin takes
 /// memory in a fit, so a vast stretch is refused, and a lesser one noted.
-void check_for_stray_time(std::span<const std::int32_t> times,
-                          const std::function<std::string(Index)>& place_of_row, const Note& note);
+void check_for_stray_time(const Census& census, const std::function<Index(Index)>& cells_up_to_bin,
+                          const std::function<std::string(Index)>& first_place_of_bin, const Note& note);
 
 }  // namespace vmp::neurons_eye::detail

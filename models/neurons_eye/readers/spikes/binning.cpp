@@ -15,6 +15,7 @@ namespace {
 struct Block {
   std::span<const SpikeTrain> trains;
   std::vector<const Trial*> trials{};
+  Index session = 0;
 };
 
 /// Gives each unit a block with the trials that name it, after one block for the trials that name none.
@@ -90,44 +91,40 @@ void count_spikes(const SpikeTrain& train, const BinGrid& grid, double rounding,
 
 class Binner {
  public:
-  Binner(const std::string& source, const ReadOptions& options, std::vector<Block> blocks)
+  Binner(const std::string& source, const ReadOptions& options, std::vector<Block> blocks,
+         const Storing& storing, const CoReaders& readers)
       : source_(source),
         options_(options),
+        readers_(readers),
         blocks_(std::move(blocks)),
-        builder_(source, options, [this](Index cell) { return place_of_cell(cell); }) {}
+        builder_(
+            source, options, [this](Index cell) { return place_of_cell(cell); }, storing, readers) {}
 
-  Recording bin() && {
-    const bool has_exposure = !options_.frame_column.empty();
-    if (has_exposure) builder_.expect_exposure();
+  StoredRecording::Parts bin(SessionShelf& shelf) && {
+    if (has_exposure()) builder_.expect_exposure();
     builder_.reserve(checked_cells());
-    std::vector<double> values;
-    std::vector<std::int32_t> counts;
-    Index unobserved = 0;
-    for_each_presentation([&](const SpikeTrain& train, const Trial& trial) {
-      count_spikes(train, grid_of(trial), trial.rounding, counts);
-      unobserved += std::ranges::count(counts, not_observed);
-      values = trial.covariates;
-      if (has_exposure) values.push_back((trial.stop - trial.start) / options_.bin_width);
-      Cell cell{builder_.units.add(train.unit), stimulus_of(trial), builder_.trials.add(trial.label),
-                trial.frame.value_or(0)};
-      for (const std::int32_t count : counts) {
-        cell.count = count;
-        builder_.add(cell, values);
-        ++cell.bin;
-      }
-    });
-    if (unobserved == builder_.size()) {
+    for (auto block = blocks_.begin(); block != blocks_.end();) {
+      const Index session = block->session;
+      shelf.with_spikes(session);
+      for (; block != blocks_.end() && block->session == session; ++block)
+        for (const SpikeTrain& train : block->trains)
+          for (const Trial* trial : block->trials) add_presentation(train, *trial);
+      shelf.discard_spikes(session);
+    }
+    const Index unobserved = readers_.sum(unobserved_), cells = readers_.sum(builder_.size());
+    if (unobserved == cells) {
       refuse(source_,
              "no bin lies wholly in the time when a unit was recorded. Check the trials and the window.");
     }
     if (unobserved > 0) {
       remark(options_.note, source_, "left out {} of {} counts, in which the unit was not recorded.",
-             unobserved, builder_.size());
+             unobserved, cells);
     }
     return std::move(builder_).finish();
   }
 
  private:
+  bool has_exposure() const { return !options_.frame_column.empty(); }
   BinGrid grid_of(const Trial& trial) const { return BinGrid::of(trial, options_.bin_width); }
   Index bins_of(const Trial& trial) const { return static_cast<Index>(grid_of(trial).size()); }
 
@@ -135,11 +132,18 @@ class Binner {
     return builder_.stimuli.add(trial.stimulus.empty() ? only_stimulus : trial.stimulus);
   }
 
-  template <class Visit>
-  void for_each_presentation(const Visit& visit) const {
-    for (const Block& block : blocks_)
-      for (const SpikeTrain& train : block.trains)
-        for (const Trial* trial : block.trials) visit(train, *trial);
+  void add_presentation(const SpikeTrain& train, const Trial& trial) {
+    count_spikes(train, grid_of(trial), trial.rounding, counts_);
+    unobserved_ += std::ranges::count(counts_, not_observed);
+    values_ = trial.covariates;
+    if (has_exposure()) values_.push_back((trial.stop - trial.start) / options_.bin_width);
+    Cell cell{builder_.units.add(train.unit), stimulus_of(trial), builder_.trials.add(trial.label),
+              trial.frame.value_or(0)};
+    for (const std::int32_t count : counts_) {
+      cell.count = count;
+      builder_.add(cell, values_);
+      ++cell.bin;
+    }
   }
 
   /// The number of cells to come, from the trials alone, so that too many are refused before they are made.
@@ -153,29 +157,41 @@ class Binner {
         times += std::max<Index>(bins - lengths[stimulus], 0);
         lengths[stimulus] = std::max(lengths[stimulus], bins);
         cells += bins * std::ssize(block.trains);
-        if (times <= limits::times && cells <= limits::observations) continue;
+        if (times <= limits::times && cells <= builder_.most_cells()) continue;
         refuse(source_,
                "bins of {} s give more than the limits of {} bins over all stimuli or {} observations. Use "
                "wider bins, or check that the times are seconds.",
-               options_.bin_width, limits::times, limits::observations);
+               options_.bin_width, limits::times, builder_.most_cells());
       }
     }
     return cells;
   }
 
   std::string place_of_cell(Index cell) const {
-    std::string place = source_;
-    for_each_presentation([&](const SpikeTrain&, const Trial& trial) {
-      if (cell >= 0 && cell < bins_of(trial)) place = place_of(trial);
-      cell -= bins_of(trial);
-    });
-    return place;
+    for (const Block& block : blocks_) {
+      Index per_unit = 0;
+      for (const Trial* trial : block.trials) per_unit += bins_of(*trial);
+      if (const Index cells = per_unit * std::ssize(block.trains); cell >= cells) {
+        cell -= cells;
+        continue;
+      }
+      cell %= per_unit;
+      for (const Trial* trial : block.trials) {
+        cell -= bins_of(*trial);
+        if (cell < 0) return place_of(*trial);
+      }
+    }
+    return source_;
   }
 
   std::string source_;
   const ReadOptions& options_;
+  const CoReaders& readers_;
   std::vector<Block> blocks_;
   RecordingBuilder builder_;
+  Index unobserved_ = 0;
+  std::vector<std::int32_t> counts_;  ///< Of one presentation.
+  std::vector<double> values_;
 };
 
 }  // namespace
@@ -185,14 +201,27 @@ void require_bin_width(const ReadOptions& options) {
   refuse("", "spike times need a positive bin width. Give --bin-width in seconds, such as 0.02.");
 }
 
-Recording bin_spikes(std::vector<Session> sessions, const ReadOptions& options) {
+StoredRecording::Parts bin_spikes(SessionShelf& shelf, const ReadOptions& options, const Storing& storing,
+                                  const CoReaders& readers) {
   require_bin_width(options);
   std::vector<Block> blocks;
-  for (Session& session : sessions) {
+  for (Index index = 0; index < std::ssize(shelf.sessions); ++index) {
+    Session& session = shelf.with_spikes(index);
     check_and_tidy(session, options);
-    for (Block& block : blocks_of(session, options.note)) blocks.push_back(std::move(block));
+    for (Block& block : blocks_of(session, options.note))
+      blocks.emplace_back(std::move(block)).session = index;
   }
-  return Binner(sessions.size() == 1 ? sessions.front().source : "", options, std::move(blocks)).bin();
+  readers.pool_notes();
+  const bool is_only = shelf.sessions.size() == 1 && !readers.are_several();
+  return Binner(is_only ? shelf.sessions.front().source : "", options, std::move(blocks), storing, readers)
+      .bin(shelf);
+}
+
+Recording bin_spikes(std::vector<Session> sessions, const ReadOptions& options) {
+  const Storing storing = Storing::all_in_memory();
+  SessionShelf shelf(storing);
+  shelf.sessions = std::move(sessions);
+  return bin_spikes(shelf, options, storing, {}).held;
 }
 
 }  // namespace vmp::neurons_eye::detail

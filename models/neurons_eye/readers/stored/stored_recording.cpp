@@ -1,42 +1,46 @@
 #include "neurons_eye/readers/stored/stored_recording.hpp"
 
-#include <algorithm>
 #include <numeric>
+#include <utility>
 
-#include "neurons_eye/readers/messages.hpp"
+#include "neurons_eye/readers/counts/row_edits.hpp"
+#include "neurons_eye/readers/stored/spilled_pieces.hpp"
 
 namespace vmp::neurons_eye::detail {
 
-StoredRecording::StoredRecording(Recording whole)
-    : held_(std::move(whole)), all_units_(held_.axes.units), unit_positions_(all_units_.size()) {
-  std::iota(unit_positions_.begin(), unit_positions_.end(), Index{0});
+StoredRecording::StoredRecording(Recording whole) : parts_{std::move(whole)} {
+  parts_.all_units = axes().units;
+  parts_.unit_positions.resize(axes().units.size());
+  std::iota(parts_.unit_positions.begin(), parts_.unit_positions.end(), Index{0});
 }
 
-StoredRecording store_recording(const std::vector<std::filesystem::path>& inputs, const ReadOptions& options,
-                                const Storing& storing) {
-  const Index rank = storing.shards.rank(), ranks = storing.shards.size();
-  ReadOptions own = options;
-  if (rank > 0) own.note = nullptr;
-  StoredRecording stored(read_recording(inputs, own));
-  const Index units = std::ssize(stored.all_units_);
-  if (units < ranks) refuse("", "there are fewer units than the {} processes. Use fewer processes.", ranks);
-  Recording& held = stored.held_;
-  const Index first = units * rank / ranks, end = units * (rank + 1) / ranks;
-  const Index from = std::ranges::lower_bound(held.unit, first) - held.unit.begin();
-  const Index to = std::ranges::lower_bound(held.unit, end) - held.unit.begin();
-  const auto keep = [](auto& column, Index start, Index stop) {
-    if (column.empty()) return;
-    column.resize(stop);
-    column.erase(column.begin(), column.begin() + start);
-  };
-  for (auto* column : {&held.unit, &held.time, &held.trial, &held.count}) keep(*column, from, to);
-  const Index width = std::ssize(held.axes.covariates);
-  keep(held.covariates, from * width, to * width);
-  keep(held.exposure, from, to);
-  keep(held.axes.units, first, end);
-  keep(stored.unit_positions_, first, end);
-  for (std::int32_t& unit : held.unit) unit -= static_cast<std::int32_t>(first);
-  return stored;
+Index StoredRecording::rows() const { return parts_.spilled ? parts_.spilled->rows() : parts_.held.size(); }
+
+bool StoredRecording::has_exposure() const {
+  return parts_.spilled ? parts_.spilled->has_exposure() : !parts_.held.exposure.empty();
+}
+
+void StoredRecording::each_piece(const std::function<void(const Recording&)>& visit) const {
+  if (parts_.spilled) return parts_.spilled->each(parts_.held, visit);
+  visit(parts_.held);
+}
+
+Recording StoredRecording::whole() && {
+  Recording all = std::move(parts_.held);
+  const std::shared_ptr<const SpilledPieces> spilled = std::move(parts_.spilled);
+  if (!spilled) return all;
+  const Index size = spilled->rows(), width = std::ssize(all.axes.covariates);
+  check_fits_memory("", size, width);
+  for (auto* column : {&all.unit, &all.time, &all.trial, &all.count}) column->reserve(size);
+  all.covariates.reserve(size * width);
+  if (spilled->has_exposure()) all.exposure.reserve(size);
+  spilled->each(all, [&all](const Recording& piece) {
+    for (const auto column : {&Recording::unit, &Recording::time, &Recording::trial, &Recording::count})
+      append_to(all.*column, piece.*column);
+    append_to(all.covariates, piece.covariates);
+    append_to(all.exposure, piece.exposure);
+  });
+  return all;
 }
 
 }  // namespace vmp::neurons_eye::detail

@@ -5,30 +5,26 @@
 
 #include "neurons_eye/readers/counts/cell_values.hpp"
 #include "neurons_eye/readers/counts/recording_builder.hpp"
-#include "neurons_eye/readers/counts/slips.hpp"
 #include "neurons_eye/readers/tables/column_names.hpp"
 #include "neurons_eye/readers/text/table.hpp"
 
 namespace vmp::neurons_eye::detail {
 namespace {
 
-/// The file and line of every cell. Only a break in the run of lines takes memory.
+/// The file and line of every cell. Only a break in the even spacing of lines takes memory.
 class Origins {
  public:
-  void start_file(const std::string& name, Index cells_per_line) {
-    files_.push_back({name, cells_per_line});
-    expected_line_ = 0;
-  }
+  void start_file(const std::string& name, Index cells_per_line) { files_.push_back({name, cells_per_line}); }
 
   void start_lines(Index line, Index lines, Index first_cell) {
-    if (line != expected_line_) runs_.push_back({first_cell, line, std::ssize(files_) - 1});
-    expected_line_ = line + lines;
+    if (!continues_run(line, lines)) runs_.push_back({first_cell, line, std::ssize(files_) - 1});
+    last_line_ = line + lines - 1;
   }
 
   std::string place_of(Index cell) const {
     const Run& run = std::ranges::upper_bound(runs_, cell, {}, &Run::first_cell)[-1];
     const File& file = files_[run.file];
-    return line_place(file.name, run.line + (cell - run.first_cell) / file.cells_per_line);
+    return line_place(file.name, run.line + (cell - run.first_cell) / file.cells_per_line * run.step);
   }
 
  private:
@@ -38,11 +34,19 @@ class Origins {
   };
   struct Run {
     Index first_cell, line, file;
+    Index step = 1;  ///< 2 if every other line is blank.
   };
+
+  bool continues_run(Index line, Index lines) {
+    if (runs_.empty() || runs_.back().file != std::ssize(files_) - 1) return false;
+    Run& run = runs_.back();
+    if (run.line == last_line_) run.step = line - last_line_;
+    return line == last_line_ + run.step && (lines == 1 || run.step == 1);
+  }
 
   std::vector<File> files_;
   std::vector<Run> runs_;
-  Index expected_line_ = 0;
+  Index last_line_ = 0;
 };
 
 struct CountsColumns {
@@ -222,30 +226,33 @@ class CellReader {
 
 }  // namespace
 
-Recording read_counts_tables(const std::vector<std::filesystem::path>& paths, const ReadOptions& options) {
+StoredRecording::Parts read_counts_tables(const std::vector<std::filesystem::path>& paths,
+                                          const ReadOptions& options, const Storing& storing,
+                                          const CoReaders& readers) {
   const ColumnNames names(options);
   const std::string source = paths.front().string() + (paths.size() > 1 ? " and the other tables" : "");
   Origins origins;
-  RecordingBuilder builder(source, options, [&origins](Index cell) { return origins.place_of(cell); });
+  RecordingBuilder builder(
+      source, options, [&origins](Index cell) { return origins.place_of(cell); }, storing, readers);
+  builder.expect_slips();
   constexpr std::array optional_names{"stimulus", "trial", exposure_name};
   std::optional<std::array<bool, 3>> first_has;
-  for (const std::filesystem::path& path : paths) {
+  const std::vector<std::filesystem::path> own_paths = readers.own(paths);
+  for (const std::filesystem::path& path : own_paths) {
     Table table(path, {names.unit, names.time, names.count, names.stimulus, names.trial}, options);
     const CountsColumns columns = find_columns(table, names, options);
     const std::array has{columns.stimulus.has_value(), columns.trial.has_value(), columns.has_exposure};
-    if (!first_has) first_has = has;
+    if (!first_has) first_has = readers.joined(std::vector<std::array<bool, 3>>{has}).front();
     if (const auto differs = std::ranges::mismatch(has, *first_has).in1; differs != has.end()) {
       refuse(table.place(),
              "only one of this table and {} has a {} column. Give it to every table or to none.",
              paths.front().string(), optional_names[differs - has.begin()]);
     }
     if (columns.has_exposure) builder.expect_exposure();
-    if (paths.size() == 1) reserve_rows(table, columns, builder);
+    if (own_paths.size() == 1) reserve_rows(table, columns, builder);
     CellReader(table, columns, builder, origins).read_all();
   }
-  Recording recording = std::move(builder).finish();
-  check_for_slips(recording, source, options.note);
-  return recording;
+  return std::move(builder).finish();
 }
 
 }  // namespace vmp::neurons_eye::detail

@@ -1,10 +1,13 @@
 #pragma once
 
-#include "vmp/neurons_eye/read.hpp"
+#include "neurons_eye/readers/stored/co_readers.hpp"
+#include "neurons_eye/readers/stored/stored_recording.hpp"
 
 namespace vmp::neurons_eye::detail {
 
 /// Reads counts tables, long or wide, as the parts of one.
-Recording read_counts_tables(const std::vector<std::filesystem::path>& paths, const ReadOptions& options);
+StoredRecording::Parts read_counts_tables(const std::vector<std::filesystem::path>& paths,
+                                          const ReadOptions& options, const Storing& storing,
+                                          const CoReaders& readers);
 
 }  // namespace vmp::neurons_eye::detail

@@ -65,11 +65,12 @@ void arrange_frames(std::vector<Trial>& frames, bool labelled, std::string_view 
   if (!labelled) number_showings(frames, source, note);
 }
 
-double frame_width(const std::vector<Session>& sessions, double given) {
+double frame_width(const std::vector<Session>& sessions, double given, const CoReaders& readers) {
   std::vector<double> durations;
   for (const Session& session : sessions)
     for (const Trial& trial : session.trials)
       if (trial.stop > trial.start) durations.push_back(trial.stop - trial.start);
+  durations = readers.joined(durations);
   if (durations.empty())
     refuse(sessions.front().source, "no frame stops after it starts. Check their times.");
   const auto middle = durations.begin() + std::ssize(durations) / 2;

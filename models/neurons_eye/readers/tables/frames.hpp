@@ -3,6 +3,7 @@
 
 #include "neurons_eye/readers/messages.hpp"
 #include "neurons_eye/readers/spikes/session.hpp"
+#include "neurons_eye/readers/stored/co_readers.hpp"
 
 namespace vmp::neurons_eye::detail {
 
@@ -11,6 +12,6 @@ namespace vmp::neurons_eye::detail {
 void arrange_frames(std::vector<Trial>& frames, bool labelled, std::string_view source, const Note& note);
 
 /// The duration of a frame whose exposure is 1: the `given` width, or the median if that is 0.
-double frame_width(const std::vector<Session>& sessions, double given);
+double frame_width(const std::vector<Session>& sessions, double given, const CoReaders& readers = {});
 
 }  // namespace vmp::neurons_eye::detail

@@ -4,6 +4,7 @@
 #include <bit>
 #include <cstring>
 
+#include "neurons_eye/readers/text/packed_field.hpp"
 #include "neurons_eye/readers/words.hpp"
 
 namespace vmp::neurons_eye::detail {
@@ -13,7 +14,6 @@ constexpr std::size_t block_bytes = 1 << 13;  // With its columns, it stays in t
 
 /// Eight letters, the first in the lowest byte.
 using Word = std::uint64_t;
-constexpr Word every_byte = 0x0101010101010101;
 static_assert(std::endian::native == std::endian::little);
 
 Word word_at(const char* letters) {
@@ -36,19 +36,9 @@ std::uint64_t field_ends(const char* span, char delimiter) {
   return ends;
 }
 
-bool fits_word(std::string_view field) { return !field.empty() && field.size() <= sizeof(Word); }
-
-/// Moves the first `size` bytes to the end, which drops the others.
-Word right_aligned(Word word, std::size_t size) { return word << 8 * (sizeof word - size); }
-
-/// As `short_integer`, without a branch for each digit. The field must fit a word.
-int word_integer(std::string_view field) {
-  Word digits = right_aligned(word_at(field.data()) ^ '0' * every_byte, field.size());
-  if (((digits | (digits + 6 * every_byte)) & 0xF0 * every_byte) != 0) return -1;
-  // Neighbours join into numbers of 2, 4 and 8 digits.
-  digits = (digits * 10 + (digits >> 8)) & 0x00FF00FF00FF00FF;
-  digits = (digits * 100 + (digits >> 16)) & 0x0000FFFF0000FFFF;
-  return static_cast<int>((digits * 10'000 + (digits >> 32)) & 0xFFFFFFFF);
+/// As `packed`, in one read that may run past the field's end.
+PackedField packed_at_once(std::string_view field) {
+  return word_at(field.data()) << 8 * (sizeof(Word) - field.size());
 }
 
 bool read_other_number(std::string_view field, bool has_decimal_points, double& value) {
@@ -126,7 +116,7 @@ bool RowBlock::quotes_are_plain(Index fields) const {
 bool RowBlock::read_numbers(Index column, bool has_decimal_points, std::vector<double>& values) const {
   values.resize(rows_);
   return all_fields(column, [has_decimal_points, out = values.data()](Index row, std::string_view field) {
-    const int integer = fits_word(field) ? word_integer(field) : -1;
+    const int integer = can_pack(field) ? short_integer(packed_at_once(field), field.size()) : -1;
     out[row] = integer;
     return integer >= 0 || read_other_number(field, has_decimal_points, out[row]);
   });
@@ -136,18 +126,14 @@ bool RowBlock::read_labels(Index column, LabelSet& labels, std::vector<std::int3
   codes.resize(rows_);
   return all_fields(column, [&, out = codes.data()](Index row, std::string_view field) {
     // A leading NUL would be lost in a word.
-    if (!fits_word(field) || field.front() == '\0') {
+    const PackedField word = can_pack(field) && field.front() != '\0' ? packed_at_once(field) : 0;
+    std::int32_t code = word == 0 ? -1 : labels.recall(word);
+    if (code < 0) {
       if (!is_plain_label(field, delimiter_)) return false;
-      out[row] = labels.add(field);
-      return true;
+      code = labels.add(field);
+      if (word != 0) labels.remember(word, code);
     }
-    const Word word = right_aligned(word_at(field.data()), field.size());
-    LabelSet::Memo& memo = labels.memo(word);
-    if (memo.word != word) {
-      if (!is_plain_label(field, delimiter_)) return false;
-      memo = {word, labels.add(field)};
-    }
-    out[row] = memo.code;
+    out[row] = code;
     return true;
   });
 }

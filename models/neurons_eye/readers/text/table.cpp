@@ -4,22 +4,12 @@
 
 #include "neurons_eye/readers/csv_text.hpp"
 #include "neurons_eye/readers/limits.hpp"
+#include "neurons_eye/readers/text/packed_field.hpp"
 #include "neurons_eye/readers/text/table_layout.hpp"
 #include "neurons_eye/readers/words.hpp"
 
 namespace vmp::neurons_eye::detail {
 namespace {
-
-/// The usual field of a counts table, and so worth a path of its own. Negative for anything else.
-int short_integer(std::string_view text) {
-  if (text.empty() || text.size() > 9) return -1;
-  int value = 0;
-  for (const char c : text) {
-    if (!is_digit(c)) return -1;
-    value = 10 * value + (c - '0');
-  }
-  return value;
-}
 
 /// Whether the mark could separate thousands, as in "1,234".
 bool could_be_thousands(std::string_view text, char mark) {
@@ -156,7 +146,8 @@ Index Table::likely_rows() const {
 
 double Table::number(Index column) {
   const std::string_view text = field(column);
-  if (const int integer = short_integer(text); integer >= 0) return integer;
+  if (const int integer = can_pack(text) ? short_integer(packed(text), text.size()) : -1; integer >= 0)
+    return integer;
   if (decimal_marks_[column] == '.') {
     if (const auto value = plain_number(text)) return *value;
   }

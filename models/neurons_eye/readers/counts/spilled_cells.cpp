@@ -1,0 +1,116 @@
+#include "neurons_eye/readers/counts/spilled_cells.hpp"
+
+#include <algorithm>
+#include <cstring>
+#include <numeric>
+
+#include "neurons_eye/readers/counts/row_edits.hpp"
+#include "neurons_eye/readers/stored/packed_columns.hpp"
+
+namespace vmp::neurons_eye::detail {
+namespace {
+
+/// The values in some rising `rows` of a column. They are copied to `room` unless they already lie together.
+template <class Value>
+std::span<const Value> values_in(std::span<const std::int32_t> rows, const std::vector<Value>& column,
+                                 Index width, std::vector<Value>& room) {
+  const Index size = std::ssize(rows);
+  if (rows.back() - rows.front() + 1 == size)
+    return std::span(column).subspan(rows.front() * width, size * width);
+  room.resize(size * width);
+  for (Index part = 0; part < width; ++part)
+    for (Index i = 0; i < size; ++i) room[i * width + part] = column[rows[i] * width + part];
+  return room;
+}
+
+/// Calls `visit(unit, first, end)` for each run of cells with one unit.
+template <class Visit>
+void each_unit_run(const std::vector<std::int32_t>& units, const Visit& visit) {
+  const auto size = static_cast<std::int32_t>(units.size());
+  for (std::int32_t first = 0, end = 0; first < size; first = end) {
+    while (end < size && units[end] == units[first]) ++end;
+    visit(units[first], first, end);
+  }
+}
+
+}  // namespace
+
+void SpilledCells::add(const CellColumns& batch) {
+  if (batch.size() == 0) return;
+  units_.resize(std::max<Index>(std::ssize(units_), std::ranges::max(batch.unit) + 1));
+  std::vector<std::int32_t> next(units_.size()), grouped(batch.size());
+  each_unit_run(batch.unit,
+                [&](Index unit, std::int32_t first, std::int32_t end) { next[unit] += end - first; });
+  std::exclusive_scan(next.begin(), next.end(), next.begin(), 0);
+  each_unit_run(batch.unit, [&](Index unit, std::int32_t first, std::int32_t end) {
+    for (std::int32_t row = first; row < end; ++row) grouped[next[unit]++] = row;
+  });
+
+  constexpr Index bytes_per_write = 1 << 18;
+  PackedBytes bytes;
+  std::vector<std::int32_t> integers;
+  std::vector<double> numbers;
+  for (Index code = 0; code < std::ssize(units_); ++code) {
+    const std::span rows(grouped.begin() + (code == 0 ? 0 : next[code - 1]), grouped.begin() + next[code]);
+    if (rows.empty()) continue;
+    Unit& unit = units_[code];
+    const SegmentHeader header{unit, size_};
+    const Index start = std::ssize(bytes);
+    bytes.resize(start + sizeof header);
+    std::memcpy(&bytes[start], &header, sizeof header);
+    pack_column(rows, bytes);
+    for (const auto column : columns_within_unit)
+      pack_column(values_in(rows, batch.*column, 1, integers), bytes);
+    pack_columns(values_in(rows, batch.covariates, width_, numbers), width_, bytes);
+    unit = {{file_.size() + start, std::ssize(bytes) - start}, unit.cells + std::ssize(rows)};
+    if (std::ssize(bytes) < bytes_per_write) continue;
+    file_.append(bytes);
+    bytes.clear();
+  }
+  file_.append(bytes);
+  size_ += batch.size();
+}
+
+void SpilledCells::read_unit(std::int32_t unit, Index first, CellColumns& piece,
+                             std::vector<Index>& positions) const {
+  std::fill_n(piece.unit.begin() + first, units_[unit].cells, unit);
+  PackedBytes bytes;
+  std::vector<std::int32_t> rows;
+  for (Unit rest = units_[unit]; rest.cells > 0;) {
+    bytes.resize(rest.last_segment.bytes);
+    file_.read(rest.last_segment.offset, bytes);
+    SegmentHeader header{};
+    std::memcpy(&header, bytes.data(), sizeof header);
+    auto unread = std::span<const std::byte>(bytes).subspan(sizeof header);
+    const Index start = first + header.before.cells, size = rest.cells - header.before.cells;
+    rows.resize(size);
+    unpack_column(unread, rows);
+    std::ranges::transform(rows, positions.begin() + start,
+                           [base = header.batch_position](Index row) { return base + row; });
+    for (const auto column : columns_within_unit)
+      unpack_column(unread, std::span(piece.*column).subspan(start, size));
+    unpack_columns(unread, width_, std::span(piece.covariates).subspan(start * width_, size * width_));
+    rest = header.before;
+  }
+}
+
+void SpilledCells::each_piece(const std::vector<std::int32_t>& units, Index piece_size,
+                              const Visit& visit) const {
+  CellColumns piece;
+  std::vector<Index> positions;
+  for (auto unit = units.begin(); unit != units.end();) {
+    auto end = unit;
+    Index size = units_[*end++].cells;
+    while (end != units.end() && size + units_[*end].cells <= piece_size) size += units_[*end++].cells;
+    check_fits_memory("one unit", size, width_);
+    piece.unit.resize(size);
+    for (const auto column : columns_within_unit) (piece.*column).resize(size);
+    piece.covariates.resize(size * width_);
+    positions.resize(size);
+    for (Index first = 0; unit != end; first += units_[*unit++].cells)
+      read_unit(*unit, first, piece, positions);
+    visit(piece, [&positions](Index cell) { return positions[cell]; });
+  }
+}
+
+}  // namespace vmp::neurons_eye::detail
