@@ -58,10 +58,10 @@ void SpilledCells::add(const CellColumns& batch) {
     const Index start = std::ssize(bytes);
     bytes.resize(start + sizeof header);
     std::memcpy(&bytes[start], &header, sizeof header);
-    pack_column(rows, bytes);
     for (const auto column : columns_within_unit)
       pack_column(values_in(rows, batch.*column, 1, integers), bytes);
     pack_columns(values_in(rows, batch.covariates, width_, numbers), width_, bytes);
+    pack_column(rows, bytes);
     unit = {{file_.size() + start, std::ssize(bytes) - start}, unit.cells + std::ssize(rows)};
     if (std::ssize(bytes) < bytes_per_write) continue;
     file_.append(bytes);
@@ -72,7 +72,7 @@ void SpilledCells::add(const CellColumns& batch) {
 }
 
 void SpilledCells::read_unit(std::int32_t unit, Index first, CellColumns& piece,
-                             std::vector<Index>& positions) const {
+                             std::vector<Index>* positions) const {
   std::fill_n(piece.unit.begin() + first, units_[unit].cells, unit);
   PackedBytes bytes;
   std::vector<std::int32_t> rows;
@@ -83,33 +83,47 @@ void SpilledCells::read_unit(std::int32_t unit, Index first, CellColumns& piece,
     std::memcpy(&header, bytes.data(), sizeof header);
     auto unread = std::span<const std::byte>(bytes).subspan(sizeof header);
     const Index start = first + header.before.cells, size = rest.cells - header.before.cells;
-    rows.resize(size);
-    unpack_column(unread, rows);
-    std::ranges::transform(rows, positions.begin() + start,
-                           [base = header.batch_position](Index row) { return base + row; });
     for (const auto column : columns_within_unit)
       unpack_column(unread, std::span(piece.*column).subspan(start, size));
     unpack_columns(unread, width_, std::span(piece.covariates).subspan(start * width_, size * width_));
     rest = header.before;
+    if (positions == nullptr) continue;
+    rows.resize(size);
+    unpack_column(unread, rows);
+    for (Index i = 0; i < size; ++i) (*positions)[start + i] = header.batch_position + rows[i];
+  }
+}
+
+void SpilledCells::read_piece(std::span<const std::int32_t> units, CellColumns& piece,
+                              std::vector<Index>* positions) const {
+  Index size = 0;
+  for (const std::int32_t unit : units) size += units_[unit].cells;
+  check_fits_memory("one unit", size, width_);
+  piece.unit.resize(size);
+  for (const auto column : columns_within_unit) (piece.*column).resize(size);
+  piece.covariates.resize(size * width_);
+  if (positions != nullptr) positions->resize(size);
+  Index first = 0;
+  for (const std::int32_t unit : units) {
+    read_unit(unit, first, piece, positions);
+    first += units_[unit].cells;
   }
 }
 
 void SpilledCells::each_piece(const std::vector<std::int32_t>& units, Index piece_size,
                               const Visit& visit) const {
   CellColumns piece;
-  std::vector<Index> positions;
-  for (auto unit = units.begin(); unit != units.end();) {
-    auto end = unit;
+  for (auto end = units.begin(); end != units.end();) {
+    const auto first = end;
     Index size = units_[*end++].cells;
     while (end != units.end() && size + units_[*end].cells <= piece_size) size += units_[*end++].cells;
-    check_fits_memory("one unit", size, width_);
-    piece.unit.resize(size);
-    for (const auto column : columns_within_unit) (piece.*column).resize(size);
-    piece.covariates.resize(size * width_);
-    positions.resize(size);
-    for (Index first = 0; unit != end; first += units_[*unit++].cells)
-      read_unit(*unit, first, piece, positions);
-    visit(piece, [&positions](Index cell) { return positions[cell]; });
+    read_piece({first, end}, piece, nullptr);
+    // Only a message needs them, so they take no memory until then.
+    std::vector<Index> positions;
+    visit(piece, [&](Index cell) {
+      if (CellColumns again; positions.empty()) read_piece({first, end}, again, &positions);
+      return positions[cell];
+    });
   }
 }
 

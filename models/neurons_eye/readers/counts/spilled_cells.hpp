@@ -32,7 +32,10 @@ class SpilledCells {
     Index batch_position;
   };
 
-  void read_unit(std::int32_t unit, Index first, CellColumns& piece, std::vector<Index>& positions) const;
+  /// Also finds the `positions`, unless that is null.
+  void read_piece(std::span<const std::int32_t> units, CellColumns& piece,
+                  std::vector<Index>* positions) const;
+  void read_unit(std::int32_t unit, Index first, CellColumns& piece, std::vector<Index>* positions) const;
 
   ScratchFile file_;
   Index width_;
