@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from conftest import ROOT
 
@@ -29,8 +30,21 @@ def test_cpp_samples_are_from_compiled_files(page):
     ] == []
 
 
+def write_walkthrough_tables(source, folder):
+    """A few units and stimuli, for speed: this shows that the commands run, not their figures."""
+    trials, spikes = pd.read_csv(source / "trials.csv"), pd.read_csv(source / "spikes.csv.gz")
+    units = trials.unit.unique()[:20]
+    trials = trials.assign(onset=trials.start + 0.5)
+    trials = trials[trials.unit.isin(units) & trials.stimulus.str.match("(couch|flower)_(upper|lower)")]
+    trials[["trial", "unit", "stimulus", "onset"]].to_csv(folder / "trials.csv", index=False)
+    spikes[spikes.unit.isin(units)].to_csv(folder / "spikes.csv.gz", index=False)
+    (folder / "stimuli.csv").symlink_to((source / "stimuli.csv").resolve())
+
+
 @each_page
-def test_python_samples_and_commands_run(page, command, tmp_path):
+def test_python_samples_and_commands_run(page, command, tmp_path, request):
+    if page.name == "walkthrough.md":
+        write_walkthrough_tables(request.getfixturevalue("recordings") / "zhang-desimone-it", tmp_path)
     environment = os.environ | {
         "MPLBACKEND": "agg",
         "PATH": f"{Path(command.program).parent}:{os.environ['PATH']}",
