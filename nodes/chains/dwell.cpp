@@ -6,6 +6,7 @@
 #include <algorithm>
 
 #include "families/normal_gamma.hpp"
+#include "support/gamma_functions.hpp"
 #include "vmp/nodes/special.hpp"
 #include "vmp/plugin/search.hpp"
 

@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "families/gamma.hpp"
+#include "support/gamma_functions.hpp"
 #include "support/special_kernels.hpp"
 #include "vmp/nodes/special.hpp"
 #include "vmp/plugin/numerics.hpp"

@@ -4,6 +4,7 @@
 #include <algorithm>
 
 #include "families/gamma.hpp"
+#include "support/gamma_functions.hpp"
 #include "vmp/nodes/gaussian.hpp"
 #include "vmp/nodes/special.hpp"
 #include "vmp/plugin/precise.hpp"

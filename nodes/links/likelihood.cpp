@@ -6,6 +6,7 @@
 #include "families/gamma.hpp"
 #include "functions/functions.hpp"
 #include "links/quadrature.hpp"
+#include "support/gamma_functions.hpp"
 #include "vmp/nodes/links.hpp"
 #include "vmp/nodes/special.hpp"
 #include "vmp/plugin/precise.hpp"
@@ -204,8 +205,8 @@ Input parent_input(Declaring& variable, const std::string& name, const Expr& par
     return {{name, parent, strictly_positive()}, {}, Dependence::general};
   variable.refuse("its " + name + " '" + text(parent) +
                   "' has a posterior of no known shape, which quadrature needs. Use a constant, one Gamma "
-                  "variable, or a linear "
-                  "formula of Normal variables, and put any link inside the function");
+                  "variable, or a linear formula of Normal variables, and put any link inside the function. "
+                  "For features, put a Normal variable with that mean in between");
 }
 
 }  // namespace

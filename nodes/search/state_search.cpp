@@ -65,7 +65,7 @@ void search_states(plugin::Declaring& variable) {
   using namespace detail;
   variable.on_binding([id = variable.id()](Binding& graph) {
     const Variable& own = graph[id];
-    if (!own.is_latent() || own.states->size() < 2 ||
+    if (!own.is_latent() || !own.states || own.states->size() < 2 ||
         whole_count(own.plates) < 2 * std::max<Index>(own.steps(), 1))
       return;
     const Neighbours near(graph, id);

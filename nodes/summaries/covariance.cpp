@@ -16,7 +16,7 @@ using namespace detail::summaries;
 /// One row of a covariance matrix: a number that depends, to first order, on entries of variables.
 struct Quantity {
   double variance;
-  std::vector<plugin::Slope> slopes{};
+  std::vector<Slope> slopes{};
   /// Switches are not calibrated. By variable and entry: the slope times the standard deviation.
   std::map<std::pair<std::string, Index>, double> switches{};
 };
@@ -29,7 +29,7 @@ struct Quantity {
 }
 
 std::vector<Quantity> entries_of(const Fit& fit, const Var& variable) {
-  const std::optional<plugin::Spread> spread = plugin::Spread::of(fit[variable]);
+  const std::optional<Spread> spread = Spread::of(fit[variable]);
   if (!spread && count(variable.plates()) > 0) refuse_uncalibrated(variable.name());
   std::vector<Quantity> quantities;
   for (const double variance : fit[variable].variance())
@@ -56,7 +56,7 @@ std::vector<Quantity> elements_of(const Fit& fit, const Expr& formula, const Pla
 }
 
 double covariance_between(const Quantity& left, const Quantity& right) {
-  double total = plugin::calibrated_covariance(left.slopes, right.slopes);
+  double total = calibrated_covariance(left.slopes, right.slopes);
   if (std::isnan(total)) {
     throw InputError(
         "some of these covariances are between elements that calibrate() tilted at once. Give their plate as "

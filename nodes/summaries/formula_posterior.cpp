@@ -88,7 +88,7 @@ struct FormulaView {
                 centres = evaluate([&](const Term&, const Positions&at) { return data.fitted.centre(at); });
     results.pop_back();
     for (std::size_t p = 0; p < results.size(); ++p) {
-      const plugin::Widening widened(data.fitted.support(), probabilities[p]);
+      const Widening widened(data.fitted.support(), probabilities[p]);
       for (Index i = 0; i < added.size(); ++i)
         results[p][i] = widened(results[p][i], medians[i], centres[i], added[i]);
     }

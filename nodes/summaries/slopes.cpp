@@ -7,8 +7,6 @@
 namespace vmp::detail::summaries {
 namespace {
 
-using plugin::Support;
-
 Column centre_of(const Term& term, const Positions& at);
 
 std::vector<Column> operand_centres(const Term& term, const Positions& at) {
@@ -80,7 +78,7 @@ Column centre_of(const Term& term, const Positions& at) {
 
 Support term_support(const Term& term) {
   if (term.kind == Term::leaf && term.source->law != Source::Law::discrete && term.source->posterior)
-    return plugin::support_of(plugin::variable_of(*term.source->posterior));
+    return detail::support_of(plugin::variable_of(*term.source->posterior));
   if (term.kind == Term::leaf) {
     const bool has_negatives = std::ranges::any_of(*term.source->mean, [](double x) { return x < 0; });
     return has_negatives ? Support::real : Support::positive;
@@ -99,9 +97,9 @@ Support term_support(const Term& term) {
 }  // namespace
 
 FittedTerms::FittedTerms(const Fit& fit, const Expr& formula, const Plates& plates)
-    : fit_(fit), terms_(formula, plates, [&, plain = plugin::mean_field(fit)](const Var& variable) {
+    : fit_(fit), terms_(formula, plates, [&, plain = detail::mean_field(fit)](const Var& variable) {
         if (variable.values()) return std::optional<Posterior>();
-        if (const auto spread = plugin::Spread::of(fit[variable])) spreads_.emplace(variable.name(), *spread);
+        if (const auto spread = detail::Spread::of(fit[variable])) spreads_.emplace(variable.name(), *spread);
         return std::optional(plain[variable]);
       }) {}
 
@@ -129,29 +127,29 @@ std::vector<FittedTerms::LeafSlope> FittedTerms::slopes(const Positions& at) con
 
 Column FittedTerms::added_variance(const Positions& at) const {
   const std::vector<LeafSlope> leaves = slopes(at);
-  std::vector<plugin::Slope> one;
+  std::vector<detail::Slope> one;
   return Column::NullaryExpr(std::ssize(at.front()), [&](Index i) {
     one.clear();
     for (const LeafSlope& each : leaves)
       if (each.spread && each.values[i] != 0)
         one.push_back({*each.spread, each.entry(at, i), each.values[i]});
-    return plugin::added_variance(one);
+    return detail::added_variance(one);
   });
 }
 
 double FittedTerms::added_variance(const Positions& at, std::span<const double> weights) const {
-  std::map<std::pair<const Source*, Index>, plugin::Slope> by_entry;
+  std::map<std::pair<const Source*, Index>, detail::Slope> by_entry;
   for (const LeafSlope& each : slopes(at)) {
     for (Index i = 0; each.spread && i < each.values.size(); ++i) {
-      const plugin::Slope none{*each.spread, each.entry(at, i), 0};
+      const detail::Slope none{*each.spread, each.entry(at, i), 0};
       by_entry.try_emplace({each.leaf->source, none.entry}, none).first->second.value +=
           weights[i] * each.values[i];
     }
   }
-  std::vector<plugin::Slope> all;
+  std::vector<detail::Slope> all;
   all.reserve(by_entry.size());
   for (const auto& [entry, slope] : by_entry) all.push_back(slope);
-  return plugin::added_variance(all);
+  return detail::added_variance(all);
 }
 
 }  // namespace vmp::detail::summaries

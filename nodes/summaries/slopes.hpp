@@ -15,7 +15,7 @@ class FittedTerms {
   struct LeafSlope {
     const Term* leaf;
     Column values;
-    std::optional<plugin::Spread> spread;  ///< If the leaf's variable is calibrated.
+    std::optional<detail::Spread> spread;  ///< If the leaf's variable is calibrated.
 
     Index entry(const Positions& at, Index i) const { return at[leaf->locator][i] + leaf->offset; }
   };
@@ -23,7 +23,7 @@ class FittedTerms {
   const Terms& terms() const { return terms_; }
   /// Whether any of its variables is.
   bool is_calibrated() const { return !spreads_.empty(); }
-  plugin::Support support() const;
+  detail::Support support() const;
 
   /// Exact if the terms say so, and otherwise with means put in for the variables.
   Column centre(const Positions& at) const;
@@ -38,7 +38,7 @@ class FittedTerms {
                std::vector<LeafSlope>& found) const;
 
   Fit fit_;
-  std::map<std::string, plugin::Spread> spreads_;
+  std::map<std::string, detail::Spread> spreads_;
   Terms terms_;
 };
 

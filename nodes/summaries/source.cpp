@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "support/gamma_functions.hpp"
 #include "vmp/nodes/special.hpp"
 #include "vmp/plugin/declaring.hpp"
 

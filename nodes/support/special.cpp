@@ -7,6 +7,8 @@
 #include <boost/math/special_functions/trigamma.hpp>
 #include <numbers>
 
+#include "support/gamma_functions.hpp"
+
 namespace vmp::plugin {
 namespace {
 
@@ -36,6 +38,27 @@ double log_gamma(double x) {
 
 double digamma(double x) { return x > 0 ? boost::math::digamma(x, Quiet()) : nan; }
 double trigamma(double x) { return x > 0 ? boost::math::trigamma(x, Quiet()) : nan; }
+
+double normal_quantile(double probability) {
+  return -std::numbers::sqrt2 * boost::math::erfc_inv(2 * probability, Quiet());
+}
+
+double gamma_quantile(double shape, double probability) {
+  if (shape < 1e7) return boost::math::gamma_p_inv(shape, probability, Quiet());
+  // Wilson and Hilferty's cube, where Boost's series would not converge.
+  return shape * std::pow(1 - 1 / (9 * shape) + normal_quantile(probability) / (3 * std::sqrt(shape)), 3);
+}
+
+double beta_quantile(double a, double b, double probability) {
+  return boost::math::ibeta_inv(a, b, probability, Quiet());
+}
+
+}  // namespace vmp::plugin
+
+namespace vmp::detail {
+
+using namespace plugin;
+
 double log_half_step(double x) { return -std::log(boost::math::tgamma_delta_ratio(x, 0.5, Quiet())); }
 
 double shape_term(double x) {
@@ -66,18 +89,4 @@ double shape_with_gap(double gap) {
   return shape;
 }
 
-double normal_quantile(double probability) {
-  return -std::numbers::sqrt2 * boost::math::erfc_inv(2 * probability, Quiet());
-}
-
-double gamma_quantile(double shape, double probability) {
-  if (shape < 1e7) return boost::math::gamma_p_inv(shape, probability, Quiet());
-  // Wilson and Hilferty's cube, where Boost's series would not converge.
-  return shape * std::pow(1 - 1 / (9 * shape) + normal_quantile(probability) / (3 * std::sqrt(shape)), 3);
-}
-
-double beta_quantile(double a, double b, double probability) {
-  return boost::math::ibeta_inv(a, b, probability, Quiet());
-}
-
-}  // namespace vmp::plugin
+}  // namespace vmp::detail

@@ -38,7 +38,7 @@ class GivenSearch final : public Search {
   std::function<void(Explorer&, VarId)> change_;
 };
 
-class WaitFamily final : public Family {
+class WaitFamily : public Family {
  public:
   std::string name() const override { return "wait"; }
   bool can_be_latent() const override { return false; }
@@ -165,4 +165,16 @@ TEST_CASE("check_node finds a function whose moments are wrong, though its gradi
                            {{"x", gamma(g, "x", {g.plate("row", 8)}, {2.5, 1.5}), domain::positive()}});
   const Var y = poisson(g, "y", g["x"].plates(), square).observe({1, 4, 0, 2, 6, 3, 1, 2});
   CHECK(check_node(y).problems.at(0).find("mean over draws") != std::string::npos);
+}
+
+TEST_CASE("a discrete variable without a plate of states is refused") {
+  struct Discrete final : WaitFamily {
+    bool is_discrete() const override { return true; }
+  };
+  Graph g;
+  test::check_refused<ModelError>(
+      [&] {
+        Declaring(g, {"kind", {}, std::make_shared<Discrete>()}, Location()).finish({});
+      },
+      {"'kind'", "plate of `states`"});
 }

@@ -7,33 +7,34 @@
 #include "src/calibrate/responses.hpp"
 #include "src/fit/fit_data.hpp"
 
-namespace vmp::plugin {
+namespace vmp::detail {
 
 Fit mean_field(const Fit& fit) {
   if (!fit.detail().calibration) return fit;
-  detail::FitData plain = fit.detail();
+  FitData plain = fit.detail();
   plain.calibration.reset();
-  return Fit(std::make_shared<const detail::FitData>(std::move(plain)));
+  return Fit(std::make_shared<const FitData>(std::move(plain)));
 }
 
 std::optional<Spread> Spread::of(const Posterior& posterior) {
   const auto& calibration = posterior.detail_fit().calibration;
-  const detail::Responses* responses = calibration ? calibration->find(posterior.detail_id()) : nullptr;
+  const Responses* responses = calibration ? calibration->find(posterior.detail_id()) : nullptr;
   return responses ? std::optional(Spread(*responses)) : std::nullopt;
 }
 
 double added_variance(std::span<Slope> slopes) {
   // Blocks do not covary, so sorting by block spares most pairs. Entries outside any block come first.
-  const auto block = [](const Slope& slope) { return slope.variable.detail().block[slope.entry]; };
+  const auto block = [](const Slope& slope) { return slope.variable.responses().block[slope.entry]; };
   if (!std::ranges::is_sorted(slopes, {}, block)) std::ranges::stable_sort(slopes, {}, block);
   double total = 0;
   for (auto left = slopes.begin(); left != slopes.end(); ++left) {
-    const detail::Responses& responses = left->variable.detail();
+    const Responses& responses = left->variable.responses();
     const Index own_block = block(*left);
     double pairs = left->value * responses.added_variance(left->entry) / 2;
     for (auto right = left + 1; right != slopes.end(); ++right) {
-      if (own_block != detail::Responses::none && block(*right) != own_block) break;
-      pairs += right->value * responses.added_covariance(left->entry, right->variable.detail(), right->entry);
+      if (own_block != Responses::none && block(*right) != own_block) break;
+      pairs +=
+          right->value * responses.added_covariance(left->entry, right->variable.responses(), right->entry);
     }
     total += 2 * left->value * pairs;
   }
@@ -44,7 +45,7 @@ double calibrated_covariance(std::span<const Slope> left, std::span<const Slope>
   double total = 0;
   for (const Slope& a : left) {
     for (const Slope& b : right) {
-      const detail::Responses &first = a.variable.detail(), &second = b.variable.detail();
+      const Responses &first = a.variable.responses(), &second = b.variable.responses();
       const double own = &first == &second ? first.own_covariance(a.entry, b.entry) : 0;
       total += a.value * b.value * (own + first.added_covariance(a.entry, second, b.entry));
     }
@@ -54,7 +55,7 @@ double calibrated_covariance(std::span<const Slope> left, std::span<const Slope>
 
 Support support_of(const Var& variable) {
   const VariableFamily& family = *variable.detail_graph()->variables[variable.detail_id()].family;
-  if (detail::shape_size(family.value_shape()) != 1) return Support::real;
+  if (shape_size(family.value_shape()) != 1) return Support::real;
   const auto refuses = [&](double value) {
     Index element = 0;
     return !family.check({&value, 1, 1}, element).empty();
@@ -81,4 +82,4 @@ double Widening::operator()(double quantile, double median, double mean, double 
   return is_real ? moved : is_positive ? std::exp(moved) : 1 / (1 + std::exp(-moved));
 }
 
-}  // namespace vmp::plugin
+}  // namespace vmp::detail

@@ -80,12 +80,12 @@ Array Posterior::quantile(double probability) const {
     return to_array({variable.family->quantiles(*fit_->state.beliefs[variable_], at)}, variable.plates);
   };
   Array values = mean_field(probability);
-  const std::optional<plugin::Spread> spread = plugin::Spread::of(*this);
-  if (!spread || spread->detail().tilt.size() != values.size()) return values;
+  const std::optional<detail::Spread> spread = detail::Spread::of(*this);
+  if (!spread || spread->responses().tilt.size() != values.size()) return values;
   const Array medians = mean_field(0.5), means = mean();
-  const plugin::Widening widen(plugin::support_of(plugin::variable_of(*this)), probability);
+  const detail::Widening widen(detail::support_of(plugin::variable_of(*this)), probability);
   for (Index i = 0; i < values.size(); ++i)
-    values[i] = widen(values[i], medians[i], means[i], spread->detail().added_variance(i));
+    values[i] = widen(values[i], medians[i], means[i], spread->responses().added_variance(i));
   return values;
 }
 

@@ -76,6 +76,9 @@ void Declaring::on_binding(std::function<void(Binding&)> offer) {
 }
 
 Var Declaring::finish(const std::vector<Expr>& arguments) {
+  const auto& variable = graph_->variables[id_];
+  if (variable.family && variable.family->is_discrete() && !variable.states)
+    refuse("its family is discrete, so its node must give it a plate of `states`");
   graph_->variables[id_].arguments = detail::hash_of(arguments);
   graph_->variables[id_].given = detail::with_graph(arguments, nullptr);
   finished_ = true;

@@ -12,6 +12,7 @@
 #include "neurons_eye/readers/messages.hpp"
 #include "neurons_eye/readers/validate.hpp"
 #include "neurons_eye/readers/words.hpp"
+#include "neurons_eye/settings/same_bins.hpp"
 
 namespace vmp::neurons_eye::detail {
 namespace {
@@ -38,7 +39,7 @@ std::vector<Index> find_each(const std::vector<std::string>& names, const std::v
 }
 
 void check_bin_widths(double given, double fitted) {
-  if (given > 0 && fitted > 0 && std::abs(given - fitted) > 1e-4 * fitted) {
+  if (!same_bin_width(given, fitted)) {
     throw InputError(
         fmt::format("the bins are {:g} s wide, but the fit's are {:g} s. Bin both alike", given, fitted));
   }
@@ -56,7 +57,7 @@ std::vector<Index> align_units(const Recording& recording, const Axes& fitted) {
 /// With `may_outlast`, bins past the end are marked rather than refused.
 std::vector<Index> align_times(const Recording& recording, const Axes& fitted, bool may_outlast = false) {
   const Axes& given = recording.axes;
-  if (!given.origin.empty() && !fitted.origin.empty() && given.origin != fitted.origin) {
+  if (!same_origin(given, fitted)) {
     throw InputError(fmt::format(
         "the bins start at {}, but the fit's start at {}. Give --align and --window as for the fit",
         shown(given.origin), shown(fitted.origin)));

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "neurons_eye/settings/names.hpp"
+#include "neurons_eye/settings/same_bins.hpp"
 #include "neurons_eye/settings/settings_fields.hpp"
 #include "vmp/error.hpp"
 
@@ -83,9 +84,8 @@ void set_prior(Priors& priors, const std::string& name, const std::map<std::stri
 
 void check_resumable(const Result& earlier, const Settings& given, const Axes& axes) {
   const Settings& saved = earlier.settings;
-  const bool same_bins = earlier.axes.bin_width == 0 || axes.bin_width == earlier.axes.bin_width;
-  const bool same_origin =
-      earlier.axes.origin.empty() || axes.origin.empty() || axes.origin == earlier.axes.origin;
+  const double width = earlier.axes.bin_width;
+  const bool loses_width = width > 0 && axes.bin_width == 0;
   // The priors' defaults depend on the data, so the fingerprint of the saved fit judges both.
   for (const auto& [name, same] : {std::pair{"features", saved.features == given.features},
                                    {"dynamics", saved.dynamics == given.dynamics},
@@ -95,8 +95,8 @@ void check_resumable(const Result& earlier, const Settings& given, const Axes& a
                                    {"shape", saved.shape == given.shape},
                                    {"search", saved.search == given.search},
                                    {"seed", saved.seed == given.seed},
-                                   {"bin_width", same_bins},
-                                   {"align or window", same_origin}}) {
+                                   {"bin_width", same_bin_width(axes.bin_width, width) && !loses_width},
+                                   {"align or window", same_origin(axes, earlier.axes)}}) {
     if (same) continue;
     throw InputError(
         fmt::format("the saved fit has another setting of {}. To resume it, change only tolerance, "

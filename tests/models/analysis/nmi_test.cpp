@@ -36,6 +36,7 @@ TEST_CASE("NMI is 1 for a copy or a negation, and 0 for no relation or a constan
   CHECK(nmi(Values{1, 0, 1, 0, 1, 0}, truth) == doctest::Approx(0));
   CHECK(nmi(Values(6, 0.0), truth) == 0);
   CHECK(nmi(truth, Values(6, 1.0)) == 0);
+  CHECK(nmi(Values{-2e-16, 0, 1 + 2e-16, 1, 1, 1}, truth) == doctest::Approx(1));
   CHECK(nmi({}, {}) == 0);
 }
 

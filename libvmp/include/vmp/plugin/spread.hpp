@@ -1,4 +1,5 @@
-// For nodes that summarise a calibrated fit: what calibration adds to the spread of the mean-field posterior.
+// What calibration adds to the spread of the mean-field posterior, for the summaries of a fit. No node needs
+// it.
 #pragma once
 
 #include <span>
@@ -6,10 +7,8 @@
 #include "vmp/infer.hpp"
 
 namespace vmp::detail {
-struct Responses;
-}
 
-namespace vmp::plugin {
+struct Responses;
 
 /// The fit without its calibration.
 Fit mean_field(const Fit& fit);
@@ -20,12 +19,12 @@ class Spread {
   /// Nothing unless the variable is calibrated. The result is valid as long as the fit is.
   static std::optional<Spread> of(const Posterior& posterior);
 
-  const detail::Responses& detail() const { return *responses_; }
+  const Responses& responses() const { return *responses_; }
 
  private:
-  explicit Spread(const detail::Responses& responses) : responses_(&responses) {}
+  explicit Spread(const Responses& responses) : responses_(&responses) {}
 
-  const detail::Responses* responses_;
+  const Responses* responses_;
 };
 
 /// The derivative of some quantity in one entry of the array `Posterior::mean`.
@@ -57,4 +56,4 @@ class Widening {
   double score_;
 };
 
-}  // namespace vmp::plugin
+}  // namespace vmp::detail

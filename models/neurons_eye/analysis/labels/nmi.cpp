@@ -13,8 +13,8 @@ namespace {
 
 double entropy(double p) { return p > 0 && p < 1 ? -p * std::log(p) - (1 - p) * std::log1p(-p) : 0; }
 
-/// Forward-backward may overshoot 1 by a rounding error.
-bool is_probability(double p) { return p >= 0 && p <= 1 + 1e-9; }
+/// Forward-backward may overshoot 1 by a rounding error, and 1 - p then falls below 0.
+bool is_probability(double p) { return p >= -1e-9 && p <= 1 + 1e-9; }
 
 }  // namespace
 
