@@ -94,7 +94,7 @@ void Observations::find_responses(const Graph& graph) {
   if (responses.empty()) {
     throw ModelError(fmt::format(
         "the features '{}' cannot be tested: that needs observed numbers whose mean depends on them, and "
-        "which lie on the plate '{}' or on rows linked to it",
+        "which lie on the plate '{}' or on rows linked to it, as must any latent variable in between",
         z.name(), trial.name()));
   }
 }
