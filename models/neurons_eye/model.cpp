@@ -12,7 +12,7 @@ Expr detail::stimulus_rate(const Graph& g, const Design& design) {
 }
 
 Var detail::declare(Graph& g, const Design& design, const Settings& settings) {
-  const auto& [unit, feature, covariate, state, time, presentation, step, row, x, exposure, trial, visit,
+  const auto& [unit, feature, covariate, state, time, presentation, step, rows, x, exposure, trial, visit,
                private_responses, repeats] = design;
   const Priors& priors = settings.priors;
   const auto prior = [](GammaPrior p) { return GammaParameters{.shape = p.shape, .rate = p.rate}; };
@@ -57,14 +57,14 @@ Var detail::declare(Graph& g, const Design& design, const Settings& settings) {
     if (term == Noise::drift) dispersion.rate /= 100;  // Its steps add up over a whole session.
     auto s = gamma(g, "s" + suffix, term == Noise::shared ? Plates{} : Plates{unit}, prior(dispersion));
     const GammaParameters noise{.shape = s, .rate = s, .stirling = stirling};
-    rate = rate * (term == Noise::independent      ? gamma(g, theta, {row}, noise)
+    rate = rate * (term == Noise::independent      ? gamma(g, theta, rows, noise)
                    : term == Noise::trial          ? gamma(g, theta, {*presentation}, noise)
                    : term == Noise::shared         ? gamma(g, theta, {*trial}, noise)
                    : term == Noise::autocorrelated ? running_product(g, theta, {}, *step, {noise})
                                                    : running_product(g, theta, {}, *visit, {noise}));
   }
-  if (repeats) return poisson_totals(g, "count", row, rate, repeats);  // The same, with the repeats added up.
-  return poisson(g, "count", {row}, rate);
+  if (repeats) return poisson_totals(g, "count", rows, rate, repeats);  // The same, with repeats added up.
+  return poisson(g, "count", rows, rate);
 }
 
 }  // namespace vmp::neurons_eye

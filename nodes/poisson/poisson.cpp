@@ -180,10 +180,10 @@ double draw_poisson(double rate, Random& random) {
   return rate > 0 ? static_cast<double>(std::poisson_distribution<Index>(rate)(random)) : 0;
 }
 
-Var poisson_totals(Graph& graph, const std::string& name, const Plate& totals, const Expr& rate,
+Var poisson_totals(Graph& graph, const std::string& name, const Plates& totals, const Expr& rate,
                    std::shared_ptr<const Repeats> repeats, const Location& where) {
-  Declaring variable(graph, {name, {totals}, std::make_shared<const PoissonFamily>()}, where);
-  TermParser(variable, {totals}, std::move(repeats)).add_factor(factors_of(rate));
+  Declaring variable(graph, {name, totals, std::make_shared<const PoissonFamily>()}, where);
+  TermParser(variable, totals, std::move(repeats)).add_factor(factors_of(rate));
   return variable.finish({rate});
 }
 

@@ -7,7 +7,7 @@ namespace {
 /// By row of the graph; for a total, that of one of its counts.
 Array expected_counts(const Design& design, const Graph& graph, const Fit& fit) {
   const Expr rate = stimulus_rate(graph, design) * design.exposure.value_or(1);
-  return FormulaPosterior(fit, rate, {.plates = Plates{design.row}}).mean();
+  return FormulaPosterior(fit, rate, {.plates = design.rows}).mean();
 }
 
 }  // namespace

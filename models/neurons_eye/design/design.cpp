@@ -76,7 +76,7 @@ Design make_design(Graph& graph, Recording& recording, const Settings& settings)
 }
 
 Design make_design(Graph& graph, Recording& recording, const Settings& settings, const UnitShare& share,
-                   std::optional<Array> by_time) {
+                   std::optional<Array> by_time, bool on_grid) {
   const Axes& axes = recording.axes;
   if (static_cast<double>(axes.times()) * settings.features > most_feature_bins) {
     throw InputError(
@@ -108,8 +108,12 @@ Design make_design(Graph& graph, Recording& recording, const Settings& settings,
   if (by_time)
     std::ranges::replace_if(
         *by_time, [](double value) { return std::isnan(value); }, 0);
-  links.insert(links.begin(), {{unit, std::move(recording.unit)}, {time, std::move(recording.time)}});
-  const Plate row = graph.rows("row", links);
+  Plates rows{unit, time};
+  if (!on_grid) {
+    links.insert(links.begin(), {{unit, std::move(recording.unit)}, {time, std::move(recording.time)}});
+    rows = {graph.rows("row", links)};
+  }
+  const Plate& row = rows[0];
   std::vector<double> by_row = std::move(recording.covariates);
   std::optional<Expr> exposure;
   if (!recording.exposure.empty()) exposure = data({row}, Array(std::move(recording.exposure)));
@@ -120,7 +124,7 @@ Design make_design(Graph& graph, Recording& recording, const Settings& settings,
           time,
           presentation,
           step,
-          row,
+          rows,
           by_time ? data({time, covariate}, *by_time)
                   : data({row, covariate}, Array(std::move(by_row)).reshaped({row.size(), covariate.size()})),
           exposure,

@@ -19,11 +19,10 @@ inline std::span<const std::int32_t> as_span(const Indices& index) {
   return {index.data(), static_cast<std::size_t>(index.size())};
 }
 
-/// Pools the repeats of each time and unit. `count` has a number for each row: one count, or a total of
-/// `repeats`.
+/// Pools the repeats of each time and unit. `count` has a number for each row.
 template <class Counts>
 PooledCounts pool(std::span<const std::int32_t> time, std::span<const std::int32_t> unit, const Counts& count,
-                  Index times, std::span<const std::int32_t> repeats = {}) {
+                  Index times) {
   // Unit by unit, which is how rows usually come, so that they are read in sequence.
   std::vector<std::int32_t> by_unit;
   if (!std::ranges::is_sorted(unit)) {
@@ -53,7 +52,7 @@ PooledCounts pool(std::span<const std::int32_t> time, std::span<const std::int32
       pooled.unit[ends[time[row]]++] = unit[row];
     }
     const Index cell = ends[time[row]] - 1;
-    pooled.repeats[cell] += repeats.empty() ? 1 : repeats[row];
+    ++pooled.repeats[cell];
     pooled.spikes[cell] += static_cast<float>(count[row]);
   });
   return pooled;

@@ -1,10 +1,9 @@
 // The likelihood needs only each cell's total and number of repeats, and how often each unit had each count.
 // So the graph gets those, and the single counts are read again, a piece at a time, when a check wants them.
-#include <algorithm>
 #include <map>
 #include <optional>
+#include <utility>
 
-#include "neurons_eye/design/pooled_counts.hpp"
 #include "neurons_eye/problem/problem.hpp"
 
 namespace vmp::neurons_eye::detail {
@@ -33,7 +32,7 @@ class Histogram {
 class ProblemByCells final : public Problem {
  public:
   ProblemByCells(StoredRecording stored, Survey survey)
-      : Problem(std::move(survey)), stored_(std::move(stored)), design_(design_of_cells()) {}
+      : Problem(std::move(survey)), stored_(std::move(stored)), design_(design_of_grid()) {}
 
   const Design& design() const override { return design_; }
 
@@ -53,50 +52,44 @@ class ProblemByCells final : public Problem {
 
   PooledCounts pooled_counts() const override {
     const std::shared_ptr<const Array> totals = graph()["count"].values();
-    return pool(as_span(time_of_row(design_)), as_span(unit_of_row(design_)), *totals, axes.times(),
-                repeats_->of_total);
+    const auto times = static_cast<std::int32_t>(axes.times()),
+               units = static_cast<std::int32_t>(axes.units.size());
+    PooledCounts pooled;
+    for (auto* column : {&pooled.time, &pooled.unit, &pooled.repeats}) column->reserve(own_cells);
+    pooled.spikes.reserve(own_cells);
+    for (std::int32_t time = 0; time < times; ++time) {
+      for (std::int32_t unit = 0; unit < units; ++unit) {
+        const std::int32_t cell = unit * times + time;
+        if (repeats_->of_total[cell] == 0) continue;
+        pooled.time.push_back(time);
+        pooled.unit.push_back(unit);
+        pooled.repeats.push_back(repeats_->of_total[cell]);
+        pooled.spikes.push_back(static_cast<float>((*totals)[cell]));
+      }
+    }
+    return pooled;
   }
 
   bool is_pooled() const override { return true; }
 
  private:
-  /// The cells come by unit, then time.
-  Design design_of_cells() {
-    Recording cells{axes, {}, {}, {}, {}, {}, {}};
-    cells.unit.reserve(own_cells);
-    cells.time.reserve(own_cells);
-    std::vector<std::int32_t> last_unit(axes.times(), -1);
-    stored_.each_piece([&](const Recording& piece) {
-      for (Index row = 0; row < piece.size(); ++row) {
-        if (std::exchange(last_unit[piece.time[row]], piece.unit[row]) == piece.unit[row]) continue;
-        cells.unit.push_back(piece.unit[row]);
-        cells.time.push_back(piece.time[row]);
-      }
-    });
-    for (std::int32_t unit = 0; unit <= std::ssize(axes.units); ++unit)
-      first_cells_.push_back(std::ranges::lower_bound(cells.unit, unit) - cells.unit.begin());
-    for (std::size_t unit = 0; unit < axes.units.size(); ++unit)
-      std::sort(cells.time.begin() + first_cells_[unit], cells.time.begin() + first_cells_[unit + 1]);
+  Design design_of_grid() const {
+    Recording without_rows{axes, {}, {}, {}, {}, {}, {}};
     Graph plates;
-    return make_design(plates, cells, settings, share, covariates);
+    return make_design(plates, without_rows, settings, share, covariates, true);
   }
 
   /// By row.
   std::vector<std::int32_t> cells_of(const Recording& piece) const {
-    const Indices& time_of_cell = time_of_row(design_);
-    std::vector<std::int32_t> cells(piece.size()), cell_at(axes.times());
-    for (Index row = 0, unit = -1; row < piece.size(); ++row) {
-      if (std::exchange(unit, piece.unit[row]) != piece.unit[row])
-        for (Index cell = first_cells_[unit]; cell < first_cells_[unit + 1]; ++cell)
-          cell_at[time_of_cell[cell]] = static_cast<std::int32_t>(cell);
-      cells[row] = cell_at[piece.time[row]];
-    }
+    const auto times = static_cast<std::int32_t>(axes.times());
+    std::vector<std::int32_t> cells(piece.size());
+    for (Index row = 0; row < piece.size(); ++row) cells[row] = piece.unit[row] * times + piece.time[row];
     return cells;
   }
 
   std::pair<Graph, std::shared_ptr<const Repeats>> observed(bool without_held_out) const {
-    Array totals = Array::filled({own_cells});
-    Repeats repeats{std::vector<std::int32_t>(own_cells), design_.unit, {}};
+    Array totals = Array::filled({std::ssize(axes.units), axes.times()});
+    Repeats repeats{std::vector<std::uint16_t>(totals.size()), design_.unit, {}};
     stored_.each_piece([&](const Recording& piece) {
       const std::vector<std::int32_t> cells = cells_of(piece);
       Histogram histogram;
@@ -112,7 +105,7 @@ class ProblemByCells final : public Problem {
           histogram.move_to(repeats.histogram, piece.unit[first]);
       });
     });
-    for (Index cell = 0; cell < own_cells; ++cell)
+    for (Index cell = 0; cell < totals.size(); ++cell)
       if (repeats.of_total[cell] == 0) totals[cell] = missing;
     Design design = design_;
     design.repeats = std::make_shared<const Repeats>(std::move(repeats));
@@ -122,7 +115,6 @@ class ProblemByCells final : public Problem {
   }
 
   StoredRecording stored_;
-  std::vector<Index> first_cells_;  ///< Of each unit, and then the end.
   Design design_;
   mutable std::optional<Graph> graph_;
   mutable std::shared_ptr<const Repeats> repeats_;

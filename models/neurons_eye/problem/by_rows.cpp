@@ -29,7 +29,7 @@ class ProblemByRows final : public Problem {
 
   void each_piece(const std::function<void(const CountRows&)>& visit) const override {
     visit({trial_rows_, unit_of_row(design_), time_of_row(design_), graph_["count"].values(),
-           plugin::IndexMap({design_.row}, {design_.row})});
+           plugin::IndexMap(design_.rows, design_.rows)});
   }
 
   PooledCounts pooled_counts() const override {

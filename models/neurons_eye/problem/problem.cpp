@@ -1,6 +1,7 @@
 #include "neurons_eye/problem/problem.hpp"
 
 #include <bit>
+#include <map>
 
 #include "neurons_eye/readers/validate.hpp"
 #include "neurons_eye/settings/names.hpp"
@@ -32,6 +33,18 @@ bool allows_pooling(const Survey& survey) {
   const std::vector<Noise> terms = noise_terms(survey.settings);
   return survey.covariates && !survey.settings.private_responses &&
          (terms.empty() || terms == std::vector{Noise::independent});
+}
+
+/// Whether the grid of units and times takes less memory than the rows, and its numbers fit their types.
+bool grid_pays(const Survey& survey) {
+  const Shards& shards = survey.share.shards;
+  const auto grid = static_cast<double>(std::ssize(survey.axes.units) * survey.axes.times());
+  std::map<Index, Index> repeats;
+  for (const Index stimulus : survey.trials.stimulus)
+    if (++repeats[stimulus] > UINT16_MAX) return false;
+  // With a single time, the noise would have as many priors as cells, and would not be pooled itself.
+  return survey.axes.times() > 1 && shards.max(grid) < INT32_MAX &&
+         static_cast<double>(survey.observations) >= 1.5 * shards.sum(grid);
 }
 
 }  // namespace
@@ -73,10 +86,8 @@ std::unique_ptr<Problem> make_problem(StoredRecording stored, const Settings& se
   Survey survey([&](const auto& visit) { stored.each_piece(visit); }, stored.axes(),
                 shards ? UnitShare{shards, stored.unit_positions(), stored.all_units()} : UnitShare{},
                 settings);
-  const auto cells = static_cast<Index>(shards.sum(static_cast<double>(survey.own_cells)));
-  // With a single time, the noise would have as many priors as cells, and would not be pooled itself.
   if (allows_pooling(survey) && !stored.has_exposure() && survey.observations > most_rows &&
-      2 * survey.observations >= 3 * cells && cells > std::ssize(stored.all_units()))
+      grid_pays(survey))
     return problem_by_cells(std::move(stored), std::move(survey));
   return problem_by_rows(std::move(stored).whole(), std::move(survey));
 }

@@ -48,13 +48,14 @@ class Problem : public Survey {
   virtual void each_piece(const std::function<void(const CountRows&)>& visit) const = 0;
   /// Of this process's units.
   virtual PooledCounts pooled_counts() const = 0;
-  /// Whether the graph has a row for each cell, rather than for each count.
+  /// Whether the graph has a total for each cell, rather than each count.
   virtual bool is_pooled() const = 0;
 };
 
 /// A row of the graph for each count. It takes over the recording's columns.
 std::unique_ptr<Problem> problem_by_rows(Recording recording, Survey survey);
-/// A row for each cell, so that memory does not grow with the repeats. The single counts stay in `stored`.
+/// A total for each unit and time, so that memory does not grow with the repeats. The single counts stay in
+/// `stored`.
 std::unique_ptr<Problem> problem_by_cells(StoredRecording stored, Survey survey);
 
 std::unique_ptr<Problem> make_problem(Recording recording, const Settings& settings);

@@ -146,10 +146,10 @@ Simulation detail::simulate(const Experiment& experiment, const DrawnPriors& dra
   simulation.gain = draw["gain"];
   simulation.covariate_gain = draw["beta"];
   if (experiment.noise != Noise::none) {
-    const vmp::detail::IndexMap element({design.row}, graph["theta"].plates());
+    const vmp::detail::IndexMap element(design.rows, graph["theta"].plates());
     const Array& theta = draw["theta"];
-    simulation.noise = Array::filled({design.row.size()});
-    for (Index row = 0; row < design.row.size(); ++row) simulation.noise[row] = theta[element[row]];
+    simulation.noise = Array::filled({design.rows[0].size()});
+    for (Index row = 0; row < design.rows[0].size(); ++row) simulation.noise[row] = theta[element[row]];
   }
   return simulation;
 }

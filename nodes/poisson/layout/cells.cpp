@@ -75,7 +75,7 @@ bool Partition::determines(const Key& key) const {
 }
 
 Cells::Cells(const Values& counts, const Partition& by_line, const Partition& by_column,
-             const std::int32_t* repeats_of_row)
+             const std::uint16_t* repeats_of_row)
     : lines(by_line.size()), columns(by_column.size()), padded((columns + lanes - 1) / lanes * lanes) {
   if (lines * padded <= most_cells_per_filled * counts.elements) {
     std::vector<char> filled(lines * padded);

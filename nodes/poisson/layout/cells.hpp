@@ -41,7 +41,7 @@ class Partition {
 struct Cells {
   /// Each row is one count, or a total of `repeats_of_row`. Throws an InputError if a cell's count overflows.
   Cells(const Values& counts, const Partition& by_line, const Partition& by_column,
-        const std::int32_t* repeats_of_row = nullptr);
+        const std::uint16_t* repeats_of_row = nullptr);
 
   Index lines = 0, columns = 0;
   Index padded = 0;  ///< The columns, rounded up to whole vectors: the length of any array by column.

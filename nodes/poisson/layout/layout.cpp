@@ -13,7 +13,14 @@
 namespace vmp::detail {
 namespace {
 
-Source make_source(const Structure& graph, FactorId factor, int index) {
+/// Totals of repeats are used to save memory, and their maps are not read in a sweep.
+IndexMap map_of_rows(const Plates& rows, const Plates& to, bool are_totals) {
+  if (!are_totals || to.size() != 1 || !contains(rows, to[0]) || rows == to) return {rows, to};
+  const Fold axis(rows, to[0]);
+  return IndexMap(axis.stride, axis.size);
+}
+
+Source make_source(const Structure& graph, FactorId factor, int index, bool are_totals) {
   const Port& port = graph.ports(factor)[index];
   const Plates& plates = graph[port.variable].plates;
   const Plates others = without(plates, port.fold);
@@ -21,7 +28,7 @@ Source make_source(const Structure& graph, FactorId factor, int index) {
           .variable = port.variable,
           .plate = port.fold && contains(plates, *port.fold) ? port.fold : std::nullopt,
           .fold = Fold(plates, port.fold),
-          .of_row = IndexMap(graph[graph.child(factor)].plates, others),
+          .of_row = map_of_rows(graph[graph.child(factor)].plates, others, are_totals),
           .elements = count(others)};
 }
 
@@ -63,7 +70,7 @@ void refuse_spikes_at_zero(const Structure& graph, VarId child, const Source& te
 }  // namespace
 
 Layout::Layout(const Binding& graph, FactorId factor, const ProductTerms& terms) : repeats(terms.repeats) {
-  const auto source = [&](int port) { return make_source(graph, factor, port); };
+  const auto source = [&](int port) { return make_source(graph, factor, port, repeats != nullptr); };
   for (const int port : terms.plain) by_row.push_back(source(port));
   for (const auto& term : terms.gated) gated.push_back({source(term.gain), source(term.exponent)});
   for (const auto& term : terms.powers) powers.push_back({source(term.gain), source(term.exponent)});
@@ -97,7 +104,7 @@ void Layout::find_noise(const Binding& graph, FactorId factor) {
     noise_plates = cover(varying, rows);
     noise = Source{.port = term->port,
                    .variable = term->variable,
-                   .of_row = IndexMap(rows, noise_plates),
+                   .of_row = map_of_rows(rows, noise_plates, repeats != nullptr),
                    .elements = count(noise_plates)};
     by_row.erase(term);
     return;

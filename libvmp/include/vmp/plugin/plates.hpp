@@ -38,15 +38,20 @@ class IndexMap {
   IndexMap() = default;
   explicit IndexMap(Indices listed) : listed_(std::move(listed)), data_(listed_->data()) {}
   IndexMap(const Plates& from, const Plates& to);
+  /// Onto one axis of a grid, with `size` elements that lie `stride` apart. Slower, but it takes no memory.
+  explicit IndexMap(Index stride, Index size) : stride_(stride), size_(size) {}
 
-  Index operator[](Index element) const { return data_ ? data_[element] : identity_ ? element : 0; }
+  Index operator[](Index element) const {
+    return data_ ? data_[element] : identity_ ? element : size_ == 1 ? 0 : element / stride_ % size_;
+  }
   bool is_identity() const { return identity_; }
-  bool is_constant() const { return !identity_ && !listed_; }
+  bool is_constant() const { return !identity_ && !listed_ && size_ == 1; }
 
  private:
   std::optional<Indices> listed_;
   const std::int32_t* data_ = nullptr;
   bool identity_ = false;
+  Index stride_ = 1, size_ = 1;
 };
 
 /// Index arithmetic that separates one plate of a variable, such as that of a sum, from its other plates.

@@ -16,7 +16,7 @@ struct Repeats {
     double count, frequency;
   };
 
-  std::vector<std::int32_t> of_total;  ///< For each total, how many counts it adds up.
+  std::vector<std::uint16_t> of_total;  ///< For each total, how many counts it adds up.
   Plate groups;
   std::vector<Bar> histogram;  ///< By group, then count.
 };
@@ -24,7 +24,7 @@ struct Repeats {
 /// As `poisson` on the single counts, with the same ELBO. Observe it with their totals. A Gamma factor of the
 /// rate that lies on `totals` stands for one gain for each count, and its parents must lie on
 /// `repeats->groups`.
-Var poisson_totals(Graph& graph, const std::string& name, const Plate& totals, const Expr& rate,
+Var poisson_totals(Graph& graph, const std::string& name, const Plates& totals, const Expr& rate,
                    std::shared_ptr<const Repeats> repeats, const Location& where = Location());
 
 }  // namespace vmp::detail
