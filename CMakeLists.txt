@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.21)
-project(vmp VERSION 1.0.0 LANGUAGES C CXX DESCRIPTION "Variational message passing")
+project(vmp VERSION 1.1.0 LANGUAGES C CXX DESCRIPTION "Variational message passing")
 
 option(VMP_BUILD_MODELS "Build vmp::models and neurons-eye (needs HDF5 and the file readers' libraries)" ON)
 option(VMP_BUILD_TESTS "Build the tests and examples" ${PROJECT_IS_TOP_LEVEL})

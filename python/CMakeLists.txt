@@ -25,4 +25,7 @@ if(VMP_BUILD_TESTS)
   add_test(NAME python COMMAND ${Python_EXECUTABLE} -m pytest -q -rs -p no:cacheprovider ${PROJECT_SOURCE_DIR}/tests/python)
   set_tests_properties(python PROPERTIES ENVIRONMENT
     "PYTHONPATH=${CMAKE_CURRENT_SOURCE_DIR};NEURONS_EYE=$<TARGET_FILE:neurons-eye>")
+  if(TARGET neurons-eye-mpi)
+    set_property(TEST python APPEND PROPERTY ENVIRONMENT NEURONS_EYE_MPI=$<TARGET_FILE:neurons-eye-mpi>)
+  endif()
 endif()
