@@ -4,8 +4,9 @@ project(vmp VERSION 1.1.0 LANGUAGES C CXX DESCRIPTION "Variational message passi
 option(VMP_BUILD_MODELS "Build vmp::models and neurons-eye (needs HDF5 and the file readers' libraries)" ON)
 option(VMP_BUILD_TESTS "Build the tests and examples" ${PROJECT_IS_TOP_LEVEL})
 option(VMP_BUILD_PYTHON "Build the Python module (needs nanobind)" OFF)
+option(VMP_BUILD_MPI "Build neurons-eye-mpi (needs MPI)" OFF)
 option(VMP_BUILD_FUZZERS "Build the fuzzers of the file readers (needs Clang)" OFF)
-option(VMP_UNITY "Compile each folder as one file: quicker from scratch, slower after an edit" ON)
+option(VMP_UNITY "Compile many files as one: quicker from scratch, slower after an edit" ON)
 option(VMP_WERROR "Treat warnings as errors" OFF)
 option(VMP_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
 option(VMP_SANITIZE_THREADS "Build with ThreadSanitizer, and with plain threads in place of oneTBB" OFF)
@@ -27,10 +28,9 @@ set(VMP_WARNINGS -Wall -Wextra $<$<NOT:$<BOOL:${VMP_UNITY}>>:-Wshadow> $<$<BOOL:
 add_compile_options(${VMP_WARNINGS})
 # A parent project that chose no build type would otherwise get inference that is fifty times slower.
 add_compile_options($<$<CONFIG:>:-O2>)
-set(VMP_OPTIMISED $<OR:$<CONFIG:>,$<CONFIG:Release>>)
 # Without these, position-independent code may not inline a call to a function that another library could replace.
 add_compile_options(-fvisibility-inlines-hidden -fno-semantic-interposition)
-# GCC then collects its garbage only above 1 GB.
+# GCC then collects its garbage only above 512 MB.
 add_compile_options($<$<CXX_COMPILER_ID:GNU>:--param=ggc-min-heapsize=524288>)
 if(VMP_SANITIZE)
   add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer)
@@ -61,7 +61,6 @@ find_package(hwy 1.0 REQUIRED)
 find_package(TBB REQUIRED)
 
 include(libvmp/targets.cmake)
-vmp_add_precompiled_headers(vmp_headers)
 add_subdirectory(libvmp)
 add_subdirectory(nodes)
 if(VMP_BUILD_MODELS)
@@ -69,8 +68,6 @@ if(VMP_BUILD_MODELS)
 endif()
 if(VMP_BUILD_TESTS)
   enable_testing()
-  # Tests and examples spend their time in the libraries, so optimising them would only slow the build.
-  vmp_add_precompiled_headers(vmp_unoptimised_headers -O0 -fPIE)
   add_subdirectory(tests)
   add_subdirectory(examples)
 endif()

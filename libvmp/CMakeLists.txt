@@ -6,9 +6,8 @@ target_compile_definitions(vmp_simd INTERFACE "HWY_DISABLED_TARGETS=(HWY_SSSE3|H
 vmp_add_library(vmp NAME vmp EXPORT vmp-targets
   PUBLIC Eigen3::Eigen fmt::fmt
   PRIVATE hwy::hwy TBB::tbb $<BUILD_INTERFACE:Boost::headers> $<BUILD_INTERFACE:vmp_simd>
-  COLD check graph shards
-  NOT_IN_PROGRAM src/check/)
-target_compile_definitions(vmp_core PRIVATE VMP_VERSION="${PROJECT_VERSION}")
-if(VMP_SANITIZE_THREADS)
-  target_compile_definitions(vmp_core PRIVATE VMP_PLAIN_THREADS)
-endif()
+  EXTRA src/check/
+  FULL src/engine/messages/density_factor
+  GROUPS "src/(calibrate|engine)")
+target_compile_definitions(vmp_program_quick PRIVATE
+  VMP_VERSION="${PROJECT_VERSION}" $<$<BOOL:${VMP_SANITIZE_THREADS}>:VMP_PLAIN_THREADS>)

@@ -12,9 +12,10 @@ vmp_add_library(vmp_models NAME models EXPORT vmp-models-targets BASE vmp_nodes
   PRIVATE $<BUILD_INTERFACE:HDF5::HDF5> $<INSTALL_INTERFACE:${HDF5_C_LIBRARY_hdf5}> ZLIB::ZLIB ${UTF8PROC_LIBRARY}
           tomlplusplus::tomlplusplus $<BUILD_INTERFACE:Boost::headers> $<BUILD_INTERFACE:CLI11::CLI11>
           $<BUILD_INTERFACE:FastFloat::fast_float> $<BUILD_INTERFACE:nlohmann_json::nlohmann_json>
-  COLD cli hdf5 model output own_graph report settings simulation
-  NOT_IN_PROGRAM neurons_eye/own_graph/)
-target_include_directories(vmp_models_core SYSTEM PRIVATE ${UTF8PROC_INCLUDE_DIR})
+  EXTRA neurons_eye/own_graph/
+  FULL neurons_eye/readers/
+  GROUPS "neurons_eye/(cli|output|report)")
+target_include_directories(vmp_models_program_full SYSTEM PRIVATE ${UTF8PROC_INCLUDE_DIR})
 
 # Sets `variable` to the given files of the report's assets, joined in order.
 function(vmp_read_report_assets variable)
@@ -33,18 +34,17 @@ vmp_read_report_assets(report_script
   data.js drawing.js axes.js figure.js timeline.js features.js gains.js match.js rates.js overlay.js dwell.js elbo.js
   graph.js page.js)
 configure_file(neurons_eye/report/assets.cpp.in report_assets.cpp @ONLY)
-target_sources(vmp_models_core PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/report_assets.cpp)
+target_sources(vmp_models_program_quick PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/report_assets.cpp)
 
 add_executable(neurons-eye neurons_eye/cli/main.cpp)
 target_include_directories(neurons-eye PRIVATE .)
 if(BUILD_SHARED_LIBS)
   target_link_libraries(neurons-eye PRIVATE vmp::models)
 else()
-  target_link_libraries(neurons-eye PRIVATE vmp_models_core vmp::nodes)
+  target_link_libraries(neurons-eye PRIVATE vmp_models_program)
 endif()
 install(TARGETS neurons-eye)
 
-option(VMP_BUILD_MPI "Build neurons-eye-mpi (needs MPI)" OFF)
 if(VMP_BUILD_MPI)
   set(MPI_CXX_SKIP_MPICXX ON)
   find_package(MPI REQUIRED COMPONENTS CXX)

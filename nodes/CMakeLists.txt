@@ -1,9 +1,10 @@
 vmp_add_library(vmp_nodes NAME nodes EXPORT vmp-targets BASE vmp
   PRIVATE hwy::hwy $<BUILD_INTERFACE:Boost::headers> $<BUILD_INTERFACE:vmp_simd>
-  HOT chains poisson
-  NOT_IN_PROGRAM fused/ gaussian/ links/)
+  EXTRA "fused/|gaussian/|links/|support/matrices"
+  FULL "chains/(joint_walk|markov_recursions)|poisson/layout/bundles"
+  GROUPS "fused|links" poisson search "summaries|support/special")
 
 # Stock nodes and examples have no privileges: they are written against the headers that an outsider gets.
 add_custom_target(vmp_public_headers_only ALL
   COMMAND ${CMAKE_COMMAND} -DROOT=${PROJECT_SOURCE_DIR} -P ${CMAKE_CURRENT_SOURCE_DIR}/public_headers_only.cmake)
-add_dependencies(vmp_nodes_core vmp_public_headers_only)
+add_dependencies(vmp_nodes vmp_public_headers_only)

@@ -4,8 +4,9 @@ execute_process(COMMAND ${Python_EXECUTABLE} -m nanobind --cmake_dir
 set_directory_properties(PROPERTIES COMPILE_OPTIONS "")  # nanobind's own sources do not meet our warnings.
 find_package(nanobind CONFIG REQUIRED)
 
-nanobind_add_module(_core NB_SUPPRESS_WARNINGS bindings/module.cpp bindings/graph.cpp bindings/neurons_eye.cpp
-  bindings/fitting.cpp bindings/summaries.cpp bindings/analysis.cpp)
+nanobind_add_module(_core NB_SUPPRESS_WARNINGS)
+file(GLOB sources CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} bindings/*.cpp)
+vmp_add_joined(_core bindings ${sources})
 target_link_libraries(_core PRIVATE vmp::models)
 target_include_directories(_core PRIVATE ${PROJECT_SOURCE_DIR}/models)
 target_compile_options(_core PRIVATE ${VMP_WARNINGS})

@@ -10,12 +10,11 @@ target_compile_definitions(vmp_test_main PUBLIC
 # One test program from the sources in `folder`, linked to the remaining arguments.
 function(vmp_add_suite folder)
   string(REPLACE "/" "_" name ${folder})
-  file(GLOB sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/tests/${folder}/*.cpp)
+  file(GLOB sources CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/tests/${folder}/*.cpp)
   add_executable(test_${name})
-  vmp_add_sources(test_${name} SOURCES ${sources} LEVEL 0)
+  vmp_add_joined(test_${name} ${name} ${sources})
   target_link_libraries(test_${name} PRIVATE vmp_test_main ${ARGN})
-  target_compile_options(test_${name} PRIVATE -O0)
-  target_precompile_headers(test_${name} REUSE_FROM vmp_unoptimised_headers)
+  vmp_set_level(test_${name} none)
   add_test(NAME ${name} COMMAND test_${name})
 endfunction()
 

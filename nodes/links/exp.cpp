@@ -1,11 +1,10 @@
 // y = exp(x). The exponential of a sum of independent terms is a product, so each term is taken on its own: a
 // Normal one, a switched or selected one, or a product of two Normal ones.
-#include "links/exp.hpp"
-
 #include <Eigen/Cholesky>
 #include <algorithm>
 
 #include "families/gamma.hpp"
+#include "functions/exponentials.hpp"
 #include "functions/functions.hpp"
 #include "support/matrices.hpp"
 #include "vmp/nodes/links.hpp"
@@ -139,7 +138,7 @@ std::optional<VarId> lower_exp(Declaring& variable, const Expr& call, const Site
     input.dependence = Dependence::general;
     return variable.add_function(call, site, std::make_shared<const ExpOfNormal>(), {input});
   }
-  if (const std::optional<Expr> simpler = exp_as_product(x)) return variable.lower(*simpler, site);
+  if (const std::optional<Expr> simpler = exp_as_product(call)) return variable.lower(*simpler, site);
 
   if (x.syntax().kind == Syntax::dot && std::ranges::all_of(x.syntax().operands, is_gaussian))
     return exp_of_product(variable, call, site, x.syntax().operands, domain::vector(*dimensions_of(x)));
@@ -156,48 +155,8 @@ std::optional<VarId> lower_exp(Declaring& variable, const Expr& call, const Site
 }
 
 }  // namespace
-
-bool is_exp(const Expr& expression) {
-  return expression.syntax().kind == Syntax::call && expression.syntax().name == "exp";
-}
-
-std::optional<Expr> exp_as_product(const Expr& x) {
-  const Syntax& syntax = x.syntax();
-  if (syntax.kind == Syntax::add) return exp(syntax.operands[0]) * exp(syntax.operands[1]);
-  if (syntax.kind == Syntax::sum) return product(syntax.plates->front(), exp(syntax.operands[0]));
-  if (syntax.kind == Syntax::select) return exp(syntax.operands[0])[*syntax.var];
-  std::vector<Expr> factors = flatten(x, Syntax::multiply);
-  const auto switches = std::stable_partition(factors.begin(), factors.end(), std::not_fn(is_switch));
-  if (switches != factors.end()) {
-    return pow(exp(joined({factors.begin(), switches}, Syntax::multiply)),
-               joined({switches, factors.end()}, Syntax::multiply));
-  }
-  // Constants go inside a sum or a selection.
-  const auto constants = std::stable_partition(factors.begin(), factors.end(), is_random);
-  if (factors.size() < 2 || constants != factors.begin() + 1) return {};
-  Syntax inner = factors[0].syntax();
-  if (inner.kind != Syntax::add && inner.kind != Syntax::sum && inner.kind != Syntax::select) return {};
-  for (Expr& operand : inner.operands)
-    operand = operand * joined({constants, factors.end()}, Syntax::multiply);
-  return exp(Expr(inner));
-}
-
 }  // namespace detail
 
-Expr exp(const Expr& x) {
-  using detail::Syntax;
-  Syntax syntax = x.syntax();
-  if (syntax.kind == Syntax::constant) {
-    Array values = *syntax.values;
-    for (double& value : values) value = std::exp(value);
-    syntax.values = std::make_shared<const Array>(std::move(values));
-    return Expr(syntax);
-  }
-  return Expr(Syntax{.kind = Syntax::call,
-                     .operands = {x},
-                     .name = "exp",
-                     .lower = detail::lower_exp,
-                     .value = [](std::span<const double> arguments) { return std::exp(arguments[0]); }});
-}
+Expr exp(const Expr& x) { return detail::exponential(x, detail::lower_exp); }
 
 }  // namespace vmp

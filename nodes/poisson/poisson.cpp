@@ -2,8 +2,8 @@
 // A rate that is one variable, or a mixture, takes the plain density here. A product takes ProductFactor.
 #include <algorithm>
 
+#include "functions/exponentials.hpp"
 #include "functions/functions.hpp"
-#include "links/exp.hpp"
 #include "poisson/product_factor.hpp"
 #include "poisson/scores/held_out.hpp"
 #include "vmp/nodes/discrete.hpp"
@@ -68,8 +68,7 @@ class PoissonDensity final : public Density {
 std::vector<Expr> factors_of(const Expr& rate) {
   std::vector<Expr> factors;
   for (const Expr& factor : flatten(rate, Syntax::multiply)) {
-    const std::optional<Expr> simpler =
-        is_exp(factor) ? exp_as_product(factor.syntax().operands[0]) : std::nullopt;
+    const std::optional<Expr> simpler = is_exp(factor) ? exp_as_product(factor) : std::nullopt;
     for (const Expr& each : simpler ? factors_of(*simpler) : std::vector{factor}) factors.push_back(each);
     if (simpler || !is_exp(factor)) continue;
     std::vector<Expr> pair = flatten(factor.syntax().operands[0], Syntax::multiply);
@@ -80,7 +79,7 @@ std::vector<Expr> factors_of(const Expr& rate) {
     }
     const auto varies_by_unit = [&](const Plate& plate) { return !reaches(*pair[1].syntax().plates, plate); };
     if (std::ranges::any_of(pair[0].syntax().var->plates(), varies_by_unit))
-      factors.back() = pow(exp(pair[0]), pair[1]);
+      factors.back() = pow(exponential(pair[0], factor.syntax().lower), pair[1]);
   }
   return factors;
 }

@@ -74,7 +74,7 @@ void create_private(const std::filesystem::path& temporary, const std::filesyste
 }
 
 /// As far as we may: only root can give a file away, and some file systems have no modes.
-void inherit_access(const std::filesystem::path& file, const struct stat& old) {
+void inherit_access(const std::filesystem::path& file, const struct ::stat& old) {
   const bool has_group = chown(file.c_str(), old.st_uid, old.st_gid) == 0 ||
                          chown(file.c_str(), static_cast<uid_t>(-1), old.st_gid) == 0;
   chmod(file.c_str(), old.st_mode & (has_group ? 0777 : 0707));
@@ -117,8 +117,8 @@ void replace_file(const std::filesystem::path& path,
       std::filesystem::is_symlink(path, code) ? std::filesystem::weakly_canonical(path) : path;
   const Removal temporary{target.parent_path() /
                           fmt::format(".{}.{}.part", target.filename().string(), getpid())};
-  struct stat old {};
-  const bool replaces = stat(target.c_str(), &old) == 0;
+  struct ::stat old {};
+  const bool replaces = ::stat(target.c_str(), &old) == 0;
   if (replaces) create_private(temporary.file, path);
   write(temporary.file);
   if (const int failure = flush_to_disk(temporary.file)) fail(path, failure);

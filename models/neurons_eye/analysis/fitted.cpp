@@ -1,13 +1,13 @@
 #include "neurons_eye/analysis/fitted.hpp"
 
 #include <algorithm>
-#include <boost/math/special_functions/trigamma.hpp>
 #include <cmath>
 
 #include "neurons_eye/settings/names.hpp"
 #include "neurons_eye/settings/settings.hpp"
 #include "vmp/calibrate.hpp"
 #include "vmp/nodes/positive.hpp"
+#include "vmp/nodes/special.hpp"
 
 namespace vmp::neurons_eye::detail {
 namespace {
@@ -16,10 +16,9 @@ constexpr double least_variance = 1e-30;
 
 /// Solves trigamma(shape) = variance. Their logs have a slope from -2 to -1, so each step gains a factor 3.
 double shape_from_variance_log(double variance) {
-  using InDouble = boost::math::policies::policy<boost::math::policies::promote_double<false>>;
   double shape = (1 + std::sqrt(1 + 2 * variance)) / (2 * variance);
   for (double ratio = 0; std::abs(ratio - 1) > 1e-10;) {
-    ratio = boost::math::trigamma(shape, InDouble()) / variance;
+    ratio = plugin::trigamma(shape) / variance;
     shape *= std::pow(ratio, 2.0 / 3);
   }
   return shape;

@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <random>
 
 #include "neurons_eye/design/design.hpp"
 #include "neurons_eye/readers/limits.hpp"
@@ -31,10 +32,15 @@ Array draw_covariates(const Experiment& experiment, const Axes& axes) {
   Graph g;
   const Plate covariate = g.plate("covariate", experiment.covariates),
               time = g.sequences("time", axes.stimulus_lengths);
-  const Var x = experiment.real_covariates
-                    ? normal(g, "x", {covariate, time}, {.mean = 0, .precision = 1})
-                    : markov_chain(g, "x", {covariate}, time,
-                                   {.start = {1, 0}, .transition = transition_matrix(experiment)});
+  if (experiment.real_covariates) {
+    // Drawn directly, so that the program can be built without the Gaussian nodes.
+    std::mt19937_64 random(~experiment.seed);
+    Array x = Array::filled({covariate.size(), time.size()});
+    for (double& value : x) value = std::normal_distribution<>()(random);
+    return x;
+  }
+  const Var x =
+      markov_chain(g, "x", {covariate}, time, {.start = {1, 0}, .transition = transition_matrix(experiment)});
   return sample(g, ~experiment.seed)[x];
 }
 

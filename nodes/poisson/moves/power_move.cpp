@@ -1,6 +1,7 @@
 // Gains raised to real covariates have log-normal posteriors, which the runtime's general step can update one
 // by one. That creeps when covariates are correlated, so in this move each unit takes a Newton step in the
 // means of all its log gains and its log baseline together, and a fixed-point step in the variances.
+#include <Eigen/Cholesky>
 #include <algorithm>
 
 #include "families/log_normal.hpp"
@@ -29,7 +30,8 @@ struct UnitProblem {
     Step step{Column::Zero(size), 1 / (curvature.diagonal().array() + prior) - variance};
     step.variance[0] = 0;
     const Matrix hessian = curvature + Matrix(prior.matrix().asDiagonal());
-    step.mean.tail(free) = Factored(hessian.bottomRightCorner(free, free)).inverse * gradient.tail(free);
+    const Eigen::LLT<Matrix> cholesky(hessian.bottomRightCorner(free, free));
+    step.mean.tail(free) = Vector(cholesky.solve(gradient.tail(free)));
     const double range = (reach.max(1) * step.mean.abs() + reach.square() * step.variance.max(0) / 2).sum();
     const double share = std::min(1.0, limit / range);
     return {share * step.mean, share * step.variance};

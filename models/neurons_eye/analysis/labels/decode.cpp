@@ -21,7 +21,7 @@ namespace {
 using detail::Samples;
 
 /// The strongest features: 16 already have 696 combinations.
-constexpr Index most_features = 16;
+constexpr Index most_decoded_features = 16;
 
 struct Stretch {
   Index begin;
@@ -86,7 +86,7 @@ std::vector<std::vector<Index>> combinations(Index features, Index most) {
 
 /// A row per stretch: the share of it in which all features of a combination are on.
 Samples feature_samples(const Task& task, const Result& result, Index most) {
-  const auto sets = combinations(std::min(result.features_used(), most_features), most);
+  const auto sets = combinations(std::min(result.features_used(), most_decoded_features), most);
   Samples samples = blank_samples(task, std::vector<Index>(task.stretches.size(), 1), std::ssize(sets));
   for (Index row = 0; row < samples.inputs.rows(); ++row) {
     const Stretch& stretch = task.stretches[row];
