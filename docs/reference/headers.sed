@@ -7,3 +7,5 @@
 }
 # A header's name is not an HTML tag.
 \|///| s|<(vmp/[^>]*)>|\1|g
+# What we tell Eigen about our types is no part of the interface.
+/^struct Eigen::/,/^};/ s|.*|;|
