@@ -57,7 +57,8 @@ void fit_files_and_tag(const path& folder) {
 void test_own_graph(const path& folder) {
   const eye::Recording recording = eye::read_recording({folder / "counts.csv"});
   vmp::Graph g;
-  auto unit = g.plate("unit", 10), trial = g.plate("trial", 12), time = g.plate("time", 30);
+  auto unit = g.plate("unit", 10), trial = g.plate("trial", 12);
+  auto time = g.sequences("time", {10, 10, 10});
   auto feature = g.plate("feature", 2);
   auto counts = vmp::Array::filled({10, 12, 30});
   for (vmp::Index row = 0; row < recording.size(); ++row)
@@ -95,7 +96,7 @@ void use_links() {
   auto shares = beta(g, "shares", {option}, {.a = 1, .b = 1});
   categorical(g, "kind", {row}, {.probabilities = stick_breaking(option, shares)}).observe({0, 0, 0, 1});
   const vmp::Fit fit = vmp::infer(g);
-  require(near(fit[x].mean()(), 1.05, 0.1) && fit[utility].mean()(1) > 0 && fit[shares].mean()(0) > 0.5,
+  require(near(fit[x].mean()(), 1.16, 0.03) && fit[utility].mean()(1) > 0 && fit[shares].mean()(0) > 0.5,
           "links give their posteriors");
 }
 

@@ -55,14 +55,14 @@ class OneProcess:
 
 def use_the_estimator():
     model = vmp.NeuronsEye(3, noise="independent+shared", checks=True, private=False, calibration=True)
-    model.fit([here / "counts.csv"], peers=OneProcess())
+    model.set_params(covariates=["laser"]).fit([here / "counts.csv"], peers=OneProcess())
     assert model.findings_["confirmed"].sum() == 2
     assert list(model.transform(held_out, per_trial=True).index.names) == ["stimulus", "trial", "time"]
 
 
 def spiking(counts):
     g = vmp.Graph()
-    trial, unit, time = (g.plate(*each) for each in zip(["trial", "unit", "time"], counts.shape, strict=True))
+    trial, unit, time = g.plate("trial", len(counts)), g.plate("unit", 10), g.sequences("time", [10, 10, 10])
     feature = g.plate("feature", 3)
     baseline = vmp.gamma(g, "baseline", [unit], shape=2, rate=2)
     gain = vmp.gamma(g, "gain", [unit, feature], shape=2, rate=2)
