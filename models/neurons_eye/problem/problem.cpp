@@ -83,6 +83,7 @@ std::unique_ptr<Problem> make_problem(Recording recording, const Settings& setti
 
 std::unique_ptr<Problem> make_problem(StoredRecording stored, const Settings& settings, const Shards& shards,
                                       Index most_rows) {
+  validate(stored.axes());
   Survey survey([&](const auto& visit) { stored.each_piece(visit); }, stored.axes(),
                 shards ? UnitShare{shards, stored.unit_positions(), stored.all_units()} : UnitShare{},
                 settings);

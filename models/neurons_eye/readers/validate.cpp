@@ -108,6 +108,8 @@ void check_exposure(const Recording& recording) {
 
 }  // namespace
 
+void validate(const Axes& axes) { check_axes(axes); }
+
 void validate(const Recording& recording) {
   const Axes& axes = recording.axes;
   const Index rows = recording.size();
