@@ -1,7 +1,7 @@
 vmp_add_library(vmp_nodes NAME nodes EXPORT vmp-targets BASE vmp
   PRIVATE hwy::hwy $<BUILD_INTERFACE:Boost::headers> $<BUILD_INTERFACE:vmp_simd>
   EXTRA "fused/|gaussian/|links/|support/matrices"
-  FULL "chains/(joint_walk|markov_recursions)|poisson/layout/bundles"
+  FULL "chains/(joint_walk|markov_recursions)|families/|fused/|gaussian/|links/|poisson/layout/bundles|support/matrices"
   GROUPS "fused|links" poisson search "summaries|support/special")
 
 # Stock nodes and examples have no privileges: they are written against the headers that an outsider gets.
