@@ -158,7 +158,7 @@ TEST_CASE("updates that are not conjugate, and random starts, are made alike on 
 TEST_CASE("a portable snapshot resumes on another number of shards") {
   Snapshot saved;
   double elbo = 0;
-  on_ranks(3, [&](std::shared_ptr<Peers> peers) {
+  on_ranks(3, [&](const std::shared_ptr<Peers>& peers) {
     const Fit fit = infer(spiking({peers, spiking_units}));
     Snapshot snapshot = portable_snapshot(fit);
     if (peers->rank() == 2) std::tie(saved, elbo) = std::pair(std::move(snapshot), fit.elbo());
@@ -166,7 +166,7 @@ TEST_CASE("a portable snapshot resumes on another number of shards") {
   CHECK_FALSE(saved.contains("variables/theta/natural/0"));
   CHECK(restore(spiking({nullptr, spiking_units}), saved).elbo() == near(elbo, 1e-7));
   double resumed = 0;
-  on_ranks(2, [&](std::shared_ptr<Peers> peers) {
+  on_ranks(2, [&](const std::shared_ptr<Peers>& peers) {
     const Graph g = spiking({peers, spiking_units});
     const double own = infer(g, {.resume = restore_portable(g, saved)}).elbo();
     if (peers->rank() == 0) resumed = own;

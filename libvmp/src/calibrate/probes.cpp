@@ -72,6 +72,7 @@ Responses ProbePlan::plan(const Session& session, VarId id, const MeanMap& mean)
   }
   variable.shards.add_up(is_used);
   std::vector<Index> numbers;
+  numbers.reserve(is_used.size());
   for (const double used : is_used) numbers.push_back(used > 0 ? probes_++ : Responses::none);
   for (Index& probe : responses.probe) probe = probe == Responses::none ? probe : numbers[probe];
   responses.own = Table::Zero(probes_ - responses.first_probe, entries);
