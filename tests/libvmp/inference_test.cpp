@@ -39,7 +39,9 @@ TEST_CASE("the terms of the ELBO add up, and its trace rises") {
   for (const auto& [name, term] : fit.elbo_terms()) total += term;
   CHECK(fit.elbo_terms().size() == 4);
   CHECK(total == near(fit.elbo(), 1e-13));
-  CHECK(std::ranges::is_sorted(fit.elbo_trace()));
+  const std::vector<double>& trace = fit.elbo_trace();
+  for (std::size_t i = 1; i < trace.size(); ++i)
+    CHECK(trace[i] - trace[i - 1] > 1e-12 * trace[i]);  // Rounding.
 }
 
 TEST_CASE("restarts differ, repeat with their seed, and the best is kept") {
