@@ -3,7 +3,10 @@
 // At its optimum it is Gamma(a + count, b + R) for a prior Gamma(a, b) and a cell's rate R. So a weight per
 // cell and a histogram of counts per *group* (rows that share a prior) give all that the ELBO needs. To the
 // rest of the graph it becomes a variable on the groups, whose moments are sums over their rows.
+#include <sys/mman.h>
+
 #include <algorithm>
+#include <memory>
 
 #include "poisson/product_factor.hpp"
 #include "support/special_kernels.hpp"
@@ -16,6 +19,20 @@ namespace {
 /// columns below.
 enum { weights_table, group_table };
 enum GroupColumn { spike_energy_column, slope_column, group_columns };
+
+/// Every update makes new weights, since the old ones may be needed to undo it. Memory of this size comes
+/// straight from the kernel, whose faults on small pages would take a quarter of a sweep.
+Table fresh_weights(Index cells) {
+  Table weights(cells, 1);
+#ifdef MADV_HUGEPAGE
+  constexpr std::size_t huge_page = 2 << 20, reused_by_malloc = 32 << 20;
+  void* start = weights.data();
+  std::size_t bytes = cells * sizeof(double);
+  if (bytes >= reused_by_malloc && std::align(huge_page, huge_page, start, bytes))
+    madvise(start, bytes / huge_page * huge_page, MADV_HUGEPAGE);
+#endif
+  return weights;
+}
 
 /// Reports the posterior of each count's own noise, which it rebuilds from the pooled form.
 class PooledNoiseFamily final : public GammaFamily {
@@ -77,7 +94,7 @@ class PooledNoise {
   /// explain.
   void start(Trial& trial) const {
     const Table prior = prior_of(trial), by_column = noise_prior_by_column(layout_, prior);
-    Table weights(layout_.noise_cells().size(), 1);
+    Table weights = fresh_weights(layout_.noise_cells().size());
     const Table sums = kernels::start_noise(layout_.noise_cells(), by_column, weights.data());
     record(trial, prior, sums, std::move(weights), false);
   }
@@ -86,7 +103,7 @@ class PooledNoise {
   void refit(Trial& trial, const Table& prior) const {
     const Table by_column = noise_prior_by_column(layout_, prior);
     Rates& rates = Rates::of(trial, layout_);
-    Table weights(layout_.noise_cells().size(), 1);
+    Table weights = fresh_weights(layout_.noise_cells().size());
     const Table sums = rates.refit_noise(by_column.col(0), by_column.col(1), weights);
     record(trial, prior, sums, std::move(weights), true);
     rates.note_new_noise(sums);
