@@ -67,14 +67,16 @@ std::optional<Point> Settler::solve(const Point& push, BlockInverse& inverse, do
   const auto wanted = [&] {
     return tolerance / std::sqrt(std::clamp(length(solution) / initial / 4, 1.0, 100.0));
   };
+  // One-sided differences of a very large solution leave a residual of their own, in proportion to it.
+  const auto allowed = [&] {
+    return sweep_.is_precise() ? acceptable : std::clamp(2e-5 * length(solution) / initial, acceptable, 0.3);
+  };
   for (const Direction& each : known_) descend(each, solution, residual);
 
   double left = length(residual) / initial;
   for (int count = 0, slow_steps = 0; count < most_sweeps && left > wanted(); ++count) {
     if (slow_steps > 0 && left < trustworthy) break;
-    // One-sided differences of a very large solution leave a residual of their own.
-    if (slow_steps > 1 && left < acceptable && !sweep_.is_precise() && length(solution) > 100 * initial)
-      break;
+    if (slow_steps > 1 && left < allowed() && !sweep_.is_precise() && length(solution) > 100 * initial) break;
     if (slow_steps >= most_slow_guesses) inverse = {};
     if (!explore_next(residual, slow_steps > 0, inverse)) break;
     descend(known_.back(), solution, residual);
@@ -89,7 +91,7 @@ std::optional<Point> Settler::solve(const Point& push, BlockInverse& inverse, do
       slow_steps = 0;
     }
   }
-  if (!(left <= acceptable) || sweep_.coordinates().shards().any(!solution.allFinite())) return {};
+  if (!(left <= allowed()) || sweep_.coordinates().shards().any(!solution.allFinite())) return {};
   // A guess that magnifies much would magnify the errors in what is left.
   return solution + (length(solution) > 10 * initial ? residual : inverse(residual));
 }
