@@ -3,6 +3,8 @@
 import json
 import os
 import tempfile
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -60,7 +62,7 @@ def pooling(programs):
 
 
 def ranks(programs):
-    with recording(programs, int(os.environ.get("VMP_UNITS", 200)), 10) as folder:
+    with recording(programs, int(os.environ.get("VMP_UNITS", 400)), 10) as folder:
         for count in (1, 2):
             command = *MPIRUN, "-n", count, programs / "neurons-eye-mpi", "fit", "--threads", 1
             summary, peak = fitted(folder, *command)
@@ -69,24 +71,38 @@ def ranks(programs):
             yield f"Ranks: {count}", measured, f"ELBO {summary['elbo']:.1f}; {recovery(folder)}"
 
 
-class CountingPeers:
-    """A single process that counts what it would send."""
+class CountingPeer:
+    """One of two threads that stand in for ranks. It counts what it sends."""
 
-    rank, size, calls, bytes = 0, 1, 0, 0
+    size, calls, bytes = 2, 0, 0
+
+    def __init__(self, rank, barrier, given):
+        self.rank, self.barrier, self.given = rank, barrier, given
 
     def Allreduce(self, own, sums):
-        sums[:] = own
+        self.given[self.rank] = own
+        self.barrier.wait()
+        np.add(*self.given, out=sums)
+        self.barrier.wait()
         self.calls += 1
         self.bytes += own.nbytes
 
 
 def traffic(programs):
-    with recording(programs, 100, 10) as folder:
-        peers, sweeps = CountingPeers(), []
-        model = libvmp.NeuronsEye(20, progress=lambda now: sweeps.append(now.sweeps))
-        model.fit(sorted(folder.glob("day*.csv")), peers=peers)
+    barrier, given = threading.Barrier(2, timeout=600), [None, None]
+
+    def count(rank):
+        """Up to the last sweep, since the counts are then gathered once."""
+        peer, seen = CountingPeer(rank, barrier, given), []
+        model = libvmp.NeuronsEye(20, threads=1, checks=False, calibration=False)
+        model.set_params(progress=lambda now: seen.append((now.sweeps, peer.calls, peer.bytes)))
+        model.fit(sorted(folder.glob("day*.csv")), peers=peer)
+        return seen[-1]
+
+    with recording(programs, 60, 10) as folder, ThreadPoolExecutor(2) as pool:
+        (sweeps, calls, size), _ = pool.map(count, range(2))
     yield (
-        "All-reduces of a default fit",
-        f"{peers.calls:,} of {peers.bytes / 1e6:,.0f} MB in all, in {max(sweeps)} sweeps",
-        f"{peers.calls / max(sweeps):.0f} and {peers.bytes / max(sweeps) / 1e6:.1f} MB a sweep",
+        "All-reduces of the search",
+        f"{calls:,} of {size / 1e6:,.0f} MB in all, in {sweeps} sweeps",
+        f"{calls / sweeps:.0f} and {size / sweeps / 1e6:.1f} MB a sweep",
     )
