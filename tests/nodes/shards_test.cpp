@@ -84,7 +84,9 @@ Graph spiking(const Portion& portion) {
   const Array gains = numbers.uniform({spiking_units, 2}, 0.3, 3);
   Array counts = Array::filled({spiking_units, spiking_bins});
   std::mt19937_64 random(3);
+  static std::mutex drawing;  // The standard Poisson draw calls lgamma, which sets a global.
   for (Index i = 0; i < counts.size(); ++i) {
+    const std::lock_guard lock(drawing);
     const Index unit = i / spiking_bins, bin = i % spiking_bins;
     const double rate = (bin / 20 % 3 == 1 ? gains(unit, 0) : 1) * (bin / 13 % 4 == 2 ? gains(unit, 1) : 1);
     counts[i] = std::poisson_distribution<>(rate * std::gamma_distribution<>(5, 0.4)(random))(random);
