@@ -13,7 +13,7 @@ vmp_add_library(vmp_models NAME models EXPORT vmp-models-targets BASE vmp_nodes
           tomlplusplus::tomlplusplus $<BUILD_INTERFACE:Boost::headers> $<BUILD_INTERFACE:CLI11::CLI11>
           $<BUILD_INTERFACE:FastFloat::fast_float> $<BUILD_INTERFACE:nlohmann_json::nlohmann_json>
   EXTRA neurons_eye/own_graph/
-  FULL neurons_eye/readers/
+  FULL recordings/
   GROUPS "neurons_eye/(cli|output|report)")
 target_include_directories(vmp_models_program_full SYSTEM PRIVATE ${UTF8PROC_INCLUDE_DIR})
 

@@ -1,5 +1,5 @@
 # libFuzzer programs for our own parsers. They need Clang; docs/input.md says how to run them.
-set(readers ${PROJECT_SOURCE_DIR}/models/neurons_eye/readers)
+set(readers ${PROJECT_SOURCE_DIR}/models/recordings)
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${readers}/*.cpp)
 
 find_package(HDF5 REQUIRED COMPONENTS C)

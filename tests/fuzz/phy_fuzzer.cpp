@@ -4,9 +4,9 @@
 #include <cstdint>
 
 #include "memory_file.hpp"
-#include "neurons_eye/readers/alf/alf_files.hpp"
-#include "neurons_eye/readers/npy.hpp"
-#include "neurons_eye/readers/phy/phy_params.hpp"
+#include "recordings/alf/alf_files.hpp"
+#include "recordings/npy.hpp"
+#include "recordings/phy/phy_params.hpp"
 #include "vmp/error.hpp"
 
 namespace {

@@ -7,12 +7,12 @@
 #include <optional>
 
 #include "memory_file.hpp"
-#include "neurons_eye/readers/spikes/binning.hpp"
-#include "neurons_eye/readers/tables/counts_table.hpp"
-#include "neurons_eye/readers/tables/frames.hpp"
-#include "neurons_eye/readers/tables/spikes_table.hpp"
-#include "neurons_eye/readers/tables/trials_table.hpp"
-#include "neurons_eye/readers/validate.hpp"
+#include "recordings/spikes/binning.hpp"
+#include "recordings/tables/counts_table.hpp"
+#include "recordings/tables/frames.hpp"
+#include "recordings/tables/spikes_table.hpp"
+#include "recordings/tables/trials_table.hpp"
+#include "recordings/validate.hpp"
 #include "vmp/error.hpp"
 #include "vmp/neurons_eye/labels.hpp"
 

@@ -8,11 +8,11 @@
 #include <unordered_map>
 
 #include "neurons_eye/analysis/rows.hpp"
-#include "neurons_eye/design/timeline.hpp"
-#include "neurons_eye/readers/messages.hpp"
-#include "neurons_eye/readers/validate.hpp"
-#include "neurons_eye/readers/words.hpp"
 #include "neurons_eye/settings/same_bins.hpp"
+#include "recordings/messages.hpp"
+#include "recordings/timeline.hpp"
+#include "recordings/validate.hpp"
+#include "recordings/words.hpp"
 
 namespace vmp::neurons_eye::detail {
 namespace {

@@ -3,7 +3,7 @@
 #include "neurons_eye/analysis/folds.hpp"
 #include "neurons_eye/analysis/rows.hpp"
 #include "neurons_eye/design/presentations.hpp"
-#include "neurons_eye/readers/validate.hpp"
+#include "recordings/validate.hpp"
 #include "vmp/error.hpp"
 #include "vmp/neurons_eye/analysis.hpp"
 

@@ -5,9 +5,9 @@
 
 #include "neurons_eye/analysis/alignment.hpp"
 #include "neurons_eye/analysis/fitted.hpp"
-#include "neurons_eye/design/timeline.hpp"
-#include "neurons_eye/readers/limits.hpp"
 #include "neurons_eye/settings/names.hpp"
+#include "recordings/limits.hpp"
+#include "recordings/timeline.hpp"
 #include "vmp/neurons_eye/analysis.hpp"
 #include "vmp/plugin/threads.hpp"
 

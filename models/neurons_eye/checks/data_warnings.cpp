@@ -6,8 +6,8 @@
 #include <map>
 
 #include "neurons_eye/checks/checks.hpp"
-#include "neurons_eye/design/timeline.hpp"
 #include "neurons_eye/settings/names.hpp"
+#include "recordings/timeline.hpp"
 
 namespace vmp::neurons_eye::detail {
 namespace {

@@ -6,9 +6,9 @@
 #include <cmath>
 
 #include "neurons_eye/design/covariates.hpp"
-#include "neurons_eye/design/timeline.hpp"
 #include "neurons_eye/design/trials.hpp"
 #include "neurons_eye/settings/names.hpp"
+#include "recordings/timeline.hpp"
 
 namespace vmp::neurons_eye::detail {
 namespace {

@@ -5,7 +5,7 @@
 #include <map>
 #include <set>
 
-#include "neurons_eye/design/timeline.hpp"
+#include "recordings/timeline.hpp"
 
 namespace vmp::neurons_eye::detail {
 namespace {

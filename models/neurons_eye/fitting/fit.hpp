@@ -1,7 +1,7 @@
 // `fit_files` in its two halves, between which the command reads its labels.
 #pragma once
 
-#include "neurons_eye/readers/stored/stored_recording.hpp"
+#include "recordings/stored/stored_recording.hpp"
 #include "vmp/neurons_eye/fit.hpp"
 
 namespace vmp::neurons_eye::detail {

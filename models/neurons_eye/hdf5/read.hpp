@@ -5,7 +5,7 @@
 #include <string_view>
 #include <vector>
 
-#include "neurons_eye/hdf5/handle.hpp"
+#include "recordings/hdf5_handle.hpp"
 #include "vmp/array.hpp"
 
 namespace vmp::neurons_eye::detail::hdf5 {

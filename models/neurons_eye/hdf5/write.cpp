@@ -8,7 +8,7 @@
 #include <cerrno>
 #include <span>
 
-#include "neurons_eye/hdf5/handle.hpp"
+#include "recordings/hdf5_handle.hpp"
 #include "vmp/detail/files.hpp"
 
 namespace vmp::neurons_eye::detail::hdf5 {

@@ -2,8 +2,8 @@
 
 #include <fmt/format.h>
 
-#include "neurons_eye/readers/csv_text.hpp"
 #include "neurons_eye/settings/names.hpp"
+#include "recordings/csv_text.hpp"
 
 namespace vmp::neurons_eye::detail {
 

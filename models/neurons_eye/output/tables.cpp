@@ -8,10 +8,10 @@
 #include <ostream>
 
 #include "neurons_eye/analysis/rates.hpp"
-#include "neurons_eye/design/timeline.hpp"
 #include "neurons_eye/output/derived.hpp"
-#include "neurons_eye/readers/csv_text.hpp"
 #include "neurons_eye/settings/names.hpp"
+#include "recordings/csv_text.hpp"
+#include "recordings/timeline.hpp"
 #include "vmp/detail/files.hpp"
 #include "vmp/neurons_eye/output.hpp"
 #include "vmp/plugin/numerics.hpp"

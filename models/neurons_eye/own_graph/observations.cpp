@@ -6,7 +6,7 @@
 #include <cmath>
 #include <set>
 
-#include "neurons_eye/design/timeline.hpp"
+#include "recordings/timeline.hpp"
 #include "vmp/plugin/declaring.hpp"
 
 namespace vmp::neurons_eye::detail {

@@ -3,9 +3,9 @@
 #include <bit>
 #include <map>
 
-#include "neurons_eye/readers/validate.hpp"
 #include "neurons_eye/settings/names.hpp"
 #include "neurons_eye/settings/settings.hpp"
+#include "recordings/validate.hpp"
 #include "vmp/neurons_eye/model.hpp"
 
 namespace vmp::neurons_eye {

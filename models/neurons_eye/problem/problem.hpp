@@ -6,7 +6,7 @@
 #include "neurons_eye/design/covariates.hpp"
 #include "neurons_eye/design/design.hpp"
 #include "neurons_eye/design/trials.hpp"
-#include "neurons_eye/readers/stored/stored_recording.hpp"
+#include "recordings/stored/stored_recording.hpp"
 #include "vmp/neurons_eye/result.hpp"
 #include "vmp/plugin/plates.hpp"
 

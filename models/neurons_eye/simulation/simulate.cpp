@@ -8,8 +8,8 @@
 #include <random>
 
 #include "neurons_eye/design/design.hpp"
-#include "neurons_eye/readers/limits.hpp"
 #include "neurons_eye/settings/settings.hpp"
+#include "recordings/limits.hpp"
 #include "vmp/plugin/plates.hpp"
 #include "vmp/vmp.hpp"
 

@@ -6,8 +6,8 @@
 #include <string_view>
 #include <unordered_map>
 
-#include "neurons_eye/readers/messages.hpp"
-#include "neurons_eye/readers/words.hpp"
+#include "recordings/messages.hpp"
+#include "recordings/words.hpp"
 
 namespace vmp::neurons_eye::detail {
 namespace {

@@ -10,7 +10,7 @@
 #include "neurons_eye/analysis/labels/categories.hpp"
 #include "neurons_eye/analysis/labels/classify.hpp"
 #include "neurons_eye/design/presentations.hpp"
-#include "neurons_eye/design/timeline.hpp"
+#include "recordings/timeline.hpp"
 #include "vmp/error.hpp"
 #include "vmp/neurons_eye/analysis.hpp"
 #include "vmp/plugin/threads.hpp"

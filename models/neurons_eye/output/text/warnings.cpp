@@ -8,7 +8,7 @@
 #include <unordered_map>
 
 #include "neurons_eye/output/derived.hpp"
-#include "neurons_eye/readers/messages.hpp"
+#include "recordings/messages.hpp"
 
 namespace vmp::neurons_eye::detail {
 namespace {

@@ -1,0 +1,10 @@
+#pragma once
+
+#include "recordings/spikes/session.hpp"
+#include "vmp/neurons_eye/read.hpp"
+
+namespace vmp::neurons_eye::detail {
+
+std::vector<SpikeTrain> read_spikes_table(const std::filesystem::path& path, const ReadOptions& options);
+
+}  // namespace vmp::neurons_eye::detail

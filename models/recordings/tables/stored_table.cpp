@@ -1,0 +1,52 @@
+#include "recordings/tables/stored_table.hpp"
+
+#include <cmath>
+
+#include "recordings/single_precision.hpp"
+#include "recordings/words.hpp"
+
+namespace vmp::neurons_eye::detail {
+
+std::string number_text(double value) { return std::isnan(value) ? "" : fmt::format("{}", value + 0.0); }
+
+std::vector<std::string> joined_by_row(StoredValues values) {
+  if (values.width <= 1) return std::move(values.texts);
+  std::vector<std::string> rows;
+  for (auto first = values.texts.begin(); values.texts.end() - first >= values.width; first += values.width) {
+    rows.push_back(joined_label({first, first + values.width}, '_'));
+  }
+  return rows;
+}
+
+double StoredTable::number(Index column) {
+  const std::string_view text = label(column);
+  if (const auto value = plain_number(text)) return *value;
+  if (is_missing_number(text)) return missing;
+  refuse(place(), "{} in the column {} is not a finite number. Choose a column of numbers.", shown(text),
+         shown(names_[column]));
+}
+
+double StoredTable::rounding(Index column) {
+  return loaded(column).is_single ? single_rounding(number(column)) : 0;
+}
+
+std::string StoredTable::place() const {
+  return row_ < 0 || row_ >= size_ ? source_ : fmt::format("{}, row {}", source_, row_);
+}
+
+StoredValues StoredTable::one_per_row(StoredValues values, std::string_view where) const {
+  // MATLAB may save a column as a row.
+  if (std::ssize(values.texts) == size_ && values.width == size_) values.width = 1;
+  const bool is_single = values.is_single;
+  std::vector<std::string> rows = joined_by_row(std::move(values));
+  if (std::ssize(rows) == size_) return {std::move(rows), 1, is_single};
+  refuse(where, "there are {} for {}. The column must have one value per row.",
+         counted(std::ssize(rows), "value"), counted(size_, "row"));
+}
+
+const StoredValues& StoredTable::loaded(Index column) {
+  const auto found = columns_.find(column);
+  return found != columns_.end() ? found->second : columns_.emplace(column, load(column)).first->second;
+}
+
+}  // namespace vmp::neurons_eye::detail
