@@ -40,6 +40,7 @@ class DrivenChainFamily final : public DiscreteChainFamily {
     Table result(states_, sequence.length * states_);
     Column ahead = Column::Zero(states_), behind = ahead;
     for (Index t = sequence.length; t-- > 0;) {
+      allow_interruption_at(t);
       const bool is_forecast = t >= sequence.informed;
       for (Index i = 0; i < states_; ++i) {
         auto next = result.col(t * states_ + i);
@@ -65,6 +66,7 @@ class DrivenChainFamily final : public DiscreteChainFamily {
     moments = 0;
     double entropy = 0;
     for (Index t = 0; t < sequence.length; ++t) {
+      allow_interruption_at(t);
       for (Index i = 0; i < (t == 0 ? 1 : states_); ++i) {
         for (Index j = 0; j < states_; ++j) {
           const double log = logs(j, t * states_ + i);

@@ -34,6 +34,7 @@ ExactPaths::ExactPaths(const PathTables& weights, Index length, Columns<const do
   std::vector<double> options;
   const auto combined = [&] { return maximise ? std::ranges::max(options) : normalise(options); };
   for (Index step = length; step-- > 0;) {
+    allow_interruption_at(step);
     for (Index state = 0; state < weights.states(); ++state) {
       if (step + 1 < length) {
         next_options(step, state, options);
@@ -80,6 +81,7 @@ double ExactPaths::expect(Columns<double> probabilities, PathTables& counts) con
 
   Table ending = Table::Zero(length_, states);
   for (Index step = 0; step < length_; ++step) {
+    allow_interruption_at(step);
     for (Index state = 0; state < states; ++state) {
       dwell_options(step, state, options);
       normalise(options);

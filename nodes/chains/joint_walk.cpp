@@ -11,11 +11,11 @@
 #include "chains/running_product.hpp"
 #include "support/special_kernels.hpp"
 #include "vmp/nodes/special.hpp"
+#include "vmp/plugin/backtracking.hpp"
 
 namespace vmp::detail {
 namespace {
 
-constexpr int most_halvings = 30;
 constexpr double starting_level = 10;
 constexpr Index longest_in_lanes = 4096;
 
@@ -30,24 +30,29 @@ class Walks {
  public:
   double update(Belief& belief, std::span<const Sequence> sequences) {
     load(belief, sequences);
-    const ByLane old_entropy = entropy(old_pivot_, old_mean_);
-    ByLane result = old_entropy;
+    ByLane old_entropy = entropy(old_pivot_, old_mean_), result = old_entropy;
     std::array<bool, Lanes> is_settled{};
     Index left = std::ssize(sequences);
-    for (int halving = 0; halving < most_halvings && left > 0; ++halving) {
-      propose(std::ldexp(1.0, -halving));
+    const auto try_share = [&](double share) {
+      propose(share);
       const ByLane new_entropy = entropy(pivot_, mean_), gain = energy_gain() + (new_entropy - old_entropy);
       for (Index lane = 0; lane < std::ssize(sequences); ++lane) {
-        if (is_settled[lane]) continue;
-        if (is_start_[lane] || gain[lane] >= 0) {
-          store(lane, sequences[lane], belief);
-          result[lane] = new_entropy[lane];
-        } else if (!(gain[lane] > -1e-11 * lengths_[lane])) {
-          continue;  // Otherwise it is at the optimum, to rounding.
-        }
+        // At the optimum the gain is rounding, of either sign.
+        if (is_settled[lane] || !(is_start_[lane] || gain[lane] > -1e-12 * lengths_[lane])) continue;
+        store(lane, sequences[lane], belief);
+        result[lane] = new_entropy[lane];
         is_settled[lane] = true;
         --left;
       }
+      return left == 0 ? Verdict::accepted : Verdict::too_long;
+    };
+    if (try_share(1) == Verdict::too_long) {
+      // A calibration shifts the moments and the precision to first order only, which can make any step seem
+      // bad.
+      propose(0);
+      std::swap(old_x_, x_), std::swap(old_innovation_, innovation_);
+      old_entropy = entropy(pivot_, mean_);
+      backtrack({}, try_share);
     }
     return result.head(std::ssize(sequences)).sum();
   }

@@ -25,6 +25,7 @@ class Recursions {
     auto predicted = copy_of<PerState>(weights.start), forward = predicted;
     double log_normaliser = 0, sum = 1;
     for (Index t = 0; t < length; ++t) {
+      if constexpr (Fixed == 0) allow_interruption_at(t);
       for (Index j = 0; j < states; ++j) forward[j] = predicted[j] * emissions[j][t];
       sum = rescale(forward, states, log_normaliser);
       for (Index j = 0; j < states; ++j) {
@@ -41,6 +42,7 @@ class Recursions {
       backward[j] = 1;
     }
     for (Index t = length - 1; t-- > 0;) {
+      if constexpr (Fixed == 0) allow_interruption_at(t);
       double unused = 0, total = 0;
       for (Index j = 0; j < states; ++j) ahead[j] = backward[j] * emissions[j][t + 1];
       rescale(ahead, states, unused);

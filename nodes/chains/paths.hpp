@@ -3,6 +3,7 @@
 #pragma once
 
 #include "vmp/node.hpp"
+#include "vmp/plugin/interruption.hpp"
 #include "vmp/plugin/numerics.hpp"
 
 namespace vmp::detail {
@@ -50,6 +51,11 @@ class ExactPaths {
   Table from_start_;  ///< By step and state: the log weight of all that follows if a dwell starts there,
   Table after_end_;   ///< and if one ends there.
 };
+
+/// For each step of a recursion, since one long sequence can take seconds.
+inline void allow_interruption_at(Index step) {
+  if (step % 1024 == 1023) allow_interruption();
+}
 
 /// The quick recursions multiply weights, which are raised to this floor so that none underflows. That can
 /// only add weight to a path, so the result stands unless a raised weight is in use; ExactPaths then takes

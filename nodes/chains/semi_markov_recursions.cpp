@@ -75,6 +75,7 @@ double recursions(const PathTables& weights, Index length, Columns<const double>
   Windows window(states, width, 0), next(states, width, 0);
   std::vector<double> going_on(states);
   for (Index t = 0; t < length; ++t) {
+    allow_interruption_at(t);
     totals[t] = 0;
     for (Index j = 0; j < states; ++j) {
       double weight = t == 0 ? weights.start[j] : 0;
@@ -101,6 +102,7 @@ double recursions(const PathTables& weights, Index length, Columns<const double>
   const Windows uses(states, width, 0);
   std::vector<double> from_start(states), after_end(states, 1.0), staying = going_on;
   for (Index t = length; t-- > 0;) {
+    allow_interruption_at(t);
     for (Index i = 0; t + 1 < length && i < states; ++i) {
       after_end[i] = 0;
       for (Index j = 0; j < states; ++j) {

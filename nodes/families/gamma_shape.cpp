@@ -17,6 +17,8 @@ enum ShapeColumn { term_column = 2, x_log_column, square_column };
 
 constexpr double negligible_log_weight = -38;
 constexpr double lowest_u = -700, highest_u = 60;
+/// On one side of the mode. The longest steps cover the whole range of u with 3,000.
+constexpr double most_plain_nodes = 10'000;
 
 class Quadrature {
  public:
@@ -32,6 +34,7 @@ class Quadrature {
   Quadrature(Family::In natural, double refinement) : natural_(natural) {
     const double curvature = find_mode();
     step_ = std::min(0.7 / std::sqrt(-curvature), 0.25) / refinement;
+    most_nodes_ = static_cast<Index>(refinement * most_plain_nodes);
     top_c_ = std::exp(mode_);
     top_term_ = shape_term(top_c_);
   }
@@ -44,7 +47,12 @@ class Quadrature {
     if (!(step_ > 0)) return;
     for (const Index direction : {-1, 1}) {
       for (Index first = direction < 0 ? -batch : 0;; first += direction * batch) {
-        const Nodes nodes = nodes_from(first);
+        Nodes nodes = nodes_from(first);
+        // Where rounding hides the density's fall, there is no distribution to be had.
+        if (std::abs(first) > most_nodes_) {
+          nodes.weight = missing;
+          return visit(nodes);
+        }
         visit(nodes);
         if (nodes.weight[direction < 0 ? 0 : batch - 1] == 0) break;
       }
@@ -120,6 +128,7 @@ class Quadrature {
 
   Family::In natural_;
   double mode_ = 0, step_ = 0, top_c_ = 0, top_term_ = 0;
+  Index most_nodes_ = 0;
 };
 
 class GammaShapeFamily final : public GammaFamily {

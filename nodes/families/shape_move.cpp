@@ -4,6 +4,7 @@
 
 #include "families/gamma.hpp"
 #include "support/special_kernels.hpp"
+#include "vmp/plugin/backtracking.hpp"
 
 namespace vmp::detail {
 namespace {
@@ -99,11 +100,14 @@ class ShapeMove final : public Move {
     });
     const double longest = longest_of(steps, trial.graph()[shape_]);
     if (longest < shortest_step) return 0;
-    for (double share = 1; const std::optional<Column> growth = shape_growth(steps, longest, share);
-         share /= 4)
-      if (move(*growth) >= plain) return share * longest;
-    move(unchanged);
-    return 0;
+    double taken = 0;
+    const bool has_moved = backtrack({.ratio = 0.25}, [&](double share) {
+      const std::optional<Column> growth = shape_growth(steps, longest, share);
+      taken = share * longest;
+      return !growth ? Verdict::hopeless : move(*growth) >= plain ? Verdict::accepted : Verdict::too_long;
+    });
+    if (!has_moved) move(unchanged);
+    return has_moved ? taken : 0;
   }
 
   FactorId prior_;

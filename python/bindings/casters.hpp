@@ -17,6 +17,7 @@
 
 #include "vmp/array.hpp"
 #include "vmp/infer.hpp"
+#include "vmp/plugin/interruption.hpp"
 
 namespace nb = nanobind;
 
@@ -68,7 +69,16 @@ inline std::shared_ptr<nb::object> shared(const nb::object& object) {
           }};
 }
 
-/// Calls back into Python from a fit that has released the GIL, which also lets Ctrl-C through.
+/// Lets Ctrl-C through to work that has released the GIL, also in the middle of a sweep.
+struct HeedingSignals : vmp::plugin::InterruptionCheck {
+  HeedingSignals()
+      : InterruptionCheck([] {
+          const nb::gil_scoped_acquire gil;
+          if (PyErr_CheckSignals() != 0) throw nb::python_error();
+        }) {}
+};
+
+/// Calls back into Python from a fit that has released the GIL.
 class Reporter {
  public:
   /// `callback` must outlive this. It is called at most once in `interval` seconds.
@@ -88,9 +98,10 @@ class Reporter {
   nb::handle callback_;
   double interval_;
   std::chrono::steady_clock::time_point last_{};
+  HeedingSignals signals_;
 };
 
-using WithoutGil = nb::call_guard<nb::gil_scoped_release>;
+using WithoutGil = nb::call_guard<HeedingSignals, nb::gil_scoped_release>;
 
 /// From the dictionary that libvmp.infer makes. They tell `report` of each sweep.
 vmp::Options inference_options(const vmp::Graph& graph, const nb::dict& given, Reporter& report);

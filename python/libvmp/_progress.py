@@ -1,4 +1,4 @@
-"""Progress during a fit. Each report runs Python code, which is also when Ctrl-C takes effect."""
+"""Progress during a fit."""
 
 import sys
 import time

@@ -12,6 +12,7 @@
 #include <utility>
 
 #include "vmp/error.hpp"
+#include "vmp/plugin/interruption.hpp"
 
 namespace vmp {
 namespace {
@@ -82,7 +83,10 @@ void plugin::with_threads(int threads, const std::function<void()>& work) {
 void plugin::for_blocks(Index size, Index grain, const std::function<void(Index, Index)>& body) {
   const Index blocks = count_blocks(size, grain);
   if (blocks == 1) return body(0, size);
-  run_blocks(blocks, [&](Index block) { body(size * block / blocks, size * (block + 1) / blocks); });
+  run_blocks(blocks, [&](Index block) {
+    allow_interruption();
+    body(size * block / blocks, size * (block + 1) / blocks);
+  });
 }
 
 void plugin::sum_blocks(Index size, Index grain, std::span<double> total,
@@ -96,6 +100,7 @@ void plugin::sum_blocks(Index size, Index grain, std::span<double> total,
   const std::unique_ptr<double[]> many(room > std::ssize(few) ? new double[room] : nullptr);
   double* partial = on_cache_line(many ? many.get() : few.data());
   const auto run = [&](Index block) {
+    if (blocks > 1) allow_interruption();
     std::fill_n(partial + block * stride, width, 0.0);
     body(size * block / blocks, size * (block + 1) / blocks, partial + block * stride);
   };
