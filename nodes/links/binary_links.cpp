@@ -32,7 +32,9 @@ struct Logistic {
   /// log F(-x) = log F(x) - x.
   template <class Expect>
   static Expansion of_failure(const Expansion& success, double mean, const Expect&) {
-    return success - Expansion(mean, 1, 0);
+    Expansion failure = success - Expansion(mean, 1, 0);
+    failure[0] = std::min(failure[0], 0.0);  // The rounding of a large mean could lift it.
+    return failure;
   }
 };
 
@@ -40,11 +42,14 @@ struct Probit {
   static constexpr const char* name = "probit";
 
   static Expansion at(double x) {
-    const double log_density = -(x * x + log_two_pi) / 2, r = 1 / (x * x);
-    const double value =
-        x > -30 ? std::log(std::erfc(-x / std::numbers::sqrt2) / 2)
-                : log_density - std::log(-x) + std::log1p(r * (r * (3 - r * (15 - 105 * r)) - 1));
-    const double slope = std::exp(log_density - value);
+    const double log_density = -(x * x + log_two_pi) / 2;
+    if (x < -30) {
+      // F(x) = density (1 - series / x^2) / -x, from which the derivatives follow without cancellation.
+      const double r = 1 / (x * x), series = 1 - r * (3 - r * (15 - 105 * r)), rest = 1 - r * series;
+      return {log_density - std::log(-x) + std::log1p(-r * series), -x / rest, -series / (rest * rest) / 2};
+    }
+    const double value = std::log(std::erfc(-x / std::numbers::sqrt2) / 2),
+                 slope = std::exp(log_density - value);
     return {value, slope, -std::clamp(slope * (x + slope), 0.0, 1.0) / 2};
   }
   static Expansion bound(double mean, double variance) {
@@ -83,16 +88,15 @@ class BinaryLink final : public Function {
 
  private:
   template <class Visit>
-  void each_row(const Block& x, const Visit& visit) const {
-    const auto means = x(stat::x), squares = x(stat::x_squared);
-    for (Index row = 0; row < x.rows(); ++row) {
+  void each_row(const Block& in, const Visit& visit) const {
+    const auto means = in(stat::x), squares = in(stat::x_squared);
+    for (Index row = 0; row < in.rows(); ++row) {
       const double variance = std::max(squares[row] - means[row] * means[row], 0.0),
                    deviation = std::sqrt(variance);
       const auto expect = [&](double mean) {
         if (!is_normal_) return Link::bound(mean, variance);
         Expansion sum = Expansion::Zero();
-        each_normal_node(deviation,
-                         [&](double u, double weight) { sum += weight * Link::at(mean + deviation * u); });
+        each_node_around_zero(mean, deviation, [&](double x, double weight) { sum += weight * Link::at(x); });
         return sum;
       };
       const Expansion success = expect(means[row]);

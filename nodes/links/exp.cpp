@@ -1,5 +1,8 @@
 // y = exp(x). The exponential of a sum of independent terms is a product, so each term is taken on its own: a
-// Normal one, a switched or selected one, or a product of two Normal ones.
+// Normal one, a switched or selected one, or a product of two Normal ones. A sum that is Normal stays whole,
+// since its terms may be large and cancel, as an intercept's does with a slope times a year.
+#include "links/exp.hpp"
+
 #include <Eigen/Cholesky>
 #include <algorithm>
 
@@ -14,53 +17,72 @@ namespace detail {
 namespace {
 
 /// Beyond any rate or precision, and yet a product of several is finite.
-constexpr double largest_exponent = 150;
+constexpr double largest_exponent = 100;
+
+/// Every energy falls as E[y] grows, so only an E[y] that is too large keeps the ELBO a bound. Past the
+/// largest exponent there is therefore a wall, which no step climbs, since the other factors of a product
+/// cannot make up for it at once. It still rises, so that a start behind it counts a narrower posterior as
+/// better.
+double exp_or_wall(double exponent) {
+  return exponent <= largest_exponent ? std::exp(std::max(exponent, -600.0))
+                                      : std::exp(2 * largest_exponent) * (1 + std::log(exponent));
+}
+
+/// E[log y]. A softmax takes the logarithm of E[y], where the wall is low, so it is told of it here.
+double mean_log(ExpUse use, double mean, double exponent) {
+  return use == ExpUse::factor || exponent <= largest_exponent ? mean : log_zero * std::log(exponent);
+}
 
 class ExpOfNormal final : public Function {
  public:
+  explicit ExpOfNormal(ExpUse use) : use_(use) {}
+
   /// The square of the logarithm lets a Poisson product raise it to real powers.
   std::vector<Statistic> statistics() const override {
     return {{stat::x}, {stat::log_x}, {stat::log_x_squared}};
   }
 
   void forward(const Blocks& in, Block& out) const override {
-    out(stat::x) = mean(in[0]);
-    out(stat::log_x) = in[0](stat::x);
+    const Column exponents = log_mean_exp(in[0]);
+    out(stat::x) = exponents.unaryExpr(&exp_or_wall);
+    out(stat::log_x) = in[0](stat::x).binaryExpr(
+        exponents, [&](double mean, double exponent) { return mean_log(use_, mean, exponent); });
     out(stat::log_x_squared) = in[0](stat::x_squared);
   }
 
   void backward(int, const Blocks& in, const Block& message, Block& out) const override {
-    const Column pull = message(stat::x) * mean(in[0]);
+    const Column pull = message(stat::x) * log_mean_exp(in[0]).unaryExpr(&exp_or_wall);
     out(stat::x) = message(stat::log_x) + pull * (1 - in[0](stat::x));
     out(stat::x_squared) = message(stat::log_x_squared) + pull / 2;
   }
 
  private:
-  /// Past the largest exponent it still grows, so that a narrower posterior counts as better.
-  static Column mean(const Block& x) {
-    const Column exponent = x(stat::x) + (x(stat::x_squared) - x(stat::x).square()).max(0) / 2;
-    return exponent.min(largest_exponent).max(-600).exp() * (1 + (exponent - largest_exponent).max(0));
-  }
+  ExpUse use_;
 };
 
 /// exp(a . b) for independent Normal vectors. Given a it is exp(a . E[b] + a' Cov(b) a / 2), whose mean is a
 /// Gaussian integral, finite while the eigenvalues of Cov(a) Cov(b) are below 1.
 class ExpOfDot final : public Function {
  public:
+  explicit ExpOfDot(ExpUse use) : use_(use) {}
+
   std::vector<Statistic> statistics() const override { return {{stat::x}, {stat::log_x}}; }
 
   void forward(const Blocks& in, Block& out) const override {
     out(stat::log_x) = (in[0].all(stat::x) * in[1].all(stat::x)).rowwise().sum();
-    auto mean = out(stat::x);
-    each_row(in[0], in[1], [&](Index row, double value, const auto&, const auto&) { mean[row] = value; });
+    auto mean = out(stat::x), logs = out(stat::log_x);
+    each_row(in[0], in[1], [&](Index row, double exponent, const auto&, const auto&) {
+      mean[row] = exp_or_wall(exponent);
+      logs[row] = mean_log(use_, logs[row], exponent);
+    });
   }
 
   void backward(int to, const Blocks& in, const Block& message, Block& out) const override {
     auto linear = out.all(stat::x), quadratic = out.all(stat::x_squared);
     linear = in[1 - to].all(stat::x).colwise() * message(stat::log_x);
     const auto own = in[to].all(stat::x), weights = message.all(stat::x);
-    each_row(in[to], in[1 - to], [&](Index row, double value, const auto& first, const auto& second) {
-      const double pull = weights(row, 0) * value;
+    each_row(in[to], in[1 - to], [&](Index row, double exponent, const auto& first, const auto& second) {
+      const double pull = weights(row, 0) * exp_or_wall(exponent);
       for (Index i = 0; i < own.cols(); ++i) {
         linear(row, i) += pull * first[i];
         for (Index j = 0; j < own.cols(); ++j) {
@@ -72,8 +94,8 @@ class ExpOfDot final : public Function {
   }
 
  private:
-  /// Calls `visit(row, E[y], E[y b] / E[y], E[y b b'] / E[y])`. Those are the gradients of log E[y] in the
-  /// mean of a, and twice that in its covariance.
+  /// Calls `visit(row, log E[y], E[y b] / E[y], E[y b b'] / E[y])`. Those are the gradients of log E[y] in
+  /// the mean of a, and twice that in its covariance.
   template <class Visit>
   static void each_row(const Block& a, const Block& b, const Visit& visit) {
     const Index size = a.all(stat::x).cols();
@@ -112,42 +134,43 @@ class ExpOfDot final : public Function {
           mb.dot(ma + tilt) / 2 + tilt.dot(shift) / 2 - std::log(cholesky.matrixLLT().diagonal().prod());
       tilted = mb + shift;
       second = covariance + tilted.lazyProduct(tilted.transpose());
-      visit(row, is_finite ? std::exp(std::min(exponent, largest_exponent)) : std::exp(2 * largest_exponent),
-            tilted, second);
+      visit(row, is_finite ? exponent : std::numeric_limits<double>::max(), tilted, second);
     }
   }
+
+  ExpUse use_;
 };
 
 VarId exp_of_product(Declaring& variable, const Expr& call, const Site& site, const std::vector<Expr>& sides,
-                     const Domain& domain) {
+                     const Domain& domain, ExpUse use) {
   std::vector<Port> inputs;
   for (const Expr& side : sides) {
     inputs.push_back(variable.port(side, site.as(domain)));
     inputs.back().dependence = Dependence::general;
   }
   const VarId result =
-      variable.add_function(call, site, std::make_shared<const ExpOfDot>(), std::move(inputs));
+      variable.add_function(call, site, std::make_shared<const ExpOfDot>(use), std::move(inputs));
   start_one_input_at_random(variable, result);
   return result;
 }
 
-std::optional<VarId> lower_exp(Declaring& variable, const Expr& call, const Site& site) {
+std::optional<VarId> lower_exp(Declaring& variable, const Expr& call, const Site& site, ExpUse use) {
   const Expr& x = call.syntax().operands[0];
   if (is_gaussian(x)) {
     Port input = variable.port(x, site.as(domain::real()));
     input.dependence = Dependence::general;
-    return variable.add_function(call, site, std::make_shared<const ExpOfNormal>(), {input});
+    return variable.add_function(call, site, std::make_shared<const ExpOfNormal>(use), {input});
   }
   if (const std::optional<Expr> simpler = exp_as_product(call)) return variable.lower(*simpler, site);
 
   if (x.syntax().kind == Syntax::dot && std::ranges::all_of(x.syntax().operands, is_gaussian))
-    return exp_of_product(variable, call, site, x.syntax().operands, domain::vector(*dimensions_of(x)));
+    return exp_of_product(variable, call, site, x.syntax().operands, domain::vector(*dimensions_of(x)), use);
   std::vector<Expr> factors = flatten(x, Syntax::multiply);
   const auto constants = std::stable_partition(factors.begin(), factors.end(), is_random);
   if (constants - factors.begin() == 2 && is_gaussian(factors[0]) && is_gaussian(factors[1]))
     return exp_of_product(variable, call, site,
                           {factors[0], joined({factors.begin() + 1, factors.end()}, Syntax::multiply)},
-                          domain::real());
+                          domain::real(), use);
   variable.refuse(
       "'" + text(call) +
       "' has no expectation in closed form. Inside exp, use sums of Normal variables, each times data, "
@@ -155,8 +178,19 @@ std::optional<VarId> lower_exp(Declaring& variable, const Expr& call, const Site
 }
 
 }  // namespace
+
+Column log_mean_exp(const Block& x) {
+  return x(stat::x) + (x(stat::x_squared) - x(stat::x).square()).max(0) / 2;
+}
+
+Expr exp_for(ExpUse use, const Expr& x) {
+  return exponential(x, [use](Declaring& variable, const Expr& call, const Site& site) {
+    return lower_exp(variable, call, site, use);
+  });
+}
+
 }  // namespace detail
 
-Expr exp(const Expr& x) { return detail::exponential(x, detail::lower_exp); }
+Expr exp(const Expr& x) { return detail::exp_for(detail::ExpUse::factor, x); }
 
 }  // namespace vmp

@@ -1,7 +1,10 @@
 // A density that is given as a plain function of a value and one or two parents. Its expectation is a sum
 // over nodes of each parent's posterior. So is its gradient, which needs no derivative of the function: for
 // an exponential family it is the regression of the function on the statistics.
+#include <fmt/format.h>
+
 #include <algorithm>
+#include <filesystem>
 
 #include "families/gamma.hpp"
 #include "functions/functions.hpp"
@@ -17,6 +20,8 @@ namespace {
 
 /// They are not statistics of the value, and their moments are 0. They carry the parents to `draw`.
 constexpr std::string_view first_parent = "first parent", second_parent = "second parent";
+/// 0 for a missing value, at which the function is not called.
+constexpr std::string_view is_present = "is present";
 
 /// Where to evaluate one parent, with the weights of the mean and of its gradients in the two moments.
 struct Node {
@@ -30,7 +35,7 @@ std::vector<Node> normal_nodes(Number first, Number second) {
   const double mean = rounded(first),
                deviation = std::sqrt(std::max(rounded(second - first * first), narrowest));
   std::vector<Node> nodes;
-  each_normal_node(std::min(deviation, 3.0), [&](double u, double weight) {
+  each_normal_node(deviation, [&](double u, double weight) {
     const double by_variance = weight * (u * u - 1) / (2 * deviation * deviation);
     nodes.push_back(
         {mean + deviation * u, weight, weight * u / deviation - 2 * mean * by_variance, by_variance});
@@ -78,7 +83,8 @@ std::vector<Node> nodes_of(const std::vector<AnyBlock>& in, std::size_t parent, 
 template <class Number>
 class PlainEnergy : public DensityOf<Number> {
  public:
-  explicit PlainEnergy(const LikelihoodParameters& parameters) : log_densities_(parameters.log_densities) {
+  PlainEnergy(const LikelihoodParameters& parameters, std::string cited)
+      : log_densities_(parameters.log_densities), cited_(std::move(cited)) {
     if (log_densities_) return;
     log_densities_ = [one = parameters.log_density](Index size, const double* value, const double* first,
                                                     const double* second, double* out) {
@@ -107,6 +113,7 @@ class PlainEnergy : public DensityOf<Number> {
     std::vector<double> values, firsts, seconds;
     std::vector<Node> weights;  // With the row in place of the position.
     for (Index row = 0; row < in[0].rows(); ++row) {
+      if (rounded(in[0](is_present)[row]) == 0) continue;
       const std::vector<Node> others = nodes_of(in, 2, row);
       const double value = rounded(in[0](stat::x)[row]);
       for (const Node& first : nodes_of(in, 1, row)) {
@@ -121,6 +128,16 @@ class PlainEnergy : public DensityOf<Number> {
     std::vector<double> logs(values.size());
     if (!logs.empty())
       log_densities_(std::ssize(logs), values.data(), firsts.data(), seconds.data(), logs.data());
+    for (std::size_t i = 0; i < logs.size(); ++i) {
+      if (std::isfinite(logs[i])) continue;
+      throw InferenceError(fmt::format(
+          "the log density of {} is {} for the value {:.6g} with {}. It must be finite to about 7 standard "
+          "deviations from each parent's mean. Write it so that it cannot underflow or overflow, with "
+          "logarithms throughout, or give the parents a start near the data",
+          cited_, std::isnan(logs[i]) ? missing : logs[i], values[i],
+          in.size() > 2 ? fmt::format("its parents at {:.6g} and {:.6g}", firsts[i], seconds[i])
+                        : fmt::format("its parent at {:.6g}", firsts[i])));
+    }
     Table sums = Table::Zero(in[0].rows(), 3);
     for (std::size_t i = 0; i < logs.size(); ++i)
       sums(static_cast<Index>(weights[i].at), 0) += weights[i].weight * logs[i];
@@ -134,6 +151,7 @@ class PlainEnergy : public DensityOf<Number> {
 
  private:
   decltype(LikelihoodParameters::log_densities) log_densities_;
+  std::string cited_;
 };
 
 class PlainDensity final : public BothPrecisions<PlainEnergy> {
@@ -156,9 +174,14 @@ class PlainFamily final : public Family {
 
   std::string name() const override { return "likelihood"; }
   bool can_be_latent() const override { return false; }
-  std::vector<Statistic> statistics() const override { return {{stat::x}, {first_parent}, {second_parent}}; }
+  std::vector<Statistic> statistics() const override {
+    return {{stat::x}, {first_parent}, {second_parent}, {is_present}};
+  }
   std::string objection(In) const override { return ""; }
-  void point(In value, Out moments) const override { moments[0] = value[0]; }
+  void point(In value, Out moments) const override {
+    moments[0] = value[0];
+    moments[3] = 1;
+  }
   void draw(In natural, Random& random, Out value) const override {
     if (!draw_)
       throw ModelError("a likelihood that is given as a function needs `draw` too, to sample or predict");
@@ -222,8 +245,10 @@ Var likelihood(Graph& graph, const std::string& name, const Plates& plates,
       find_gate(parameters.first) ? find_gate(parameters.first) : find_gate(parameters.second);
   std::vector<Input> inputs{parent_input(variable, "first parent", parameters.first, gate)};
   if (parameters.second) inputs.push_back(parent_input(variable, "second parent", parameters.second, gate));
-  const FactorId factor =
-      variable.add_density(std::make_shared<const PlainDensity>(parameters), family->statistics(), inputs);
+  const std::string cited =
+      fmt::format("'{}' ({}:{})", name, std::filesystem::path(where.file).filename().string(), where.line);
+  const FactorId factor = variable.add_density(std::make_shared<const PlainDensity>(parameters, cited),
+                                               family->statistics(), inputs);
   variable.on_binding([factor](Binding& compiled) { start_gamma_parents_narrow(compiled, factor); });
   return variable.finish({parameters.first, parameters.second});
 }

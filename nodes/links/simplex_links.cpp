@@ -1,12 +1,58 @@
 // Probabilities over a plate of states, from real numbers or from shares.
 #include "functions/functions.hpp"
+#include "links/exp.hpp"
 #include "vmp/nodes/links.hpp"
 
 namespace vmp {
 namespace detail {
 namespace {
 
-/// p = y / (the sum of y), of positive numbers. E[log of the sum] is at most the log of its mean.
+constexpr std::string_view log_of_mean_exp = "log E[exp x]";
+
+/// E[x] and log E[exp x] of a Normal x: the moments of exp(x), in a form that cannot overflow.
+class Exponent final : public Function {
+ public:
+  std::vector<Statistic> statistics() const override { return {{stat::x}, {log_of_mean_exp}}; }
+
+  void forward(const Blocks& in, Block& out) const override {
+    out(stat::x) = in[0](stat::x);
+    out(log_of_mean_exp) = log_mean_exp(in[0]);
+  }
+
+  void backward(int, const Blocks& in, const Block& message, Block& out) const override {
+    out(stat::x) = message(stat::x) + message(log_of_mean_exp) * (1 - in[0](stat::x));
+    out(stat::x_squared) = message(log_of_mean_exp) / 2;
+  }
+};
+
+/// p = exp(x) / (the sum of exp(x)), from those. E[log of the sum] is at most the log of its mean.
+class NormaliseExponents final : public Function {
+ public:
+  explicit NormaliseExponents(Index states) : states_(states) {}
+
+  std::vector<Statistic> statistics() const override { return {{stat::log_p, states_}}; }
+
+  void forward(const Blocks& in, Block& out) const override {
+    out.all(stat::log_p) = in[0].all(stat::x).colwise() - log_total(in[0].all(log_of_mean_exp));
+  }
+
+  void backward(int, const Blocks& in, const Block& message, Block& out) const override {
+    const auto exponents = in[0].all(log_of_mean_exp);
+    const Column counts = message.all(stat::log_p).rowwise().sum();
+    out.all(stat::x) = message.all(stat::log_p);
+    out.all(log_of_mean_exp) = (exponents.colwise() - log_total(exponents)).exp().colwise() * -counts;
+  }
+
+ private:
+  static Column log_total(const Eigen::Map<const Table>& exponents) {
+    const Column top = exponents.rowwise().maxCoeff();
+    return top + (exponents.colwise() - top).exp().rowwise().sum().log();
+  }
+
+  Index states_;
+};
+
+/// The same bound for any other x, from the moments of y = exp(x).
 class Normalise final : public Function {
  public:
   explicit Normalise(Index states) : states_(states) {}
@@ -14,7 +60,10 @@ class Normalise final : public Function {
   std::vector<Statistic> statistics() const override { return {{stat::log_p, states_}}; }
 
   void forward(const Blocks& in, Block& out) const override {
-    out.all(stat::log_p) = in[0].all(stat::log_x).colwise() - in[0].all(stat::x).rowwise().sum().log();
+    // One y that overflows leaves no bound on any probability of its row.
+    const Column lowest = in[0].all(stat::log_x).rowwise().minCoeff();
+    const Column log_total = (lowest < overflowed).select(-lowest, in[0].all(stat::x).rowwise().sum().log());
+    out.all(stat::log_p) = in[0].all(stat::log_x).colwise() - log_total;
   }
 
   void backward(int, const Blocks& in, const Block& message, Block& out) const override {
@@ -24,6 +73,8 @@ class Normalise final : public Function {
   }
 
  private:
+  static constexpr double overflowed = -1e6;  ///< Below the logarithm of any double.
+
   Index states_;
 };
 
@@ -57,24 +108,44 @@ class StickBreaking final : public Function {
   Index states_;
 };
 
-/// A call whose `Result` takes `input(x)` whole along the states.
+/// Lowers `call` to a `Result` that takes `input` whole along the states.
 template <class Result>
-Expr over_states(const char* name, const Plate& states, const Expr& x, Expr (*input)(const Expr&),
-                 Domain (*domain)(), Dependence dependence) {
-  const auto lower = [=](Declaring& variable, const Expr& call, const Site& site) {
-    const Plate& plate = call.syntax().plates->front();
-    if (reaches(site.plates, plate)) {
-      variable.refuse("its " + site.role + " '" + text(call) + "' cannot both lie on plate '" + plate.name() +
-                      "' and run over it. For a chain's transitions, give " + name +
-                      " a second plate of that size");
-    }
-    if (plate.size() == 0) variable.refuse("'" + text(call) + "' has no states");
-    Port port = variable.port(input(call.syntax().operands[0]), site.as(domain()), plate);
-    if (!contains(variable[port.variable].plates, plate))
-      variable.refuse("in '" + text(call) + "', the argument does not lie on plate '" + plate.name() + "'");
-    port.dependence = dependence;
-    return variable.add_function(call, site, std::make_shared<const Result>(plate.size()), {port});
-  };
+VarId over_states(Declaring& variable, const Expr& call, const Site& site, const Expr& input,
+                  const Domain& domain, Dependence dependence) {
+  const Plate& plate = call.syntax().plates->front();
+  if (reaches(site.plates, plate)) {
+    variable.refuse("its " + site.role + " '" + text(call) + "' cannot both lie on plate '" + plate.name() +
+                    "' and run over it. For a chain's transitions, give " + call.syntax().name +
+                    " a second plate of that size");
+  }
+  if (plate.size() == 0) variable.refuse("'" + text(call) + "' has no states");
+  Port port = variable.port(input, site.as(domain), plate);
+  if (!contains(variable[port.variable].plates, plate))
+    variable.refuse("in '" + text(call) + "', the argument does not lie on plate '" + plate.name() + "'");
+  port.dependence = dependence;
+  return variable.add_function(call, site, std::make_shared<const Result>(plate.size()), {port});
+}
+
+VarId lower_softmax(Declaring& variable, const Expr& call, const Site& site) {
+  const Expr& x = call.syntax().operands[0];
+  if (is_random(x) && is_gaussian(given_state_of(site.gate, x))) {
+    const auto exponent = std::make_shared<const Exponent>();
+    DomainRules exponents = *domain::real();
+    exponents.needs = exponent->statistics();
+    return over_states<NormaliseExponents>(
+        variable, call, site, plugin::call("exponent", exponent, {{site.role, x, domain::real()}}),
+        std::make_shared<const DomainRules>(exponents), Dependence::convex);
+  }
+  return over_states<Normalise>(variable, call, site, exp_for(ExpUse::weight, x), domain::positive(),
+                                Dependence::convex);
+}
+
+VarId lower_stick_breaking(Declaring& variable, const Expr& call, const Site& site) {
+  return over_states<StickBreaking>(variable, call, site, call.syntax().operands[0], domain::probability(),
+                                    Dependence::linear);
+}
+
+Expr call_over_states(const char* name, const Plate& states, const Expr& x, const Lowering& lower) {
   return Expr(
       Syntax{.kind = Syntax::call, .operands = {x}, .plates = Plates{states}, .name = name, .lower = lower});
 }
@@ -91,8 +162,7 @@ std::optional<Plate> last_plate(const Expr& x) {
 }  // namespace detail
 
 Expr softmax(const Plate& states, const Expr& x) {
-  return detail::over_states<detail::Normalise>("softmax", states, x, exp, domain::positive,
-                                                plugin::Dependence::convex);
+  return detail::call_over_states("softmax", states, x, detail::lower_softmax);
 }
 
 Expr softmax(const Expr& x) {
@@ -104,9 +174,7 @@ Expr softmax(const Expr& x) {
 }
 
 Expr stick_breaking(const Plate& states, const Expr& shares) {
-  return detail::over_states<detail::StickBreaking>(
-      "stick_breaking", states, shares, [](const Expr& x) { return x; }, domain::probability,
-      plugin::Dependence::linear);
+  return detail::call_over_states("stick_breaking", states, shares, detail::lower_stick_breaking);
 }
 
 }  // namespace vmp
