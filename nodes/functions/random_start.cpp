@@ -18,25 +18,33 @@ Table own_draws(const Plates& plates, Index width, const std::function<double()>
   return own;
 }
 
+/// A value near the centre of a prior. Where that favours one sign there is no symmetry of signs to break,
+/// and the value keeps it.
+double value_near(double mean, double deviation, double draw) {
+  if (std::abs(mean) < deviation / 2) return mean + std::min(deviation, 1.0) * draw;
+  return mean + std::min(deviation, std::abs(mean)) / 2 * std::tanh(draw);
+}
+
 /// As if the variable had been observed at random values. A wide start would shrink the other factor to 0.
 class RandomStart final : public Search {
  public:
   explicit RandomStart(VarId variable) : variable_(variable) {}
 
   void start(Explorer& explorer) const override {
+    explorer.restart(variable_);
     const Index width = explorer.graph()[variable_].parts[0].statistics[0].width;
     const Table& moments = explorer[variable_].moments[0];
-    const Table variances = variances_of(explorer, variable_);
+    const Table variances = variances_of(explorer, variable_).max(1e-300);
     std::vector<Table> natural = explorer[variable_].natural;
     std::normal_distribution<> normal;
     const Table draws = own_draws(explorer.graph()[variable_].parts[0].plates, width,
                                   [&] { return normal(explorer.random()); });
     for (Index element = 0; element < moments.rows(); ++element) {
       for (Index w = 0; w < width; ++w) {
-        const Index diagonal = width + w * (width + 1);
-        const double mean = moments(element, w), variance = std::clamp(variances(element, w), 1e-300, 1.0);
-        natural[0](element, w) += 10 * (mean + std::sqrt(variance) * draws(element, w)) / variance;
-        natural[0](element, diagonal) -= 5 / variance;
+        const double precision = 10 / std::min(variances(element, w), 1.0);
+        natural[0](element, w) +=
+            precision * value_near(moments(element, w), std::sqrt(variances(element, w)), draws(element, w));
+        natural[0](element, width + w * (width + 1)) -= precision / 2;
       }
     }
     explorer.set(variable_, {}, natural);
@@ -89,10 +97,10 @@ void start_one_input_at_random(Declaring& variable, VarId product) {
       if (!sources.empty() && !graph[sources.back()].family->is_discrete()) latent.push_back(sources.back());
     }
     if (latent.size() < 2) return;
-    // The larger: the scores rather than the loadings.
-    const VarId chosen =
-        std::ranges::max(latent, {}, [&](VarId id) { return whole_count(graph[id].plates); });
-    graph.add_search(chosen, std::make_shared<const RandomStart>(chosen));
+    // One learns from the others. It is the smallest: the loadings rather than the scores.
+    std::ranges::stable_sort(latent, std::greater(), [&](VarId id) { return whole_count(graph[id].plates); });
+    latent.pop_back();
+    for (const VarId id : latent) graph.add_search(id, std::make_shared<const RandomStart>(id));
   });
 }
 

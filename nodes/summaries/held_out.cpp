@@ -3,6 +3,7 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <set>
 
 #include "vmp/plugin/declaring.hpp"
@@ -13,6 +14,29 @@ namespace detail {
 namespace {
 
 using Names = std::set<std::string>;
+
+/// Whether a plate that both have stands elsewhere in one than in the other.
+bool has_moved_plate(const Plates& ours, const Plates& theirs) {
+  for (std::size_t i = 0; i < ours.size(); ++i)
+    for (std::size_t j = 0; j < theirs.size(); ++j)
+      if (i != j && ours[i].name() == theirs[j].name()) return true;
+  return false;
+}
+
+/// Closed forms read a posterior in the order of the trials' plates. Holding it puts it in that order.
+std::vector<Posterior> in_order_of(const Graph& trials, std::vector<Posterior> learned, int threads) {
+  const auto has_moved = [&](const Posterior& posterior) {
+    const Var theirs = variable_of(posterior);
+    return has_moved_plate(trials[theirs.name()].plates(), theirs.plates());
+  };
+  std::vector<Posterior> moved;
+  std::ranges::copy_if(learned, std::back_inserter(moved), has_moved);
+  if (moved.empty()) return learned;
+  const Fit holding = infer(trials, {.max_sweeps = 0, .threads = threads, .search = false, .hold = moved});
+  for (Posterior& posterior : learned)
+    if (has_moved(posterior)) posterior = holding[variable_of(posterior).name()];
+  return learned;
+}
 
 Names learned_names(const Graph& trials, const std::vector<Posterior>& learned) {
   Names names;
@@ -69,10 +93,11 @@ std::optional<double> closed_forms(const Graph& trials, const std::vector<Poster
 
 HeldOutScore held_out_score(const Graph& trials, const std::vector<Posterior>& learned,
                             const Options& options) {
-  const auto latents = detail::own_latents(trials.outline(), detail::learned_names(trials, learned));
+  const std::vector<Posterior> ordered = detail::in_order_of(trials, learned, options.threads);
+  const auto latents = detail::own_latents(trials.outline(), detail::learned_names(trials, ordered));
   if (latents.empty()) throw ModelError("the new trials observe nothing, so there is nothing to score");
   std::optional<double> exact;
-  plugin::with_threads(options.threads, [&] { exact = detail::closed_forms(trials, learned, latents); });
+  plugin::with_threads(options.threads, [&] { exact = detail::closed_forms(trials, ordered, latents); });
   if (exact) return {*exact, false};
 
   Options held = options;

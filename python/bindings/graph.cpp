@@ -213,6 +213,7 @@ void bind_inference(nb::module_& module) {
       .def("elbo_trace", &Fit::elbo_trace)
       .def("sweeps", &Fit::sweeps)
       .def("status", [](const Fit& fit) { return to_string(fit.status()); })
+      .def("warnings", &Fit::warnings)
       .def("schedule", &Fit::schedule)
       .def("snapshot", &Fit::snapshot)
       .def("save", &Fit::save, WithoutGil());

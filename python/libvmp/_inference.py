@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -75,6 +76,10 @@ class Fit:
     def status(self) -> str:
         """One of "converged", "sweep limit" and "interrupted"."""
         return self._engine.status()
+
+    def warnings(self) -> list[str]:
+        """Reasons not to trust the posterior that the status does not show. `infer` warns of each."""
+        return self._engine.warnings()
 
     def schedule(self) -> str:
         """The order of updates that was used."""
@@ -211,6 +216,8 @@ def infer(
         fit = Fit(graph, _core.infer(graph._engine, options, callback, interval))
     if minibatches is None:
         warn_unless_converged(fit.status(), tolerance, max_sweeps)
+    for warning in fit.warnings():
+        warnings.warn(warning, stacklevel=2)
     return fit
 
 

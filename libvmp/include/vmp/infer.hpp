@@ -63,6 +63,8 @@ class Fit {
   /// The number of sweeps made, in all runs and in what their searches attempted.
   Index sweeps() const;
   Status status() const;
+  /// Reasons not to trust the posterior that the status does not show, each as a few sentences.
+  const std::vector<std::string>& warnings() const;
   /// The order of updates in one sweep, as text.
   std::string schedule() const;
 

@@ -7,6 +7,7 @@
 #include "src/calibrate/probes.hpp"
 #include "src/calibrate/settle.hpp"
 #include "src/engine/sweeps/start.hpp"
+#include "src/fit/carry.hpp"
 #include "src/precise/cancellation.hpp"
 #include "vmp/plugin/threads.hpp"
 
@@ -38,35 +39,11 @@ std::vector<VarId> candidates(const FitData& fit, const std::vector<Var>& named)
 }
 
 /// The same fit, compiled so that each element of these variables can be tilted.
-FitData unpooled(FitData fit, const std::vector<VarId>& variables) {
+FitData unpooled(const FitData& fit, const std::vector<VarId>& variables) {
   Compilation compilation = fit.model->compilation;
   std::ranges::copy_if(variables, std::back_inserter(compilation.unpooled),
                        [&](VarId id) { return fit.model->variables[id].pooled; });
-  if (compilation.unpooled.empty()) return fit;
-  const auto model = std::make_shared<const Model>(fit.model->graph, compilation);
-  // A factor may now pool another variable instead.
-  std::vector<VarId> changed;
-  for (VarId id = 0; id < model->size(); ++id)
-    if (model->variables[id].pooled != fit.model->variables[id].pooled) changed.push_back(id);
-  for (const VarId id : changed) fit.state.beliefs[id].reset();
-  Session session(*model, fit.state);
-  for (const VarId id : changed) start_plainly(session, id);
-  for (const VarId id : changed) update_alone(session, id, {});
-  fit.state = session.state();
-  fit.model = model;
-  return fit;
-}
-
-FitData in_twice_the_precision(FitData fit) {
-  Compilation compilation = fit.model->compilation;
-  compilation.precise = true;
-  const auto model = std::make_shared<const Model>(fit.model->graph, compilation);
-  Session session(*model, fit.state);
-  for (VarId id = 0; id < model->size(); ++id)
-    if ((*model)[id].is_latent() && model->variables[id].precise) adopt(session, id, *fit.state.beliefs[id]);
-  fit.state = session.state();
-  fit.model = model;
-  return fit;
+  return compilation.unpooled.empty() ? fit : recompiled(fit, compilation);
 }
 
 std::map<VarId, MeanMap> mean_maps(const FitData& fit, const std::vector<VarId>& variables, bool are_named) {
@@ -154,6 +131,22 @@ class Calibrator {
     for (Responses& each : result_.variables) each.added.row(probe) = means_after(*response, each.variable);
     tilted.own.row(row) = means_after(sweep.respond_alone(tilt, std::sqrt(entries)), tilted.variable);
     tilted.added.row(probe) -= tilted.own.row(row);
+    if (entries == 1) require_optimum(tilted, row);
+  }
+
+  /// At an optimum, letting the others respond can only add to a variance.
+  void require_optimum(const Responses& tilted, Index row) const {
+    constexpr double tolerated = 0.1;
+    const Index probe = tilted.first_probe + row,
+                entry = std::ranges::find(tilted.probe, probe) - tilted.probe.begin();
+    const bool has_shrunk =
+        entry < tilted.tilt.size() && !(tilted.added(probe, entry) / tilted.own(row, entry) > -tolerated);
+    if (!fit_.model->shards.any(has_shrunk)) return;
+    throw InferenceError(
+        fmt::format("the calibration of {} does not settle on a variance as large as mean field's, so the "
+                    "fit is not at an "
+                    "optimum. Resume it with a smaller tolerance, or try other seeds",
+                    fit_.model->cite(tilted.variable)));
   }
 
   FitData fit_;
@@ -176,7 +169,9 @@ Fit calibrate(const Fit& fit, const CalibrationOptions& options) {
       calibration = Calibrator(fit.detail(), variables, options).run();
     } catch (const InferenceError&) {
       if (!can_gain_precision(*fit.detail().model) || fit.detail().model->shards) throw;
-      calibration = Calibrator(in_twice_the_precision(fit.detail()), variables, options).run();
+      Compilation precise = fit.detail().model->compilation;
+      precise.precise = true;
+      calibration = Calibrator(recompiled(fit.detail(), precise), variables, options).run();
     }
   });
   return with_calibration(fit, std::move(calibration));

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "src/engine/sweeps/editor.hpp"
+#include "src/engine/sweeps/walk.hpp"
 
 namespace vmp::detail {
 namespace {
@@ -24,22 +25,15 @@ void require_proper(bool is_proper) {
     throw InferenceError("calibration failed: a small change of the posterior is no distribution");
 }
 
-std::vector<VarId> swept_variables(const Schedule& schedule, const std::vector<VarId>& except = {}) {
-  std::vector<VarId> variables;
-  for (const Stage& stage : schedule)
-    for (const VarId id : stage.variables)
-      if (std::ranges::count(except, id) == 0) variables.push_back(id);
-  return variables;
-}
-
 }  // namespace
 
 LinearSweep::LinearSweep(const FitData& fit, const std::vector<VarId>& watched, bool precise,
                          std::function<void()> after_sweep)
     : fit_(fit),
       session_(*fit.model, fit.state),
-      followers_(followers(*fit.model, swept_variables(fit.schedule), watched)),
-      coordinates_(session_, swept_variables(fit.schedule, followers_)),
+      followers_(followers(*fit.model, variables_of(fit.schedule), watched)),
+      schedule_(filtered(fit.schedule, [&](VarId id) { return std::ranges::count(followers_, id) == 0; })),
+      coordinates_(session_, variables_of(schedule_)),
       precise_(precise || fit.model->compilation.precise),
       after_sweep_(std::move(after_sweep)) {
   if (!precise_) unchanged_ = sweep(nullptr, 0);
@@ -65,13 +59,7 @@ void LinearSweep::update(VarId id, const Slice& slice, const Tilt* tilt, double 
 
 Point LinearSweep::sweep(const Tilt* tilt, double amount) {
   for (const VarId id : followers_) update(id, {}, nullptr, 0);
-  for (const Stage& stage : fit_.schedule) {
-    for (Index step = 0; step < (stage.loop ? stage.loop->size() : 1); ++step) {
-      if (session_.is_skipped({stage.loop, step})) continue;
-      for (const VarId id : stage.variables)
-        if (std::ranges::count(followers_, id) == 0) update(id, {stage.loop, step}, tilt, amount);
-    }
-  }
+  walk(session_, schedule_, [&](VarId id, const Slice& slice) { update(id, slice, tilt, amount); });
   after_sweep_();
   return coordinates_.read(session_);
 }

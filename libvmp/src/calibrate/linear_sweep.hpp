@@ -50,6 +50,7 @@ class LinearSweep {
   const FitData& fit_;
   Session session_;
   std::vector<VarId> followers_;
+  Schedule schedule_;  ///< Of the others.
   Coordinates coordinates_;
   bool precise_;
   std::function<void()> after_sweep_;

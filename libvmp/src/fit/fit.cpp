@@ -109,6 +109,7 @@ std::map<std::string, double> Fit::elbo_terms() const {
 const std::vector<double>& Fit::elbo_trace() const { return data_->trace; }
 Index Fit::sweeps() const { return data_->sweeps; }
 Status Fit::status() const { return data_->status; }
+const std::vector<std::string>& Fit::warnings() const { return data_->warnings; }
 std::string Fit::schedule() const { return schedule_text(*data_->model, data_->schedule); }
 
 void plugin::inspect(const Fit& fit, const Var& variable, const std::function<void(Beliefs&, VarId)>& read) {

@@ -25,6 +25,7 @@ struct FitData {
   std::optional<Plate> parts{};
   std::uint64_t whole_graph = 0;
   std::shared_ptr<const Calibration> calibration{};
+  std::vector<std::string> warnings{};
 
   double elbo() const;
   /// Whether a fit by minibatches left the variable out.
@@ -37,8 +38,5 @@ struct FitData {
 
 /// The derived schedule without the held variables.
 Schedule schedule_without(const Model& model, const std::vector<bool>& held);
-
-/// Gives a variable of `session` the posterior of one from another model, which must have the same layout.
-void adopt(Session& session, VarId variable, const Tracked& belief);
 
 }  // namespace vmp::detail

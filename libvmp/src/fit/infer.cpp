@@ -6,9 +6,11 @@
 #include <bit>
 
 #include "src/engine/sweeps/audit.hpp"
+#include "src/engine/sweeps/learned_scales.hpp"
 #include "src/engine/sweeps/start.hpp"
-#include "src/fit/fit_data.hpp"
-#include "src/fit/hold.hpp"
+#include "src/engine/sweeps/widths.hpp"
+#include "src/fit/carry.hpp"
+#include "src/fit/warnings.hpp"
 #include "src/graph/fingerprint.hpp"
 #include "src/minibatch/stochastic.hpp"
 #include "src/precise/cancellation.hpp"
@@ -95,26 +97,39 @@ class Inference {
   void start_afresh(Run& run) const {
     Session& session = run.session();
     std::vector<bool> placed = base_.held;
+    Widths widths(session);
     start_all(session, [&](VarId id) {
-      if (base_.held[id]) place_held(session, id, held_.at(id));
-      if (!given_.contains(id)) return;
-      start_at(session, id, given_.at(id)->parameters);
-      placed[id] = true;
+      if (base_.held[id]) {
+        place_held(session, id, held_.at(id));
+      } else if (given_.contains(id)) {
+        start_at(session, id, given_.at(id)->parameters);
+        placed[id] = true;
+      } else {
+        widths.pinch(id);
+      }
     });
+    widths.recentre();
+    widths.widen();
     start_searches(run, placed);
+  }
+
+  /// Lets the variables that began at their priors learn from the data before they can pull others astray.
+  void learn_first(Run& run) const {
+    constexpr Index fewest_sweeps = 10;  // With fewer, the user wants just those.
+    if (!run.extrapolates || options_.max_sweeps < fewest_sweeps) return;
+    std::vector<VarId> others = run.order();
+    if (std::erase_if(others, [&](VarId id) { return given_.contains(id); }) > 0) return run.catch_up(others);
+    release_learned_scales(run.session(), base_.schedule);
+  }
+
+  State state_of(const FitData& earlier) const {
+    if (earlier.model == base_.model) return earlier.state;
+    return carried_state(earlier, *base_.model, [&](VarId id) { return !base_.held[id]; });
   }
 
   void start_from(const FitData& earlier, Run& run) const {
     Session& session = run.session();
-    for (VarId id = 0; id < session.model().size(); ++id) {
-      const Vertex& variable = session.model().variables[id];
-      if (base_.held[id]) {
-        place_held(session, id, held_.at(id));
-      } else if (earlier.model != base_.model && variable.is_latent() &&
-                 (variable.informed || variable.precise)) {
-        adopt(session, id, *earlier.state.beliefs[id]);
-      }
-    }
+    for (const auto& [id, posterior] : held_) place_held(session, id, posterior);
     // The trace is of another objective if other posteriors are held.
     if (held_.empty() || earlier.held == base_.held) run.trace = earlier.trace;
     run.is_foreign = true;
@@ -143,6 +158,10 @@ class Inference {
     const State current = session.state();
     session.restore(fit.state);
     fit.terms = session.elbo_terms();
+    if (status != Status::interrupted) fit.warnings = uncrossable_zeros(session);
+    if (status == Status::converged)
+      std::ranges::move(stalled_updates(session, options_.tolerance * std::abs(fit.elbo())),
+                        std::back_inserter(fit.warnings));
     session.restore(current);
     fit.trace = run.trace;
     fit.status = status;
@@ -176,7 +195,7 @@ class Inference {
   /// Returns false if it was interrupted. The callback may destroy `earlier`.
   bool run_one(int restart, const FitData* earlier) {
     const Model& model = *base_.model;
-    Session session = earlier ? Session(model, earlier->state) : Session(model);
+    Session session = earlier ? Session(model, state_of(*earlier)) : Session(model);
     std::seed_seq seeds{options_.seed, options_.seed >> 32, static_cast<std::uint64_t>(restart)};
     // A search makes its own start, and has nothing to add to one that the user chose.
     const bool may_search = options_.search && options_.order.empty();
@@ -203,6 +222,7 @@ class Inference {
 
     Status status = Status::interrupted;
     try {
+      if (!earlier) learn_first(run);
       if (searching && !is_finished) run.search();
       bool converged = run.converge();
       // A start that the user chose can still leave states alike, which only a search will part.
@@ -224,9 +244,10 @@ class Inference {
     if (run.elbo() > log_impossible) return;
     const std::vector<double> terms = run.session().elbo_terms();
     const auto worst = static_cast<VarId>(std::ranges::min_element(terms) - terms.begin());
-    throw InputError(
-        fmt::format("the data have probability 0 under {}: look for a rate or probability that is 0",
-                    run.session().model().graph.cite(worst)));
+    const std::vector<std::string> zeros = uncrossable_zeros(run.session());
+    throw InputError(fmt::format("the data have probability 0 under {}: {}",
+                                 run.session().model().cite(worst),
+                                 zeros.empty() ? "look for a rate or probability that is 0" : zeros.front()));
   }
 
   const Options& options_;

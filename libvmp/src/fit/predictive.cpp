@@ -1,7 +1,7 @@
 #include <fmt/format.h>
 
 #include "src/engine/sweeps/start.hpp"
-#include "src/fit/fit_data.hpp"
+#include "src/fit/carry.hpp"
 #include "vmp/sample.hpp"
 
 namespace vmp {
@@ -15,14 +15,10 @@ class Refit {
   Refit(const Declarations& graph, const FitData& fit)
       : model_(graph,
                {.statistics = fit.model->compilation.statistics, .precise = fit.model->compilation.precise}),
-        session_(model_),
+        // A pooled belief is laid out by the old data, and is relearned instead.
+        session_(model_, carried_state(fit, model_, [&](VarId id) { return !model_.variables[id].pooled; })),
         schedule_(schedule_without(model_, fit.held)),
         run_(session_, schedule_, {false, 0, 0}, 1) {
-    // A pooled belief is laid out by the old data, and is relearned instead.
-    start_all(session_, [&](VarId id) {
-      if (!model_.variables[id].pooled) adopt(session_, id, *fit.state.beliefs[id]);
-    });
-    session_.restore({session_.state().beliefs, fit.state.skipped});
     run_.is_foreign = true;
   }
 

@@ -8,7 +8,7 @@
 
 #include "src/engine/messages/empty_factor.hpp"
 #include "src/engine/sweeps/audit.hpp"
-#include "src/fit/fit_data.hpp"
+#include "src/fit/carry.hpp"
 #include "src/graph/fingerprint.hpp"
 #include "src/precise/precise_factor.hpp"
 
@@ -155,7 +155,7 @@ Snapshot prior_from(const Var& variable, const Posterior& posterior) {
   const VariableDeclaration& target = variable.detail_graph()->variables[variable.detail_id()];
   if (source.pooled)
     refuse_prior(variable, "it has an element for each observation, so it belongs to its own data");
-  if (source.family->name() != target.family->name() || sizes(source.plates) != sizes(target.plates)) {
+  if (source.family->name() != target.family->name() || !why_unlike(source, target, "").empty()) {
     refuse_prior(variable,
                  fmt::format("it is a {} on {}, but the posterior is of a {} on {}", target.family->name(),
                              plates_text(target.plates), source.family->name(), plates_text(source.plates)));
@@ -165,10 +165,17 @@ Snapshot prior_from(const Var& variable, const Posterior& posterior) {
                  fmt::format("the posterior of a {} is no exponential family", source.family->name()));
 
   Snapshot prior;
+  const std::vector<Part> parts = target.family->parts(target.plates);
   for (std::size_t p = 0; p < source.parts.size(); ++p) {
     const Belief& belief = *fit.state.beliefs[posterior.detail_id()];
-    const Table& natural = belief.natural[p];
-    if (source.precise) prior[remainders_key(p)] = Column(belief.extra[natural_remainders(p)].reshaped());
+    const auto rows = p < parts.size()
+                          ? matching_elements(axes_of(source.parts[p].plates), axes_of(parts[p].plates))
+                          : std::nullopt;
+    if (!rows) refuse_prior(variable, "its statistics lie on other plates. Declare both alike");
+    const Table natural = belief.natural[p](*rows, Eigen::all);
+    if (source.precise)
+      prior[remainders_key(p)] =
+          Column(Table(belief.extra[natural_remainders(p)](*rows, Eigen::all)).reshaped());
     const double* next = natural.data();
     for (const Statistic& statistic : source.parts[p].statistics) {
       Array& columns = prior[prior_key(p, statistic)] = Array::filled({statistic.width, natural.rows()});

@@ -5,7 +5,7 @@
 #include <numeric>
 
 #include "src/calibrate/responses.hpp"
-#include "src/engine/sweeps/start.hpp"
+#include "src/fit/carry.hpp"
 #include "src/fit/snapshot.hpp"
 #include "src/graph/fingerprint.hpp"
 #include "src/minibatch/division.hpp"
@@ -51,14 +51,32 @@ Index whole_number(const Snapshot& snapshot, const std::string& name, double lim
 
 std::string statistic_key(const std::string& variable) { return "variables/" + variable + "/has/"; }
 
-void read_belief(const Snapshot& snapshot, Session& session, VarId id) {
+std::string warning_key(std::size_t index) { return fmt::format("warnings/{}", index); }
+
+std::vector<std::string> read_warnings(const Snapshot& snapshot) {
+  std::vector<std::string> warnings;
+  while (snapshot.contains(warning_key(warnings.size()))) {
+    std::string text;
+    for (const double byte : snapshot.at(warning_key(warnings.size()))) {
+      if (!(byte >= 0 && byte < 256)) throw InputError("the saved fit is damaged: a warning is no text");
+      text += static_cast<char>(static_cast<unsigned char>(byte));
+    }
+    warnings.push_back(std::move(text));
+  }
+  return warnings;
+}
+
+/// The variable's start gives every table its size.
+Carried read_belief(const Snapshot& snapshot, Session& session, VarId id) {
   const Vertex& variable = session.model().variables[id];
-  Tracked& belief = session.edit(id);
-  each_table(variable.name, belief, [&](const std::string& key, Table& table) {
+  const auto belief = std::make_shared<Tracked>(session[id]);
+  each_table(variable.name, *belief, [&](const std::string& key, Table& table) {
     std::ranges::copy(entry(snapshot, key, table.size()), table.data());
   });
-  std::ranges::copy(entry(snapshot, "variables/" + variable.name + "/entropy", std::ssize(belief.entropy)),
-                    belief.entropy.begin());
+  std::ranges::copy(entry(snapshot, "variables/" + variable.name + "/entropy", std::ssize(belief->entropy)),
+                    belief->entropy.begin());
+  belief->informed = variable.informed;
+  return {belief};
 }
 
 /// The fingerprint of format 1 was of the graph as its nodes lowered it, which nothing can compute now. The
@@ -148,7 +166,8 @@ FitData detail::restored_fit(const Graph& graph, const std::shared_ptr<const Mod
           .trace = {trace.begin(), trace.end()},
           .sweeps = whole_number(snapshot, "sweeps", 1e18),
           .status = static_cast<Status>(whole_number(snapshot, "status", 2)),
-          .runs_done = static_cast<int>(whole_number(snapshot, "runs", INT32_MAX))};
+          .runs_done = static_cast<int>(whole_number(snapshot, "runs", INT32_MAX)),
+          .warnings = read_warnings(snapshot)};
 }
 
 Snapshot detail::standing_of(const FitData& fit) {
@@ -168,6 +187,8 @@ Snapshot detail::standing_of(const FitData& fit) {
   }
   for (std::size_t loop = 0; loop < model.loops.size(); ++loop)
     snapshot["resting/" + model.loops[loop].name()] = fit.state.skipped[loop];
+  for (std::size_t i = 0; i < fit.warnings.size(); ++i)
+    snapshot[warning_key(i)] = std::vector<unsigned char>(fit.warnings[i].begin(), fit.warnings[i].end());
   return snapshot;
 }
 
@@ -201,10 +222,9 @@ Fit restore(const Graph& graph, const Snapshot& snapshot) {
                                     compilation_of(snapshot, *graph.detail(), format));
   Session session(*model);
   std::vector<bool> held(model->size());
-  // A start gives every table its size.
-  start_all(session, [&](VarId id) {
-    read_belief(snapshot, session, id);
+  carry(session, [&](VarId id) {
     held[id] = snapshot.contains("variables/" + model->variables[id].name + "/held");
+    return read_belief(snapshot, session, id);
   });
   read_skipped(snapshot, session);
   FitData fit = restored_fit(graph, model, held, session, snapshot);

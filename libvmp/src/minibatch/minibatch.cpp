@@ -3,8 +3,10 @@
 #include <algorithm>
 #include <map>
 
+#include "src/engine/sweeps/audit.hpp"
 #include "src/engine/sweeps/start.hpp"
-#include "src/precise/precise_messages.hpp"
+#include "src/engine/sweeps/walk.hpp"
+#include "src/engine/sweeps/widths.hpp"
 
 namespace vmp::detail {
 namespace {
@@ -58,34 +60,42 @@ class LocalUpdates {
 }  // namespace
 
 Minibatch::Minibatch(const Division& division, const std::vector<Index>& chosen,
-                     const Compilation& compilation, const State& shared, std::uint64_t seed)
+                     const Compilation& compilation, const State& shared, const std::vector<bool>& held,
+                     std::uint64_t seed)
     : division_(division),
       weight_(static_cast<double>(division.parts().size()) / static_cast<double>(chosen.size())),
       model_(division.of(chosen), compilation),
       session_(model_),
-      locals_(filtered(model_.schedule, [&](VarId id) { return division.is_local(id); })) {
+      locals_(filtered(model_.schedule, [&](VarId id) { return division.is_local(id); })),
+      stepped_(filtered(model_.schedule, [&](VarId id) { return !division.is_local(id) && !held[id]; })),
+      shared_(shared) {
   State state = session_.state();
   for (VarId id = 0; id < model_.size(); ++id)
     if (!division.is_local(id)) state.beliefs[id] = shared.beliefs[id];
   session_ = Session(model_, std::move(state));
-  start_locals(seed);
+  start(seed);
 }
 
-void Minibatch::start_locals(std::uint64_t seed) {
+void Minibatch::start(std::uint64_t seed) {
   Run run(session_, locals_, {true, 0, 0}, seed);
+  // A shared element that has seen few data can be too wide for these. Their messages are then taken at a
+  // narrower copy of it.
+  Widths widths(session_);
+  for (const VarId id : variables_of(stepped_))
+    if (model_[id].dependence == Dependence::general) widths.pinch(id);
   std::vector<bool> placed(model_.size(), true);
   for (VarId id = 0; id < model_.size(); ++id) {
     if (!model_[id].is_latent() || !division_.is_local(id)) continue;
     start_plainly(session_, id);
+    widths.pinch(id);
     placed[id] = model_[id].family->is_discrete();  // The shared variables have given states their meaning.
   }
+  widths.widen();
   start_searches(run, placed);
 }
 
 void Minibatch::settle() {
-  std::vector<VarId> watched;
-  for (const Stage& stage : locals_)
-    watched.insert(watched.end(), stage.variables.begin(), stage.variables.end());
+  std::vector<VarId> watched = variables_of(locals_);
   // The largest follows the others, and to watch it would cost as much as its update.
   if (watched.size() > 1 &&
       std::ranges::none_of(locals_, [](const Stage& stage) { return stage.loop.has_value(); }))
@@ -96,10 +106,7 @@ void Minibatch::settle() {
   std::vector<Table> before(watched.size());
   for (int sweep = 0; sweep < most_local_sweeps; ++sweep) {
     bool are_coupled = false;
-    for (const Stage& stage : locals_)
-      for (Index step = 0; step < (stage.loop ? stage.loop->size() : 1); ++step)
-        for (const VarId id : stage.variables)
-          are_coupled = updates.update(id, {stage.loop, step}) || are_coupled;
+    walk(session_, locals_, [&](VarId id, const Slice& slice) { are_coupled |= updates.update(id, slice); });
     if (!are_coupled) return;
     bool is_settled = sweep > 0;
     for (std::size_t i = 0; i < watched.size(); ++i) {
@@ -114,59 +121,25 @@ void Minibatch::settle() {
 
 std::vector<double> Minibatch::estimated_terms() {
   std::vector<double> terms = session_.elbo_terms();
+  audit_terms(session_, terms);
   for (VarId id = 0; id < model_.size(); ++id) terms[id] *= division_.is_local(id) ? weight_ : 1;
   return terms;
 }
 
-void Minibatch::step(double share, const std::vector<bool>& held, State& shared) {
-  const Schedule stages =
-      filtered(model_.schedule, [&](VarId id) { return !division_.is_local(id) && !held[id]; });
-  session_.free = scheduled(model_, stages);
-  for (const Stage& stage : stages) {
-    for (Index step = 0; step < (stage.loop ? stage.loop->size() : 1); ++step) {
-      if (stage.loop && shared.skipped[model_.loop_index(*stage.loop)][step]) continue;
-      for (const VarId id : stage.variables) step_variable(id, {stage.loop, step}, share);
-    }
-    for (const VarId id : stage.variables) shared.beliefs[id] = session_.state().beliefs[id];
-  }
-}
-
-void Minibatch::step_variable(VarId id, const Slice& slice, double share) {
-  constexpr int most_halvings = 40;
-  const Vertex& variable = model_.variables[id];
+State Minibatch::step(double share, History* history) {
   const FactorFilter is_local = [&](FactorId factor) { return division_.is_local_factor(factor); };
-  if (std::ranges::none_of(variable.factors, is_local)) return update_alone(session_, id, slice);
-
-  if (variable.precise && variable.dependence != Dependence::general) {
-    std::vector<PreciseTable> natural = precise_natural(session_[id]);
-    const auto prior = precise_messages(session_, id, slice, std::not_fn(is_local));
-    const auto evidence = precise_messages(session_, id, slice, is_local);
-    for (std::size_t p = 0; p < natural.size(); ++p)
-      natural[p] += Precise(share) * (prior[p] + Precise(weight_) * evidence[p] - natural[p]);
-    return session_.set_precisely(id, slice, natural);
-  }
-  std::vector<Table> target = session_.messages(id, slice, std::not_fn(is_local));
-  const std::vector<Table> evidence = session_.messages(id, slice, is_local), from = session_[id].natural;
-  for (std::size_t p = 0; p < target.size(); ++p) target[p] += weight_ * evidence[p];
-  variable.family->project(session_[id], target);
-  const auto stepped = [&](double length) {
-    std::vector<Table> natural = from;
-    for (std::size_t p = 0; p < natural.size(); ++p) natural[p] += length * (target[p] - from[p]);
-    return natural;
-  };
-  if (variable.dependence != Dependence::general) return session_.set(id, slice, stepped(share));
-
-  // Where the energy is not linear a step can overshoot, so it must not lower this minibatch's estimate.
-  const auto estimate = [&] {
-    return session_.local_elbo({id}, slice, std::not_fn(is_local)) +
-           weight_ * (session_.local_elbo({id}, slice, is_local) - session_.entropy(id, slice));
-  };
-  const State earlier = session_.state();
-  const double before = estimate();
-  for (int halvings = 0; halvings < most_halvings; ++halvings) {
-    if (session_.try_set(id, slice, stepped(std::ldexp(share, -halvings))) && estimate() >= before) return;
-    session_.restore(earlier);
-  }
+  const auto hears_data = [&](VarId id) { return std::ranges::any_of(model_[id].factors, is_local); };
+  session_.free = scheduled(model_, stepped_);
+  session_.restore({session_.state().beliefs, shared_.skipped});
+  walk(session_, stepped_, [&](VarId id, const Slice& slice) {
+    if (!hears_data(id)) return update_alone(session_, id, slice);
+    const Blend blend{*shared_.beliefs[id], share, is_local, weight_};
+    const Column informed = update_blended(session_, id, slice, blend);
+    if (history) history->note_step(session_, id, slice, blend, informed);
+  });
+  State result = shared_;
+  for (const VarId id : variables_of(stepped_)) result.beliefs[id] = session_.state().beliefs[id];
+  return result;
 }
 
 }  // namespace vmp::detail

@@ -8,8 +8,8 @@
 #include <deque>
 #include <numeric>
 
-#include "src/engine/sweeps/start.hpp"
-#include "src/fit/hold.hpp"
+#include "src/fit/carry.hpp"
+#include "src/fit/warnings.hpp"
 #include "src/graph/fingerprint.hpp"
 #include "src/minibatch/minibatch.hpp"
 
@@ -44,13 +44,9 @@ struct Course {
   /// The ELBO becomes the mean of the latest `window` estimates.
   void record(const std::vector<double>& terms, Index window) {
     const Index size = std::ssize(terms);
-    for (VarId id = 0; id < size; ++id) {
-      if (!std::isfinite(terms[id]))
-        throw InferenceError(
-            fmt::format("the ELBO term of {} is {} in a minibatch", fit.model->cite(id), terms[id]));
+    for (VarId id = 0; id < size; ++id)
       if (terms[id] < log_impossible)
         throw InputError(fmt::format("the data have probability 0 under {}", fit.model->cite(id)));
-    }
     fit.trace.push_back(std::accumulate(terms.begin(), terms.end(), 0.0));
     if (recent.empty()) recent_sum.setZero(size);
     recent_sum += recent.emplace_back(Eigen::Map<const Column>(terms.data(), size));
@@ -59,6 +55,7 @@ struct Course {
   }
 
   FitData fit;
+  History history;
   std::deque<Column> recent{};
   Column recent_sum{};
 };
@@ -93,11 +90,16 @@ class StochasticRun {
     }
     const Index steps = std::max<Index>(std::llround(settings_.passes * static_cast<double>(batches_)), 1);
     for (Index step = 0; step < steps || courses_.size() > 1; ++step) {
+      if (step == steps - std::min((steps + 1) / 2, batches_))
+        for (Course& course : courses_) course.history.watch();
       take_step(step);
       const auto so_far = [&] { return result(Status::interrupted); };
       if (options_.progress && !options_.progress({0, 1, sweeps_, courses_.front().fit.elbo(), so_far}))
         return so_far();
     }
+    Course& best = courses_.front();
+    best.fit.warnings = best.history.unsettled(*best.fit.model, best.fit.state);
+    best.fit.warnings.insert(best.fit.warnings.end(), first_warnings_.begin(), first_warnings_.end());
     Fit fit = result(Status::sweep_limit);
     if (options_.on_run) options_.on_run(fit);
     return fit;
@@ -164,6 +166,9 @@ class StochasticRun {
     const Fit fit = infer(first, options);
     begin_with(fit.detail(), weight);
     sweeps_ = fit.sweeps();
+    Session fitted(*fit.detail().model, fit.detail().state);
+    fitted.free = scheduled(*fit.detail().model, fit.detail().schedule);
+    first_warnings_ = uncrossable_zeros(fitted);
     if (fit.status() == Status::interrupted) return false;
     for (VarId id = 0; id < fit_.model->size() && courses_.size() == 1; ++id)
       if (division_.is_local(id) && fit.detail().model->variables[id].search) add_softened_starts(chosen);
@@ -179,13 +184,12 @@ class StochasticRun {
       if (!division_.is_local(id) && dynamic_cast<const PathFamily*>((*earlier.model)[id].family.get()))
         compilation.forecasts = false;
     fit_.model = std::make_shared<const Model>(division_.shared(), compilation);
+    const auto is_shared = [&](VarId id) { return !division_.is_local(id); };
     Session session(*fit_.model);
+    session = Session(*fit_.model,
+                      {carried_state(earlier, *fit_.model, is_shared).beliefs, session.state().skipped});
     fit_.terms = earlier.terms;
-    for (VarId id = 0; id < fit_.model->size(); ++id) {
-      if (division_.is_local(id)) fit_.terms[id] *= weight;
-      if (!(*fit_.model)[id].is_latent()) continue;
-      division_.is_local(id) ? start_plainly(session, id) : adopt(session, id, *earlier.state.beliefs[id]);
-    }
+    for (VarId id = 0; id < fit_.model->size(); ++id) fit_.terms[id] *= is_shared(id) ? 1 : weight;
     fit_.held.assign(fit_.model->size(), false);
     for (const Posterior& held : options_.hold) {
       const VarId id = find_held(*fit_.model, held);
@@ -202,7 +206,7 @@ class StochasticRun {
         fit_.state.skipped[fit_.model->loop_index(*variable.loop)] =
             earlier.state.skipped[earlier.model->loop_index(*variable.loop)];
     }
-    courses_ = {{fit_}};
+    courses_ = {{fit_, History(settings_.forgetting)}};
   }
 
   /// A fit of few data is too sure of itself. A word that it gave to one topic can never move to another, so
@@ -210,12 +214,12 @@ class StochasticRun {
   void add_softened_starts(const std::vector<Index>& chosen) {
     FitData scaled = fit_;
     const Compilation& compilation = fit_.model->compilation;
-    Minibatch fitted(division_, chosen, compilation, scaled.state, random_());
+    Minibatch fitted(division_, chosen, compilation, scaled.state, fit_.held, random_());
     fitted.settle();
-    fitted.step(1, fit_.held, scaled.state);
+    const State state = fitted.step(1);
     for (const double softening : softenings) {
-      State& state = courses_.emplace_back(Course{scaled}).fit.state;
-      Minibatch(division_, chosen, compilation, state, random_()).step(softening, fit_.held, state);
+      scaled.state = Minibatch(division_, chosen, compilation, state, fit_.held, random_()).step(softening);
+      courses_.push_back({scaled, History(settings_.forgetting)});
     }
   }
 
@@ -225,10 +229,11 @@ class StochasticRun {
     const std::uint64_t seed = random_();
     for (Course& course : courses_) {
       FitData& fit = course.fit;
-      Minibatch batch(division_, chosen, fit.model->compilation, fit.state, seed);
+      Minibatch batch(division_, chosen, fit.model->compilation, fit.state, fit.held, seed);
       batch.settle();
       course.record(batch.estimated_terms(), std::min(step / 2 + 1, batches_));
-      batch.step(std::pow(static_cast<double>(fit.trace.size()), -settings_.forgetting), fit.held, fit.state);
+      fit.state =
+          batch.step(std::pow(static_cast<double>(fit.trace.size()), -settings_.forgetting), &course.history);
     }
     ++sweeps_;
     std::ranges::stable_sort(courses_, std::greater(),
@@ -244,6 +249,7 @@ class StochasticRun {
   Random random_;
   FitData fit_;  ///< What all starts have in common.
   std::vector<Course> courses_;
+  std::vector<std::string> first_warnings_;  ///< About the graph, as the first minibatch showed it.
   Index sweeps_ = 0;
 };
 

@@ -4,7 +4,7 @@
 
 #include "src/engine/sweeps/coordinates.hpp"
 #include "src/engine/sweeps/start.hpp"
-#include "src/fit/fit_data.hpp"
+#include "src/fit/carry.hpp"
 #include "src/fit/snapshot.hpp"
 #include "vmp/shards.hpp"
 
@@ -26,16 +26,38 @@ std::string natural_key(const Vertex& variable, std::size_t part) {
   return fmt::format("variables/{}/natural/{}", variable.name, part);
 }
 
-std::vector<Table> own_natural(const Vertex& variable, const Snapshot& snapshot) {
-  std::vector<Table> natural;
-  for (const Part& part : variable.parts) {
-    const Index rows = whole_count(part.plates), width = total_width(part.statistics);
-    const double* whole = entry(snapshot, natural_key(variable, natural.size()), rows * width).data();
-    const std::vector<Index> elements = whole_elements(part.plates);
-    Table& own = natural.emplace_back(std::ssize(elements), width);
-    for (Index i = 0; i < own.size(); ++i) own(i) = whole[i / own.rows() * rows + elements[i % own.rows()]];
+/// Followed by the name of each plate of the part, for its position and its whole size.
+std::string plates_key(const Vertex& variable, std::size_t part) {
+  return fmt::format("variables/{}/plates/{}/", variable.name, part);
+}
+
+/// Where a snapshot names no plates, they are taken to be the variable's.
+Axes saved_axes(const Vertex& variable, std::size_t part, const Snapshot& snapshot) {
+  Axes axes;
+  for (const Plate& plate : variable.parts[part].plates) axes.push_back({plate.name(), whole_count({plate})});
+  const std::string prefix = plates_key(variable, part);
+  for (auto key = snapshot.lower_bound(prefix); key != snapshot.end() && key->first.starts_with(prefix);
+       ++key) {
+    const Array& place = entry(snapshot, key->first, 2);
+    if (!(place[0] >= 0 && place[0] < static_cast<double>(axes.size()) && std::abs(place[1]) < 1e15))
+      throw InputError(fmt::format("the saved fit has '{}' on other plates", variable.name));
+    axes[static_cast<std::size_t>(place[0])] = {key->first.substr(prefix.size()),
+                                                static_cast<Index>(place[1])};
   }
-  return natural;
+  return axes;
+}
+
+Carried saved_natural(const Vertex& variable, const Snapshot& snapshot) {
+  const auto belief = std::make_shared<Tracked>();
+  Carried carried{.belief = belief, .is_whole = true};
+  for (std::size_t p = 0; p < variable.parts.size(); ++p) {
+    const Index rows = whole_count(variable.parts[p].plates),
+                width = total_width(variable.parts[p].statistics);
+    belief->natural.emplace_back(
+        Eigen::Map<const Table>(entry(snapshot, natural_key(variable, p), rows * width).data(), rows, width));
+    carried.axes.push_back(saved_axes(variable, p, snapshot));
+  }
+  return carried;
 }
 
 }  // namespace
@@ -55,6 +77,9 @@ Snapshot portable_snapshot(const Fit& fit) {
       for (Index i = 0; i < own.size(); ++i) whole(i / own.rows(), elements[i % own.rows()]) = own(i);
       Shards(plates).add_up({whole.data(), static_cast<std::size_t>(whole.size())});
       snapshot[natural_key(variable, p)] = std::move(whole);
+      for (std::size_t i = 0; plates.size() > 1 && i < plates.size(); ++i)
+        snapshot[plates_key(variable, p) + plates[i].name()] = {
+            static_cast<double>(i), static_cast<double>(whole_count({plates[i]}))};
     }
   }
   return snapshot;
@@ -65,13 +90,12 @@ Fit restore_portable(const Graph& graph, const Snapshot& snapshot) {
   const auto model = std::make_shared<const Model>(
       *graph.detail(), compilation_of(snapshot, *graph.detail(), format_of(snapshot)));
   Session session(*model);
-  std::vector<bool> is_given(model->size());
-  start_all(session, [&](VarId id) {
+  const std::vector<bool> is_given = carry(session, [&](VarId id) -> std::optional<Carried> {
     const Vertex& variable = model->variables[id];
     const bool is_on_rows =
         std::ranges::any_of(variable.plates, [](const Plate& plate) { return !plate.links().empty(); });
-    is_given[id] = is_portable(variable) && (!is_on_rows || snapshot.contains(natural_key(variable, 0)));
-    if (is_given[id]) session.set(id, {}, own_natural(variable, snapshot));
+    if (!is_portable(variable) || (is_on_rows && !snapshot.contains(natural_key(variable, 0)))) return {};
+    return saved_natural(variable, snapshot);
   });
   read_skipped(snapshot, session);
 

@@ -2,7 +2,48 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
+
 namespace vmp::detail {
+namespace {
+
+/// Whether the family of an observed variable refuses values just beside the first of its own.
+bool has_discrete_values(const Vertex& variable) {
+  if (variable.family->is_discrete()) return true;
+  const Values values = variable.value_rows();
+  Index first = 0;
+  while (first < values.elements && values.is_missing(first)) ++first;
+  if (first == values.elements || values.width != 1 || *values[first] != std::round(*values[first]))
+    return false;
+  std::vector<double> probe(first + 1, missing);
+  return std::ranges::all_of(std::array{-0x1p-10, 0x1p-10}, [&](double offset) {
+    probe.back() = *values[first] + offset;
+    Index element = 0;
+    return !variable.family->check({probe.data(), first + 1, 1}, element).empty();
+  });
+}
+
+}  // namespace
+
+void audit_terms(Session& session, const std::vector<double>& terms) {
+  constexpr double rounding = 1e-6;
+  const Model& model = session.model();
+  for (VarId id = 0; id < model.size(); ++id) {
+    if (!std::isfinite(terms[id]))
+      throw InferenceError(fmt::format("the ELBO term of {} is {}", model.cite(id), terms[id]));
+    const Vertex& variable = model.variables[id];
+    if (terms[id] <= rounding || !variable.values || !variable.shards.any(has_discrete_values(variable)))
+      continue;
+    double size = 0;
+    for (const FactorId prior : model.priors(id)) size += model.factors[prior]->magnitude(session);
+    if (terms[id] <= 1e-10 * variable.shards.sum(size)) continue;
+    throw InferenceError(
+        fmt::format("the expected log probability of the discrete data in {} is {:.6g}, which is above 0. "
+                    "This is an internal "
+                    "error: a node has left out a constant, or has approximated on the wrong side",
+                    model.cite(id), terms[id]));
+  }
+}
 
 std::string update_text(const Model& model, VarId variable, const Slice& slice) {
   return fmt::format("the update of {}{}", model.graph.cite(variable),

@@ -18,6 +18,10 @@ inline double sum_of_sizes(const Table& terms) {
 /// "the update of 'gain' (model.cpp:12) at feature 2".
 std::string update_text(const Model& model, VarId variable, const Slice& slice);
 
+/// Throws an InferenceError if a term of the ELBO is not finite, or gives discrete data a probability
+/// above 1.
+void audit_terms(Session& session, const std::vector<double>& terms);
+
 /// Throws an InferenceError unless each variable's messages predict how its ELBO terms change.
 /// A wrong message need not lower the ELBO, so a fit could otherwise converge to a wrong answer.
 void audit_messages(Session& session);

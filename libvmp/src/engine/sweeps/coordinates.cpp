@@ -78,6 +78,22 @@ Coordinates::Coordinates(Session& session, std::vector<VarId> variables, const S
   whole_size_ = size_ - sharded + static_cast<Index>(shards_.sum(static_cast<double>(sharded)));
   origin_ = read_tables(session, false);
   if (session.model().compilation.precise) origin_remainders_ = read_tables(session, true);
+  weigh_unpaired(session.model());
+}
+
+void Coordinates::weigh_unpaired(const Model& model) {
+  unpaired_weights_.setZero(size_ - 2 * pairs_);
+  for (const Piece& piece : pieces_) {
+    if (piece.offset < 2 * pairs_ || piece.size == 0) continue;
+    const Index rows = std::ssize(piece.rows);
+    const Eigen::Map<const Table> values(origin_.data() + piece.offset, rows, piece.size / rows);
+    // Every process adds its own, so those that all of them have count for a share.
+    const double copies = model.variables[piece.variable].shards ? 1 : shards_.size();
+    // A logarithm may lie near 0, so no number counts as much smaller than the others in its column.
+    const Table sizes = values.square().rowwise() + (0.01 * values.square().colwise().mean() + 1e-12);
+    unpaired_weights_.segment(piece.offset - 2 * pairs_, piece.size) =
+        (sizes * copies * static_cast<double>(whole_size_)).inverse().reshaped();
+  }
 }
 
 std::vector<Slice> Coordinates::visited(const Session& session, VarId id) const {
@@ -137,7 +153,9 @@ double Coordinates::product(const Point& left, const Point& right) const {
             right.segment(first, size).dot(left.segment(pairs_ + first, size))) /
            2;
   };
-  return shards_.sum(over(0, sharded_pairs_)) + over(sharded_pairs_, pairs_ - sharded_pairs_);
+  const Index unpaired = unpaired_weights_.size();
+  const double relative = left.tail(unpaired).cwiseProduct(right.tail(unpaired)).dot(unpaired_weights_);
+  return shards_.sum(over(0, sharded_pairs_) + relative) + over(sharded_pairs_, pairs_ - sharded_pairs_);
 }
 
 void Coordinates::add(const Piece& piece, const Point& change, Table& table) const {

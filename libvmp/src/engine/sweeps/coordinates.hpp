@@ -33,7 +33,8 @@ class Coordinates {
   /// Measured from where the session was at first, so that small changes of large numbers keep their digits.
   Point read(Session& session) const;
 
-  /// The Fisher product of two small changes: a change of one standard deviation has length 1.
+  /// The Fisher product of two small changes: a change of one standard deviation has length 1. The
+  /// tables that have no such product add the mean square of their relative changes.
   double product(const Point& left, const Point& right) const;
 
   /// As `add_to_natural`, for every variable that is set by its natural parameters.
@@ -58,6 +59,7 @@ class Coordinates {
   };
 
   void add_pieces(Session& session, VarId variable, std::vector<Table> Belief::*tables);
+  void weigh_unpaired(const Model& model);
   Point read_tables(Session& session, bool remainders) const;
   void add(const Piece& piece, const Point& change, Table& table) const;
   std::vector<Slice> visited(const Session& session, VarId variable) const;
@@ -68,6 +70,7 @@ class Coordinates {
   Shards shards_;
   Index pairs_ = 0, size_ = 0, whole_size_ = 0;
   Index sharded_pairs_ = 0;           ///< They come first.
+  Point unpaired_weights_;            ///< In `product`, of the coordinates after the pairs.
   Point origin_, origin_remainders_;  ///< The second is empty unless the run is in twice the precision.
 };
 

@@ -4,6 +4,7 @@
 #include <algorithm>
 
 #include "src/engine/sweeps/updates.hpp"
+#include "vmp/plugin/backtracking.hpp"
 
 namespace vmp::detail {
 namespace {
@@ -99,15 +100,19 @@ bool Extrapolation::jump() {
   plain_sweeps_ = 0;
   ++jumps_;
   const State before = session_.state();
-  for (int halvings = 0; halvings < 4; ++halvings, *change /= 2) {
-    if (coordinates_.move(session_, *change)) {
-      for (const VarId id : followers_) update_alone(session_, id, {});
-      start_ = coordinates_.read(session_);
-      return has_jumped_ = true;
-    }
+  const bool has_moved = backtrack({.most_tries = 4}, [&](double share) {
+    // Near the edge of its range, a natural parameter moves the moments much farther than was meant. The ELBO
+    // there can be all rounding.
+    if (coordinates_.move(session_, share * *change) &&
+        length(coordinates_.read(session_) - start_) <= growth * share * length(*change) + 1)
+      return Verdict::accepted;
     session_.restore(before);
-  }
-  return false;
+    return Verdict::too_long;
+  });
+  if (!has_moved) return false;
+  for (const VarId id : followers_) update_alone(session_, id, {});
+  start_ = coordinates_.read(session_);
+  return has_jumped_ = true;
 }
 
 void Extrapolation::note_failure() {

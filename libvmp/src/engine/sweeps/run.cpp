@@ -3,9 +3,12 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <numeric>
 
 #include "src/engine/sweeps/audit.hpp"
+#include "src/engine/sweeps/learned_scales.hpp"
 #include "src/engine/sweeps/start.hpp"
+#include "src/engine/sweeps/walk.hpp"
 
 namespace vmp::detail {
 
@@ -13,12 +16,11 @@ Run::Run(Session& session, const Schedule& schedule, Brief brief, std::uint64_t 
          std::function<void()> after_sweep)
     : Editor(session),
       schedule_(schedule),
+      order_(variables_of(schedule)),
       brief_(brief),
       random_(seed),
       after_sweep_(std::move(after_sweep)) {
   session.free = scheduled(session.model(), schedule);
-  for (const Stage& stage : schedule)
-    order_.insert(order_.end(), stage.variables.begin(), stage.variables.end());
 }
 
 std::vector<Stamp> Run::stamps() const {
@@ -30,14 +32,8 @@ std::vector<Stamp> Run::stamps() const {
 double Run::elbo() {
   if (stamps() == evaluated_at_) return elbo_;
   const std::vector<double> terms = session_.elbo_terms();
-  elbo_ = 0;
-  for (VarId id = 0; id < std::ssize(terms); ++id) {
-    if (!std::isfinite(terms[id])) {
-      throw InferenceError(
-          fmt::format("the ELBO term of {} is {}", session_.model().graph.cite(id), terms[id]));
-    }
-    elbo_ += terms[id];
-  }
+  audit_terms(session_, terms);
+  elbo_ = std::accumulate(terms.begin(), terms.end(), 0.0);
   evaluated_at_ = stamps();
   return elbo_;
 }
@@ -61,16 +57,10 @@ void Run::advance_checked(VarId variable, const Slice& slice) {
 }
 
 void Run::pass(const Schedule& stages, const Slice& focus, bool checked) {
-  for (const Stage& stage : stages) {
-    for (Index step = 0; step < (stage.loop ? stage.loop->size() : 1); ++step) {
-      const Slice slice{stage.loop, step};
-      if (session_.is_skipped(slice) || (focus.plate && focus.plate == stage.loop && focus.step != step))
-        continue;
-      for (const VarId variable : stage.variables) {
-        checked ? advance_checked(variable, slice) : detail::advance(session_, variable, slice);
-      }
-    }
-  }
+  const auto update = [&](VarId variable, const Slice& slice) {
+    checked ? advance_checked(variable, slice) : detail::advance(session_, variable, slice);
+  };
+  walk(session_, stages, update, focus);
 }
 
 void Run::checked_pass(const Schedule& stages, const Slice& focus) {
@@ -138,12 +128,26 @@ double Run::sweep(const std::vector<VarId>& variables, const Slice& focus) {
   return after;
 }
 
+void Run::catch_up(const std::vector<VarId>& variables) {
+  const Index most_sweeps = std::min<Index>(brief_.max_sweeps / 4, 50);
+  while (!variables.empty() && head_start_ < most_sweeps) {
+    const double before = elbo();
+    ++head_start_;
+    if (sweep(variables) - before < std::max(0.1, 1e-5 * std::abs(elbo()))) return;
+  }
+}
+
 bool Run::converge() {
-  for (Index count = 0; count < brief_.max_sweeps; ++count) {
+  // Sweeps that creep this long may be waiting for a learned precision.
+  constexpr Index patience = 50;
+  for (Index count = std::exchange(head_start_, 0); count < brief_.max_sweeps; ++count) {
+    if (count == patience && extrapolates) release_learned_scales(session_, schedule_);
     const double before = elbo();
     const double gain = sweep() - before;
     if (brief_.tolerance == 0 || gain > brief_.tolerance * std::abs(elbo())) continue;
-    if (!extrapolates || (series_.extrapolation && series_.extrapolation->is_settled(brief_.tolerance)))
+    if (!extrapolates) return true;
+    if (series_.extrapolation && series_.extrapolation->is_settled(brief_.tolerance) &&
+        (count + 1 == brief_.max_sweeps || !release_learned_scales(session_, schedule_)))
       return true;
   }
   return false;

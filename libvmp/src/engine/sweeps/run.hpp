@@ -33,6 +33,9 @@ class Run final : public Editor<Explorer> {
   void start_search(VarId variable);
   /// Lets the searches take turns. Returns whether any of their attempts was kept.
   bool search();
+  /// Sweeps these variables alone until they roughly suit the others. That counts against the next
+  /// `converge`.
+  void catch_up(const std::vector<VarId>& variables);
   /// Sweeps until the gain that seems to remain is under the tolerance. False if the limit came first.
   bool converge();
 
@@ -82,6 +85,7 @@ class Run final : public Editor<Explorer> {
   std::function<void()> after_sweep_;
   bool is_starting_ = false;
   Index attempts_kept_ = 0;
+  Index head_start_ = 0;  ///< The sweeps that `catch_up` has made.
   Series series_;
   std::vector<Fallback> fallbacks_;
   std::vector<double> pending_trace_;

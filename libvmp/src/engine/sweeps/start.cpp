@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "src/engine/sweeps/widths.hpp"
 #include "src/graph/family.hpp"
 
 namespace vmp::detail {
@@ -16,37 +17,6 @@ class StartTrial final : public Editor<Trial> {
 
   VarId variable_;
 };
-
-/// Under a vague prior E[exp(x)] overflows, and gives no useful gradient. Multiplying natural parameters
-/// keeps a posterior's mode, so that is done for as long as it raises the ELBO.
-void narrow(Session& session, const std::vector<bool>& placed) {
-  constexpr int most_rounds = 40;
-  constexpr double factor = 8, overflowing = -1e30;
-  std::vector<VarId> wide;
-  for (VarId id = 0; id < session.model().size(); ++id) {
-    const Vertex& variable = session.model().variables[id];
-    if (variable.is_latent() && variable.dependence == Dependence::general && !variable.start && !placed[id])
-      wide.push_back(id);
-  }
-  if (wide.empty()) return;
-  const auto sharpen = [&](VarId id) {
-    const State earlier = session.state();
-    std::vector<Table> natural = session[id].natural;
-    for (Table& table : natural) table *= factor;
-    if (!session.try_set(id, {}, natural)) session.restore(earlier);
-  };
-  for (int round = 0; round < most_rounds && !(session.local_elbo(wide) > overflowing); ++round)
-    std::ranges::for_each(wide, sharpen);
-  for (int round = 0, narrowed = 1; round < most_rounds && narrowed > 0; ++round) {
-    narrowed = 0;
-    for (const VarId id : wide) {
-      const State earlier = session.state();
-      const double before = session.local_elbo({id});
-      sharpen(id);
-      session.local_elbo({id}) > before ? void(++narrowed) : session.restore(earlier);
-    }
-  }
-}
 
 /// A start given to a neighbour breaks the symmetry already, and would be lost to a random one.
 bool has_placed_neighbour(const Session& session, VarId id, const std::vector<bool>& placed) {
@@ -92,10 +62,11 @@ void start_searches(Run& run, const std::vector<bool>& placed) {
   const Model& model = session.model();
   std::vector<bool> guiding = placed;  // A held variable is no start: the searches allow for it themselves.
   for (VarId id = 0; id < model.size(); ++id) guiding[id] = placed[id] && !run.brief().searching;
-  narrow(session, placed);
+  bool has_started_any = false;
   for (VarId id = 0; id < model.size(); ++id) {
     const Vertex& variable = model.variables[id];
     if (!variable.search || placed[id]) continue;
+    has_started_any = true;
     // Being left out of the order does not deny a variable its start.
     const bool was_free = session.free[id];
     session.free[id] = true;
@@ -106,7 +77,11 @@ void start_searches(Run& run, const std::vector<bool>& placed) {
     }
     session.free[id] = was_free;
   }
-  narrow(session, placed);
+  // A product is as wide as its factors' new means make it.
+  Widths widths(session);
+  for (VarId id = 0; id < model.size() && has_started_any; ++id)
+    if (!placed[id]) widths.pinch(id);
+  widths.widen();
 }
 
 }  // namespace vmp::detail

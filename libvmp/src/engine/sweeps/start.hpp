@@ -11,8 +11,8 @@ void start_plainly(Session& session, VarId variable, const Slice& slice = {});
 /// Starts every variable in turn. `adjust` is called after each, so that its children start from the result.
 void start_all(Session& session, const std::function<void(VarId)>& adjust = {});
 
-/// Lets the searches break symmetries, but for the variables that the user `placed`. Then narrows whatever is
-/// too wide for a function that is not linear.
+/// Lets the searches break symmetries, but for the variables that the user `placed`. Then narrows whatever
+/// that has left too wide: see `Widths`.
 void start_searches(Run& run, const std::vector<bool>& placed);
 
 /// Gives a variable the posterior with a user's parameters.
