@@ -13,11 +13,12 @@ PooledCounts pool(const Recording& recording) {
   return pool(recording.time, recording.unit, recording.count, recording.axes.times());
 }
 
-std::vector<double> constant_rates(const PooledCounts& counts, Index units) {
+std::vector<double> constant_rates(const PooledCounts& counts, Index units, const Array& mean_exposure) {
   std::vector<double> spikes(units), bins(units);
   for (std::size_t i = 0; i < counts.unit.size(); ++i) {
     spikes[counts.unit[i]] += counts.spikes[i];
-    bins[counts.unit[i]] += counts.repeats[i];
+    bins[counts.unit[i]] +=
+        counts.repeats[i] * (mean_exposure.size() > 0 ? mean_exposure[counts.unit[i]] : 1);
   }
   const auto rate = [](double spike_count, double bin_count) {
     return std::max(spike_count, 0.5) / bin_count;
@@ -46,10 +47,15 @@ Score score_constant(const std::vector<double>& rates, const Recording& held_out
   return total;
 }
 
-ShrunkPsth::ShrunkPsth(const Recording& training)
-    : counts_(pool(training)),
-      constant_(constant_rates(counts_, std::ssize(training.axes.units))),
-      shrinkage_(choose_shrinkage(training)) {}
+ShrunkPsth::ShrunkPsth(const Recording& training) : counts_(pool(training)), exposure_(counts_.unit.size()) {
+  constant_ = constant_rates(counts_, std::ssize(training.axes.units), mean_exposures(training));
+  std::vector<Index> cells(training.size());
+  for (Index row = 0; row < training.size(); ++row) {
+    cells[row] = find_cell(training.time[row], training.unit[row]);
+    exposure_[cells[row]] += training.exposure_of(row);
+  }
+  shrinkage_ = choose_shrinkage(training, cells);
+}
 
 Index ShrunkPsth::find_cell(Index time, Index unit) const {
   const auto [first, last] = std::equal_range(counts_.time.begin(), counts_.time.end(), time);
@@ -58,21 +64,18 @@ Index ShrunkPsth::find_cell(Index time, Index unit) const {
   return found != end && *found == unit ? found - counts_.unit.begin() : std::ssize(counts_.unit);
 }
 
-double ShrunkPsth::choose_shrinkage(const Recording& training) const {
-  std::vector<Index> cells(training.size());
-  for (Index row = 0; row < training.size(); ++row)
-    cells[row] = find_cell(training.time[row], training.unit[row]);
+double ShrunkPsth::choose_shrinkage(const Recording& training, const std::vector<Index>& cells) const {
   // Without repeats the slope is 0, and the PSTH is shrunk all the way.
   const auto still_rising = [&](double log_shrinkage) {
     const double w = std::exp(log_shrinkage);
     double slope = 0;
     for (Index row = 0; row < training.size(); ++row) {
       const double count = training.count[row], constant = constant_[training.unit[row]];
-      const double other_repeats = counts_.repeats[cells[row]] - 1;
-      if (other_repeats == 0) continue;
+      if (counts_.repeats[cells[row]] == 1) continue;
+      const double own = training.exposure_of(row), others = exposure_[cells[row]] - own;
       const double other_spikes = std::max(counts_.spikes[cells[row]] - count, 0.0);
-      const double exposure = other_repeats + w / constant, left_out = (other_spikes + w) / exposure;
-      slope += (count / left_out - 1) * (1 - left_out / constant) / exposure;
+      const double exposure = others + w / constant, left_out = (other_spikes + w) / exposure;
+      slope += (count / left_out - own) * (1 - left_out / constant) / exposure;
     }
     return slope >= 0;
   };
@@ -84,7 +87,7 @@ double ShrunkPsth::choose_shrinkage(const Recording& training) const {
 double ShrunkPsth::rate(Index time, Index unit) const {
   const Index cell = find_cell(time, unit);
   if (cell == std::ssize(counts_.unit)) return constant_[unit];
-  return (counts_.spikes[cell] + shrinkage_) / (counts_.repeats[cell] + shrinkage_ / constant_[unit]);
+  return (counts_.spikes[cell] + shrinkage_) / (exposure_[cell] + shrinkage_ / constant_[unit]);
 }
 
 Score ShrunkPsth::score(const Recording& held_out) const {

@@ -11,8 +11,8 @@ namespace vmp::neurons_eye {
 Score score(const Result& result, const Recording& recording) {
   detail::refuse_checkpoint(result);
   Recording trials = detail::on_fitted_axes(recording, result);
-  Score total =
-      detail::score_constant(detail::constant_rates(result.counts, std::ssize(result.axes.units)), trials);
+  Score total = detail::score_constant(
+      detail::constant_rates(result.counts, std::ssize(result.axes.units), result.mean_exposure), trials);
   total.left_out = recording.size() - trials.size();
 
   const detail::FittedModel model(result);

@@ -19,6 +19,19 @@ inline std::span<const std::int32_t> as_span(const Indices& index) {
   return {index.data(), static_cast<std::size_t>(index.size())};
 }
 
+/// Of each unit's rows; no values if they have no exposures.
+inline Array mean_exposures(const Recording& recording) {
+  if (recording.exposure.empty()) return {};
+  const Index units = std::ssize(recording.axes.units);
+  std::vector<double> means(units), rows(units);
+  for (Index row = 0; row < recording.size(); ++row) {
+    means[recording.unit[row]] += recording.exposure[row];
+    rows[recording.unit[row]] += 1;
+  }
+  for (Index each = 0; each < units; ++each) means[each] = rows[each] > 0 ? means[each] / rows[each] : 1;
+  return Array(std::move(means));
+}
+
 /// Pools the repeats of each time and unit. `count` has a number for each row.
 template <class Counts>
 PooledCounts pool(std::span<const std::int32_t> time, std::span<const std::int32_t> unit, const Counts& count,

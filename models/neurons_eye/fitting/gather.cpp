@@ -41,6 +41,7 @@ Result with_all_units(Result own, const UnitShare& share) {
   widen_units(own.private_gain, 1, share);
   widen_units(own.unit_effects, 0, share);
   widen_units(own.covariance, 0, share);
+  widen_units(own.mean_exposure, 0, share);
   return own;
 }
 

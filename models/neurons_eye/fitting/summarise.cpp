@@ -164,6 +164,7 @@ Result summarise(const Problem& problem, const Graph& graph, const Fit& fit,
   result.reproducibility = reproducibility(kept, runs);
 
   result.observations = problem.observations;
+  result.mean_exposure = problem.mean_exposure;
   result.graph = graph.outline();
   result.state = state_of(problem, fit);
   return result;

@@ -53,6 +53,7 @@ class ProblemByRows final : public Problem {
 }  // namespace
 
 std::unique_ptr<Problem> problem_by_rows(Recording recording, Survey survey) {
+  survey.mean_exposure = mean_exposures(recording);
   return std::make_unique<ProblemByRows>(std::move(recording), std::move(survey));
 }
 

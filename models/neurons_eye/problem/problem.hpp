@@ -25,6 +25,7 @@ struct Survey {
   CovariateScales scales;
   std::optional<Array> covariates;  ///< By time and on their scales, if they depend on nothing else.
   TrialList trials;
+  Array mean_exposure;  ///< By unit, if rows have exposures.
 };
 
 /// Single counts: all those of some units.

@@ -96,6 +96,8 @@ struct Result {
   /// Units x n x n: the covariance of a unit's baseline, gains and covariate gains, in that order. No values
   /// unless the fit is calibrated.
   Array covariance{};
+  /// Units: the mean exposure of the fitted counts. No values if every one lasted a bin.
+  Array mean_exposure{};
 
   Index features_used() const { return strength.size(); }
   /// Whether held-out trials confirm the feature, at a level of 5% for all features together. Nothing if they

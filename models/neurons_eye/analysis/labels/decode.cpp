@@ -102,8 +102,8 @@ Samples feature_samples(const Task& task, const Result& result, Index most) {
   return samples;
 }
 
-/// Each unit's mean count per bin, with a row per stretch and repeat. Units recorded apart are thus joined
-/// by repeat number. A stretch has as many rows as its observations have repeats on average.
+/// Each unit's mean count per bin of exposure, with a row per stretch and repeat. Units recorded apart are
+/// thus joined by repeat number. A stretch has as many rows as its observations have repeats on average.
 Samples count_samples(const Task& task, const Recording& recording, const detail::Alignment& fitted,
                       const std::vector<std::int32_t>& repeat, Index times) {
   std::vector<Index> stretch_at(times, -1);
@@ -131,9 +131,9 @@ Samples count_samples(const Task& task, const Recording& recording, const detail
   for_each_row([&](Index row, Index stretch) {
     if (repeat[row] >= rows[stretch]) return;
     samples.inputs(first_row[stretch] + repeat[row], recording.unit[row]) += recording.count[row];
-    bins(first_row[stretch] + repeat[row], recording.unit[row]) += 1;
+    bins(first_row[stretch] + repeat[row], recording.unit[row]) += recording.exposure_of(row);
   });
-  samples.inputs = (bins.array() > 0).select(samples.inputs.array() / bins.array().max(1), missing);
+  samples.inputs = (bins.array() > 0).select(samples.inputs.array() / bins.array(), missing);
   return samples;
 }
 

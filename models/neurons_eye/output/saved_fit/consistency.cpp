@@ -65,6 +65,7 @@ void check_consistent(const Result& result) {
           "private_gain");
   const Index terms = 1 + features + covariates;
   require(result.covariance.size() == 0 || has_shape(result.covariance, {units, terms, terms}), "covariance");
+  require(result.mean_exposure.size() == 0 || has_shape(result.mean_exposure, {units}), "mean_exposure");
   require(has_shape(result.covariate_centre, {covariates}), "covariate_centre");
   require(has_shape(result.covariate_scale, {covariates}), "covariate_scale");
   require(has_shape(result.covariate_mean, {times, covariates}), "covariate_mean");

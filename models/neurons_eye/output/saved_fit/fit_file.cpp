@@ -32,6 +32,7 @@ struct Extras {
   std::string status;
   int tested = 0;
   Index more_noise = 0;
+  bool has_exposure = false;  ///< Not stored: only such a fit has the dataset.
   std::vector<std::string> term_names;
   std::vector<double> term_values;
   /// Any text may name a part of the state, but not an HDF5 dataset, so those are numbered.
@@ -47,6 +48,7 @@ Extras extras_of(const Result& result) {
   extras.status = to_string(result.status);
   extras.tested = result.tested ? 1 : 0;
   extras.more_noise = std::ssize(result.more_dispersion);
+  extras.has_exposure = result.mean_exposure.size() > 0;
   extras.graph = detail::outline_json(result.graph);
   for (const auto& [name, value] : result.elbo_terms) {
     extras.term_names.push_back(name);
@@ -118,6 +120,7 @@ void for_each_dataset(auto& result, auto& extras, const auto& visit) {
   visit("source/version", result.source.version);
   visit_estimate("private_gain", result.private_gain);
   visit("covariance", result.covariance);
+  if (extras.has_exposure) visit("mean_exposure", result.mean_exposure);
   visit("more_noise", extras.more_noise);
   if constexpr (!std::is_const_v<std::remove_reference_t<decltype(result)>>) {
     result.more_dispersion.resize(
@@ -192,6 +195,8 @@ class CheckedReader {
     for (std::size_t i = 0; i < std::min(names.size(), values.size()); ++i) checksums_[names[i]] = values[i];
   }
 
+  bool expects(const std::string& name) const { return checksums_.contains(name) || file_.has(name); }
+
   void operator()(const std::string& name, auto& value) const {
     read(file_, name, value);
     if (!checked_) return;
@@ -229,6 +234,7 @@ Result read_result(const hdf5::Reader& file) {
   Result result;
   Extras extras;
   const CheckedReader read_checked(file);
+  extras.has_exposure = read_checked.expects("mean_exposure");
   for_each_dataset(result, extras, read_checked);
   result.settings = detail::parse_settings(extras.settings);
   result.status = status_named(extras.status);
