@@ -25,8 +25,7 @@ std::string shown(std::string_view text) {
   return result + "'";
 }
 
-std::string shown(const std::vector<std::string>& texts) {
-  constexpr std::size_t most = 12;
+std::string shown(const std::vector<std::string>& texts, std::size_t most) {
   if (texts.empty()) return "none";
   std::string list = shown(texts.front());
   for (std::size_t i = 1; i < std::min(texts.size(), most); ++i) list += ", " + shown(texts[i]);

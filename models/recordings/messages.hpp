@@ -25,7 +25,7 @@ std::string line_place(std::string_view file, Index line);
 std::string shown(std::string_view text);
 
 /// The first few texts, and how many more there are.
-std::string shown(const std::vector<std::string>& texts);
+std::string shown(const std::vector<std::string>& texts, std::size_t most = 12);
 
 /// "1 trial", "2 trials"
 std::string counted(Index number, std::string_view noun);

@@ -11,10 +11,11 @@
 #endif
 
 #include "recordings/alf/alf.hpp"
+#include "recordings/inputs.hpp"
 #include "recordings/nwb/nwb.hpp"
 #include "recordings/phy/phy.hpp"
 #include "recordings/spikes/binning.hpp"
-#include "recordings/spikes/quality.hpp"
+#include "recordings/tables/choice.hpp"
 #include "recordings/tables/counts_table.hpp"
 #include "recordings/tables/frames.hpp"
 #include "recordings/tables/spikes_table.hpp"
@@ -26,30 +27,6 @@ namespace detail {
 namespace {
 
 namespace fs = std::filesystem;
-
-bool is_folder(const fs::path& path) {
-  std::error_code unreadable;
-  return fs::is_directory(path, unreadable);
-}
-
-fs::path full_path(const fs::path& path) {
-  std::error_code unreadable;
-  const fs::path full = fs::absolute(path, unreadable).lexically_normal();
-  return full.has_filename() ? full : full.parent_path();
-}
-
-void check_inputs(const std::vector<fs::path>& inputs) {
-  if (inputs.empty()) refuse("", "there is no input. Give a table, an NWB file, or a Phy or ALF folder.");
-  std::set<fs::path> seen;
-  for (const fs::path& input : inputs) {
-    std::error_code failure;
-    if (!fs::exists(fs::status(input, failure))) {
-      refuse(input.string(), "cannot open: {}. Check the path.", failure.message());
-    }
-    if (!seen.insert(full_path(input)).second)
-      refuse(input.string(), "this input is given twice. Give it once.");
-  }
-}
 
 void check_spike_options(const ReadOptions& options) {
   const bool has_frames = !options.frame_column.empty();
@@ -68,27 +45,6 @@ void check_spike_options(const ReadOptions& options) {
   if (!std::isfinite(from) || !std::isfinite(to) || from >= to) {
     refuse("", "the window runs from {} to {}. Give its start and a later end, in seconds.", from, to);
   }
-}
-
-/// Short, distinct names for the inputs: their own, with as many folders as it takes.
-std::vector<std::string> session_names(const std::vector<fs::path>& inputs) {
-  std::vector<fs::path> folders;
-  std::vector<std::string> names;
-  for (const fs::path& input : inputs) {
-    fs::path name = full_path(input).filename();
-    if (name.extension() == ".gz") name = name.stem();
-    names.push_back((is_folder(input) ? name : name.stem()).string());
-    folders.push_back(full_path(input).parent_path());
-  }
-  while (std::set(names.begin(), names.end()).size() < names.size()) {
-    // Only the extensions differ.
-    if (std::ranges::none_of(folders, &fs::path::has_filename)) return {inputs.begin(), inputs.end()};
-    for (std::size_t i = 0; i < names.size(); ++i) {
-      names[i] = (folders[i].filename() / names[i]).string();
-      folders[i] = folders[i].parent_path();
-    }
-  }
-  return names;
 }
 
 void prefix(const std::string& name, std::string& label) {
@@ -120,25 +76,6 @@ void prefix_labels(std::vector<Session>& sessions, const std::vector<std::string
   }
 }
 
-[[noreturn]] void refuse_folder(const fs::path& folder) {
-  if (const std::vector<std::string> below = alf_folders_below(folder); !below.empty())
-    refuse(folder.string(), "the spikes are in folders below this one. Give one or more of: {}.",
-           fmt::join(below, " "));
-  refuse(
-      folder.string(),
-      "the folder has no spike_times.npy or spikes.times.npy. Give the output folder of Kilosort or Phy, an "
-      "ALF folder, or a file.");
-}
-
-enum class Format { table, nwb, phy, alf };
-
-Format format_of(const fs::path& input) {
-  if (!is_folder(input)) return is_nwb(input) ? Format::nwb : Format::table;
-  if (is_phy_folder(input)) return Format::phy;
-  if (is_alf_folder(input)) return Format::alf;
-  refuse_folder(input);
-}
-
 void note_idle_flags(const fs::path& input, Format format, const ReadOptions& options) {
   if (options.sample_rate != 0 && format != Format::phy)
     remark(options.note, input.string(), "ignored --sample-rate, since these spike times are in seconds.");
@@ -148,23 +85,27 @@ void note_idle_flags(const fs::path& input, Format format, const ReadOptions& op
   }
 }
 
-Session read_session(const fs::path& input, const ReadOptions& options) {
-  const Format format = format_of(input);
-  note_idle_flags(input, format, options);
-  if (format == Format::nwb) return read_nwb(input, options);
-  if (format == Format::alf) return read_alf_folder(input, options);
-  Session session{input.string(), format == Format::phy ? read_phy_folder(input, options)
-                                                        : read_spikes_table(input, options)};
-  if (format == Format::table && !options.quality.empty())
-    keep_by_quality(session.trains, {}, session.source, options);
+Session read_session(const Input& input, const ReadOptions& options) {
+  note_idle_flags(input.path, input.format, options);
+  if (input.format == Format::nwb) return read_nwb(input.path, options);
+  if (input.format == Format::alf) return read_alf_sorting(input.path, options);
+  Session session = (input.format == Format::phy ? read_phy_folder : read_spikes_table)(input.path, options);
   if (options.trials.empty()) {
-    refuse(input.string(),
+    refuse(session.source,
            "spike times need trials. Give --trials a table of trial, stimulus, start and stop.");
   }
   return session;
 }
 
-StoredRecording::Parts read_spikes(const std::vector<fs::path>& inputs, ReadOptions options,
+/// For one of several inputs, whose units a fit knows with the input's name in front.
+ReadOptions options_for(const Input& input, ReadOptions options) {
+  const std::string start = input.name + "/";
+  for (std::string& unit : options.fitted.units)
+    unit = unit.starts_with(start) ? unit.substr(start.size()) : fmt::format("{} (of another input)", unit);
+  return options;
+}
+
+StoredRecording::Parts read_spikes(const std::vector<Input>& inputs, ReadOptions options,
                                    const Storing& storing, const CoReaders& readers) {
   check_spike_options(options);
   std::optional<TrialsTable> shared_trials;
@@ -172,21 +113,22 @@ StoredRecording::Parts read_spikes(const std::vector<fs::path>& inputs, ReadOpti
   SessionShelf shelf(storing);
   std::vector<Session>& sessions = shelf.sessions;
   std::vector<std::string> names;
-  const std::vector<fs::path> own_inputs = readers.own(inputs);
-  const std::vector<std::string> own_names = readers.own(session_names(inputs));
-  for (std::size_t i = 0; i < own_inputs.size(); ++i) {
+  for (const Input& input : readers.own(inputs)) {
+    const ReadOptions own = inputs.size() > 1 ? options_for(input, options) : options;
     shelf.make_room();
     try {
-      sessions.push_back(read_session(own_inputs[i], options));
-    } catch (const NoUnitOfQuality& error) {
-      if (sessions.empty() && i + 1 == inputs.size()) throw;
+      sessions.push_back(read_session(input, own));
+    } catch (const NothingChosen& error) {
+      if (sessions.empty() && input.path == inputs.back().path && !readers.are_several()) throw;
       remark(options.note, "", "{} Left out this input.", error.what());
       continue;
     }
-    names.push_back(own_names[i]);
-    if (!shared_trials) continue;
-    sessions.back().trials = shared_trials->for_units(sessions.back().trains, options.note);
-    sessions.back().trials_source = options.trials.string();
+    names.push_back(input.name);
+    if (shared_trials) {
+      sessions.back().trials = shared_trials->for_units(sessions.back(), options.note);
+      sessions.back().trials_source = options.trials.string();
+    }
+    drop_trials_of_other_units(sessions.back(), own);
   }
   readers.pool_notes();
   if (readers.sum(sessions.empty() ? 1 : 0) > 0) throw InputsDoNotDivide();
@@ -200,10 +142,10 @@ StoredRecording::Parts read_spikes(const std::vector<fs::path>& inputs, ReadOpti
   return parts;
 }
 
-StoredRecording::Parts read_inputs(const std::vector<fs::path>& inputs, const ReadOptions& options,
+StoredRecording::Parts read_inputs(const std::vector<Input>& inputs, const ReadOptions& options,
                                    const Storing& storing, const CoReaders& readers) {
-  if (!options.trials.empty() || std::ranges::any_of(inputs, is_folder) ||
-      std::ranges::any_of(inputs, is_nwb)) {
+  const auto is_table = [](const Input& input) { return input.format == Format::table; };
+  if (!options.trials.empty() || !std::ranges::all_of(inputs, is_table)) {
     return read_spikes(inputs, options, storing, readers);
   }
   for (const auto& [flag, given] : {std::pair{"--align", !options.align.empty()},
@@ -214,13 +156,16 @@ StoredRecording::Parts read_inputs(const std::vector<fs::path>& inputs, const Re
                                     {"--quality", !options.quality.empty()},
                                     {"--start-column", !options.start_column.empty()},
                                     {"--stop-column", !options.stop_column.empty()}}) {
-    if (given) refuse(inputs.front().string(), "{} applies to spike times. Give --trials, or drop it.", flag);
+    if (given)
+      refuse(inputs.front().path.string(), "{} applies to spike times. Give --trials, or drop it.", flag);
   }
-  return read_counts_tables(inputs, options, storing, readers);
+  std::vector<fs::path> paths(inputs.size());
+  std::ranges::transform(inputs, paths.begin(), &Input::path);
+  return read_counts_tables(paths, options, storing, readers);
 }
 
 /// Each process reads only its own inputs. Nothing comes of that unless it gives each its own units.
-std::optional<StoredRecording::Parts> read_divided(const std::vector<fs::path>& inputs, ReadOptions options,
+std::optional<StoredRecording::Parts> read_divided(const std::vector<Input>& inputs, ReadOptions options,
                                                    const Storing& storing) {
   if (storing.shards.size() == 1 || std::ssize(inputs) < storing.shards.size()) return std::nullopt;
   const CoReaders readers(storing.shards);
@@ -253,14 +198,15 @@ void return_freed_memory() {
 
 }  // namespace
 
-StoredRecording store_recording(const std::vector<fs::path>& inputs, const ReadOptions& options,
+StoredRecording store_recording(const std::vector<fs::path>& given, const ReadOptions& options,
                                 const Storing& storing) {
-  check_inputs(inputs);
   ReadOptions own = options;
   own.note = without_repeats(options.note);
+  ReadOptions first_only = own;
+  if (storing.shards.rank() > 0) first_only.note = nullptr;
+  const std::vector<Input> inputs = find_inputs(given, first_only);
   std::optional<StoredRecording::Parts> parts = read_divided(inputs, own, storing);
-  if (storing.shards.rank() > 0) own.note = nullptr;
-  if (!parts) parts = read_inputs(inputs, own, storing, {});
+  if (!parts) parts = read_inputs(inputs, first_only, storing, {});
   if (parts->spilled) return_freed_memory();
   return StoredRecording(std::move(*parts));
 }

@@ -108,6 +108,7 @@ vmp::Options inference_options(const vmp::Graph& graph, const nb::dict& given, R
 
 void bind_graph(nb::module_& module);
 void bind_summaries(nb::module_& module);
+void bind_readers(nb::module_& module);
 void bind_neurons_eye(nb::module_& module);
 void bind_fitting(nb::module_& module);
 void bind_analysis(nb::module_& module);

@@ -2,7 +2,6 @@
 #include <sstream>
 
 #include "casters.hpp"
-#include "neurons_eye/cli/command.hpp"
 #include "neurons_eye/design/pooled_counts.hpp"
 #include "neurons_eye/output/analysis_tables.hpp"
 #include "neurons_eye/output/json.hpp"
@@ -11,8 +10,6 @@
 #include "neurons_eye/settings/names.hpp"
 #include "neurons_eye/settings/priors_file.hpp"
 #include "neurons_eye/settings/settings.hpp"
-#include "recordings/counts/columns.hpp"
-#include "recordings/spikes/binning.hpp"
 #include "vmp/neurons_eye/analysis.hpp"
 #include "vmp/neurons_eye/output.hpp"
 #include "vmp/neurons_eye/read.hpp"
@@ -38,16 +35,6 @@ void bind_column(nb::class_<Recording>& recording, const char* name, std::vector
       name, [field](const Recording& self) { return to_numpy(self.*field, {(self.*field).size()}); },
       [field](Recording& self, const Numbers<Number>& values) { self.*field = to_vector(values); },
       nb::rv_policy::automatic);
-}
-
-/// Runs a reader without the GIL, and returns its notes beside the recording.
-template <class Read>
-std::pair<Recording, Words> with_notes(ReadOptions options, const Read& read) {
-  const nb::gil_scoped_release released;
-  Words notes;
-  options.note = [&](const std::string& note) { notes.push_back(note); };
-  Recording recording = read(options);
-  return {std::move(recording), notes};
 }
 
 void bind_recording(nb::module_& module) {
@@ -78,69 +65,6 @@ void bind_recording(nb::module_& module) {
         return std::pair(std::move(parts.training), std::move(parts.held_out));
       },
       WithoutGil());
-}
-
-void bind_readers(nb::module_& module) {
-  nb::class_<ReadOptions>(module, "ReadOptions")
-      .def(nb::init<>())
-      .def_rw("covariates", &ReadOptions::covariates)
-      .def_rw("unit_column", &ReadOptions::unit_column)
-      .def_rw("time_column", &ReadOptions::time_column)
-      .def_rw("count_column", &ReadOptions::count_column)
-      .def_rw("stimulus_column", &ReadOptions::stimulus_column)
-      .def_rw("trial_column", &ReadOptions::trial_column)
-      .def_rw("start_column", &ReadOptions::start_column)
-      .def_rw("stop_column", &ReadOptions::stop_column)
-      .def_rw("wide", &ReadOptions::wide)
-      .def_rw("encoding", &ReadOptions::encoding)
-      .def_rw("bin_width", &ReadOptions::bin_width)
-      .def_rw("trials", &ReadOptions::trials)
-      .def_rw("align", &ReadOptions::align)
-      .def_rw("window", &ReadOptions::window)
-      .def_rw("intervals", &ReadOptions::intervals)
-      .def_rw("sample_rate", &ReadOptions::sample_rate)
-      .def_rw("quality", &ReadOptions::quality)
-      .def_rw("frame_column", &ReadOptions::frame_column);
-  module.def(
-      "read_recording", [](const std::vector<std::filesystem::path>& inputs, const ReadOptions& options) {
-        return with_notes(options, [&](const ReadOptions& noted) { return read_recording(inputs, noted); });
-      });
-
-  using Coded = std::pair<Numbers<std::int32_t>, Words>;
-  module.def("from_columns", [](const Coded& unit, const Coded& stimulus, const Coded& trial,
-                                const Numbers<double>& time, const Numbers<double>& count,
-                                const Numbers<double>& covariates, const Numbers<double>& exposure,
-                                const ReadOptions& options) {
-    const auto span = [](const auto& numbers) { return std::span(numbers.data(), numbers.size()); };
-    const auto labels = [&](const Coded& column) { return LabelColumn{span(column.first), column.second}; };
-    const CountColumns columns{labels(unit), labels(stimulus), labels(trial), span(time),
-                               span(count),  span(covariates), span(exposure)};
-    return with_notes(options, [&](const ReadOptions& noted) { return from_columns(columns, noted); });
-  });
-
-  nb::class_<Session>(module, "Session")
-      .def(nb::init<>())
-      .def("add_unit",
-           [](Session& self, const std::string& unit, const Numbers<double>& times) {
-             self.trains.push_back({unit, to_vector(times)});
-           })
-      .def("add_trial",
-           [](Session& self, const std::string& label, const std::string& stimulus, double start, double stop,
-              const std::vector<double>& covariates) {
-             self.trials.push_back({label, stimulus, "", start, stop, covariates});
-           })
-      .def("observe_only",
-           [](Session& self, const std::vector<std::pair<double, double>>& intervals) {
-             self.trains.back().observed.clear();
-             for (const auto& [start, stop] : intervals) self.trains.back().observed.push_back({start, stop});
-           })
-      .def("bin", [](const Session& self, const ReadOptions& options) {
-        return with_notes(options, [&](const ReadOptions& noted) { return bin_spikes({self}, noted); });
-      });
-
-  const nb::class_<Labels> labels(module, "Labels");
-  module.def("read_labels",
-             [](const std::filesystem::path& file, const Axes& axes) { return read_labels(file, axes); });
 }
 
 void bind_settings(nb::module_& module) {
@@ -196,6 +120,10 @@ void bind_result(nb::module_& module) {
   nb::class_<Result>(module, "Result")
       .def_ro("axes", &Result::axes)
       .def_ro("features", &Result::features)
+      .def("fitted_units",
+           [](const Result& self) {
+             return FittedUnits{self.axes.units, self.source.inputs, self.source.flags};
+           })
       .def("gains", [](const Result& self) { return self.gain.mean; })
       .def("units_table",
            [](const Result& self) {
@@ -274,6 +202,4 @@ void bind_neurons_eye(nb::module_& module) {
   module.def("nmi", [](const Array& on, const Array& truth) {
     return nmi(std::span(on.begin(), on.end()), std::span(truth.begin(), truth.end()));
   });
-  module.def(
-      "run_command", [](const Words& words) { return run_command(words); }, WithoutGil());
 }

@@ -1,4 +1,4 @@
-"""Lists of trials, and pynapple's intervals and frames, as plain arrays."""
+"""pynapple's intervals and frames, as plain arrays."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import math
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from . import _core
 from ._graph import Floats, as_floats
@@ -15,28 +16,10 @@ _SHORTENING = 1e-6
 _CLOCK_ERROR = 2e-9  # It also rounds times to nanoseconds.
 
 
-def trials_of(counts: Any) -> list[Floats]:
-    """Each trial as bins x units, from one array or from a list of trials of any lengths."""
-    is_list = isinstance(counts, list | tuple) or (
-        getattr(counts, "dtype", None) == np.dtype(object) and counts.ndim == 1
-    )
-    if not is_list:
-        values = as_floats(counts)
-        if values.ndim != 3 or not len(values):
-            raise _core.InputError(f"counts must be trials x bins x units, but have shape {values.shape}")
-        return list(values)
-    trials = [as_floats(trial) for trial in counts]
-    if not trials:
-        raise _core.InputError("counts must be trials x bins x units, but there are no trials")
-    for number, trial in enumerate(trials):
-        if trial.ndim != 2 or trial.shape[1] != trials[0].shape[1]:
-            raise _core.InputError(
-                f"counts must be trials x bins x units, with the same units throughout, but trial {number} "
-                f"has shape {trial.shape}" + (f" and trial 0 has {trials[0].shape}" if number else "")
-            )
-    if len({tuple(trial.columns) for trial in counts if hasattr(trial, "columns")}) > 1:
-        raise _core.InputError("the trials' tables must have the same columns, in the same order")
-    return trials
+def metadata_of(owner: Any, labels: Any) -> pd.DataFrame:
+    """A row for each unit of a `TsGroup` or a `TsdFrame`."""
+    columns = pd.DataFrame(getattr(owner, "metadata", None))
+    return pd.DataFrame({name: column.to_numpy() for name, column in columns.items()}, index=pd.Index(labels))
 
 
 def whole_intervals(intervals: Any, bin_width: float) -> Floats:

@@ -22,8 +22,10 @@ from numpy.typing import ArrayLike
 from . import _core, _plots
 from ._graph import as_floats
 from ._inputs import as_recording, for_fitting, with_stimuli
+from ._labels import Originals
+from ._options import plain, read_options
 from ._progress import ProgressOption, counting, reporting, warn_unless_converged
-from ._recording import Originals, Recording, labelled, time_index
+from ._recording import Recording, labelled, time_index
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -53,7 +55,7 @@ class NeuronsEye:
         search: "grow" or "random".
         restarts: By default 1, or 10 for "random".
         threads: 0 means every core. Results do not depend on it.
-        bin_width: Seconds per bin.
+        bin_width: Seconds per bin, or a duration or a quantity such as `20 * ms`.
         progress: As for `infer`.
         checks: Test the features on held-out trials, and see whether they recur from another seed.
         private: Add each unit's own response, once the features are found.
@@ -81,7 +83,7 @@ class NeuronsEye:
         max_sweeps: int = 1000,
         seed: int = 1,
         threads: int = 0,
-        bin_width: float | None = None,
+        bin_width: Any = None,
         progress: ProgressOption = None,
         checks: bool = True,
         private: bool = False,
@@ -109,11 +111,12 @@ class NeuronsEye:
         return self
 
     def fit(self, data: Any, y: Any = None, **layout: Any) -> Self:
-        """Fits a pandas table, a trials x bins x units array, a pynapple `TsGroup`, files or a `Recording`.
+        """Fits a table, a trials x bins x units array, spikes of pynapple or Neo, files or a `Recording`.
 
         `layout` goes to the `Recording` method for that kind of data: `stimuli` and `units` for an array;
         `trials` and `stimuli` for a spike group; the command's flags for a file. For an array or a
         spike group `y` may give the stimuli, so that scikit-learn splits them along with the trials.
+        All but a `Recording` take `units` and `where` to choose by, as in `units="area == V1"`.
 
         With files, `peers` divides the units among processes. Each gets the fit, but only the first has the
         counts that `save`, `report` and `score` need.
@@ -205,7 +208,7 @@ class NeuronsEye:
         """
         recording = self._like_fitted(data, layout)
         with reporting(self.progress) as report:
-            axes, trials, features = _core.tag(self._result, recording._engine, per_trial, *report)
+            axes, trials, features = _core.tag(self._result, recording._engine, bool(per_trial), *report)
         index = time_index(axes, recording._originals)
         if per_trial:
             trial = labelled(trials, "trial", recording._originals).repeat(axes.stimulus_lengths)
@@ -328,8 +331,8 @@ class NeuronsEye:
         return self._fitted
 
     def _like_fitted(self, data: Any, layout: dict[str, Any]) -> Recording:
-        axes = self._result.axes
-        return as_recording(data, layout, axes.covariates, axes.bin_width or None)
+        axes, fitted = self._result.axes, self._result.fitted_units()
+        return as_recording(data, layout, axes.covariates, axes.bin_width or None, fitted)._matched_to(fitted)
 
     def _timeline(self) -> _plots.Timeline:
         axes = self._result.axes
@@ -351,7 +354,7 @@ class NeuronsEye:
         for name, value in self.get_params().items():
             if name not in _NOT_SETTINGS and value is not None:
                 try:
-                    setattr(settings, name, value)
+                    setattr(settings, name, plain(value))
                 except (TypeError, _core.InputError) as error:
                     cause = f": {error}" if isinstance(error, _core.InputError) else ""
                     raise _core.InputError(f"{name} cannot be {value!r}{cause}") from None
@@ -367,7 +370,7 @@ class NeuronsEye:
 
     def _read_labels(self, labels: PathLike | pd.DataFrame) -> _core.Labels:
         if not isinstance(labels, pd.DataFrame):
-            return _core.read_labels(Path(labels), self._result.axes)
+            return _core.read_labels(Path(labels), self._result.axes, read_options())
         with tempfile.TemporaryDirectory() as folder:
             labels.to_csv(Path(folder) / "labels", index=any(labels.index.names))
             return self._read_labels(Path(folder) / "labels")

@@ -13,6 +13,7 @@ from . import _core
 from ._graph import Graph, Plate, Var
 from ._inference import Fit, Posterior, Starts, engine_options
 from ._labels import is_missing, name_of_label
+from ._options import width_in_seconds
 from ._progress import ProgressOption, reporting, warn_unless_converged
 
 _COLUMNS = {
@@ -87,7 +88,7 @@ def find_features(
             graph._engine_variable(z),
             graph._decode(graph._encode(trial)),
             os.fspath(report or ""),
-            bin_width or 0,
+            width_in_seconds(bin_width) or 0,
             list(known),
             list(known.values()),
             engine_options(graph, seed, restarts, tolerance, max_sweeps, threads, search, start, hold),

@@ -8,7 +8,9 @@ from typing import Any
 import pandas as pd
 
 from . import _core
+from ._options import width_in_seconds
 from ._recording import Recording, StoredFiles
+from ._spikes import is_neo
 
 
 def _paths(data: Any) -> list[str | os.PathLike[str]]:
@@ -27,7 +29,7 @@ def with_stimuli(data: Any, y: Any, layout: dict[str, Any]) -> dict[str, Any]:
 
 
 def for_fitting(
-    data: Any, layout: dict[str, Any], covariates: Sequence[str], bin_width: float | None
+    data: Any, layout: dict[str, Any], covariates: Sequence[str], bin_width: Any
 ) -> Recording | StoredFiles:
     """As `as_recording`, but files need not fit in memory."""
     if (paths := _paths(data)) and not isinstance(layout.get("trials"), pd.DataFrame):
@@ -38,13 +40,18 @@ def for_fitting(
 
 
 def as_recording(
-    data: Any, layout: dict[str, Any], covariates: Sequence[str], bin_width: float | None
+    data: Any,
+    layout: dict[str, Any],
+    covariates: Sequence[str],
+    bin_width: Any,
+    fitted: _core.FittedUnits | None = None,
 ) -> Recording:
+    """`fitted` is for data that a fit is to score or tag."""
     if isinstance(data, Recording):
         if layout or (covariates and list(covariates) != data._engine.axes.covariates):
             raise TypeError("a Recording has its labels and covariates already: give them when it is made")
-        return data._with_bin_width(bin_width)
-    layout = {"bin_width": bin_width, **layout}
+        return data._with_bin_width(width_in_seconds(bin_width))
+    layout = {"bin_width": bin_width, "fitted": fitted, **layout}
     if "trials" in layout and any(isinstance(each, pd.DataFrame) for each in (data, layout["trials"])):
         raise _core.InputError(
             "give spike times and trials as two paths, or as a pynapple TsGroup and IntervalSet"
@@ -53,6 +60,10 @@ def as_recording(
         return Recording.from_table(data, covariates=covariates, **layout)
     if paths := _paths(data):
         return Recording.read(*paths, covariates=covariates, **layout)
+    if is_neo(data):
+        if layout["bin_width"] is None:
+            raise _core.InputError("Neo's spike trains need NeuronsEye(bin_width=seconds)")
+        return Recording.from_spikes(data, covariates=covariates, **{"trials": None, **layout})
     if hasattr(data, "time_support") and hasattr(data, "d"):
         if covariates:
             raise _core.InputError("a frame has no covariates: use a table with a column for each")

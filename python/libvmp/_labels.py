@@ -13,9 +13,20 @@ from . import _core
 
 _MISSING = ("", "na", "nan", "n/a", "#n/a", "<na>")
 
+Originals = dict[str, dict[str, Any]]  # For "unit", "stimulus" and "trial": the user's label for each name.
+
 
 def name_of_label(label: Any) -> str:
     return str(int(label)) if isinstance(label, float) and label.is_integer() else str(label)
+
+
+def flat_labels(labels: pd.Index) -> pd.Index:
+    """Labels of several levels are joined as the command joins those of several columns: "3+1"."""
+    if not isinstance(labels, pd.MultiIndex):
+        return labels
+    return pd.Index(
+        ["+".join("NA" if is_missing(part) else name_of_label(part) for part in label) for label in labels]
+    )
 
 
 def is_missing(label: Any) -> bool:

@@ -1,4 +1,4 @@
-"""Spike counts from tables, arrays, pynapple and files. The engine checks and bins them all alike."""
+"""Spike counts from tables, arrays, pynapple, Neo and files. The engine checks and bins them all alike."""
 
 from __future__ import annotations
 
@@ -7,24 +7,26 @@ import os
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from . import _containers, _core
+from ._arrays import Binned, binned
+from ._choosing import UnitOrder, chosen_rows, chosen_units
 from ._graph import Floats, as_floats
-from ._labels import by_name, find_column, name_of_label, trial_stimuli
+from ._labels import Originals, by_name, find_column, name_of_label, trial_stimuli
+from ._options import as_flags, plain, read_options, width_in_seconds
 from ._peers import Peers, checked_peers
+from ._spikes import spikes_of
+from ._tables import EXPOSURE, read_table
 
 _AXES = ("units", "stimuli", "stimulus_lengths", "covariates", "first_bin", "bin_width", "origin")
 _COLUMNS = ("trials", "unit", "time", "trial", "count", "covariates", "exposure")
-_EXPOSURE = "bin_exposure"
-
-Originals = dict[str, dict[str, Any]]  # For "unit", "stimulus" and "trial": the user's label for each name.
 
 
 def labelled(names: Sequence[str], kind: str, originals: Originals) -> pd.Index:
@@ -43,22 +45,6 @@ def time_index(axes: _core.Axes, originals: Originals) -> pd.MultiIndex:
     return pd.MultiIndex.from_arrays([stimuli, bins], names=["stimulus", "time"])
 
 
-def _read_options(**given: Any) -> _core.ReadOptions:
-    options = _core.ReadOptions()
-    for name, value in given.items():
-        if not hasattr(options, name):
-            raise TypeError(f"there is no option {name!r}")
-        if name in ("covariates", "quality") and isinstance(value, str):
-            value = value.split(",")
-        if value is not None:
-            setattr(options, name, value)
-    return options
-
-
-def _as_flags(options: dict[str, Any]) -> list[str]:
-    return [f"{name}={value}" for name, value in options.items() if np.any(np.array(value, object))]
-
-
 class StoredFiles:
     """Files that have been read for one fit. Rows that outgrow memory wait in a temporary file."""
 
@@ -66,16 +52,17 @@ class StoredFiles:
         self, inputs: Sequence[str | os.PathLike[str]], peers: Peers | None = None, **options: Any
     ) -> None:
         peers = None if peers is None else checked_peers(peers)
-        self._engine = _core.store_files([Path(path) for path in inputs], _read_options(**options), peers)
-        self._inputs, self._flags = [os.fspath(path) for path in inputs], _as_flags(options)
+        paths, reading = [Path(path) for path in inputs], read_options(**options)
+        self._engine = _core.store_files(paths, reading, peers)
+        self._inputs, self._flags = _core.input_paths(paths, reading), as_flags(options)
         self._notes = self._engine.notes
         self._originals: Originals = {}
         for note in self._notes:
             warnings.warn(note, stacklevel=4)
 
 
-def _distinct_units(units: Sequence[Any], columns: int) -> pd.Categorical:
-    labels = pd.Categorical(list(units))
+def _distinct_units(units: Sequence[Any], columns: int) -> pd.Index:
+    labels = pd.Index(pd.Series(list(units)))
     if len(labels) != columns:
         raise _core.InputError(f"{len(labels)} unit labels do not fit counts of {columns} units")
     if labels.isna().any():
@@ -88,77 +75,76 @@ def _distinct_units(units: Sequence[Any], columns: int) -> pd.Categorical:
     return labels
 
 
-def _stimuli_of_intervals(
-    intervals: Any, given: Sequence[Any] | None, covariates: Sequence[str]
-) -> tuple[Sequence[Any] | None, list[str]]:
-    """The stimuli that were given or else the metadata's, and a note if other metadata may hold them."""
-    table = intervals.as_dataframe()
-    if given is not None:
-        return given, []
-    if (column := find_column(list(table.columns), "stimulus")) is not None:
-        return list(table.iloc[:, column]), []
-    others = [name for name in table.columns if name not in ("start", "end", *covariates)]
-    note = f"all trials count as one stimulus. If one of {others} tells them apart, give it as stimuli=."
-    return None, [note] if others else []
+def _agreed_width(own: float | None, given: float | None) -> float:
+    if own and given and not math.isclose(own, given, rel_tol=1e-4):
+        raise _core.InputError(f"the recording's bins are {own:g} s wide, not {given:g} s")
+    return own or given or 0
+
+
+def _choosing(choice: dict[str, Any], allowed: Sequence[str], **others: Any) -> _core.ReadOptions:
+    if unknown := choice.keys() - {"fitted", *allowed}:
+        raise TypeError(f"these data take no option {unknown.pop()!r}, only {', '.join(allowed)}")
+    return read_options(**choice, **others)
+
+
+def _chosen_units(
+    units: pd.DataFrame, order: UnitOrder | None, options: _core.ReadOptions
+) -> tuple[list[int], list[str]]:
+    """Their positions, and the notes."""
+    if order and (in_fit := order.names_in(options.fitted)):
+        units = units.assign(**({} if "unit" in units else {"unit": order.names})).set_axis(
+            list(in_fit.values())
+        )
+    kept, notes = chosen_units(units, options)
+    return np.flatnonzero(kept).tolist(), notes
+
+
+def _chosen_trials(
+    table: pd.DataFrame, stimuli: Sequence[Any] | None, options: _core.ReadOptions
+) -> tuple[list[Any] | None, list[int], list[str]]:
+    """Each trial's stimulus, as given or else from the metadata; the positions to keep; and the notes."""
+    notes = []
+    if stimuli is None and (column := find_column(list(table.columns), "stimulus")) is not None:
+        stimuli = list(table.iloc[:, column])
+    others = [name for name in table.columns if name not in ("start", "end", "trial", *options.covariates)]
+    if stimuli is None and others:
+        notes.append(
+            f"all trials count as one stimulus. If one of {others} tells them apart, give it as stimuli=."
+        )
+    labels, kept, missing = trial_stimuli([0] * len(table) if stimuli is None else stimuli, len(table))
+    described = {"trial": table.index, **dict(table.items()), "stimulus": labels}
+    columns = pd.DataFrame({name: pd.Series(values).array for name, values in described.items()})
+    holds, chosen = chosen_rows(columns.iloc[kept], options.where, "where", "trial")
+    return None if stimuli is None else labels, np.array(kept, int)[holds].tolist(), notes + missing + chosen
 
 
 class Recording:
-    """Spike counts by unit, trial and bin of a stimulus. Make one with a `from_` method or `read`."""
+    """Spike counts by unit, trial and bin of a stimulus. Make one with a `from_` method or `read`.
+
+    Each of those takes `units` and `where`, which choose units and trials by their columns or metadata:
+    `units="presence_ratio >= 0.95, area == V1"`. A `bin_width` is in seconds, unless it is a duration or a
+    quantity.
+    """
 
     def __init__(self, engine: _core.Recording, originals: Originals, notes: Iterable[str] = ()) -> None:
         self._engine, self._originals = engine, originals
         self._notes, self._inputs, self._flags = list(notes), list[str](), list[str]()
+        self._order: UnitOrder | None = None
         for note in self._notes:
             warnings.warn(note, stacklevel=3)
 
     @classmethod
     def from_table(
-        cls, table: pd.DataFrame, *, covariates: Sequence[str] = (), bin_width: float | None = None
+        cls, table: pd.DataFrame, *, covariates: Sequence[str] = (), bin_width: Any = None, **choice: Any
     ) -> Recording:
-        """From columns `unit`, `time`, `count` (NaN if not observed), and maybe `stimulus` and `trial`."""
-        options = _read_options(covariates=covariates, bin_width=bin_width)
-        table = table.reset_index([name for name in table.index.names if name and name not in table])
-        names = list(table.columns)
-        roles = ("unit", "time", "count", "stimulus", "trial", _EXPOSURE, *options.covariates)
-        columns = {name: at for name in roles if (at := find_column(names, name)) is not None}
-        for name in ("unit", "time", "count", *options.covariates):
-            if name not in columns:
-                raise _core.InputError(f"the table has no column {name!r}; it has {names}")
-        originals: Originals = {}
+        """From columns `unit`, `time`, `count` (NaN if not observed), and maybe `stimulus` and `trial`.
 
-        def coded(kind: str) -> tuple[NDArray[np.int32], list[str]]:
-            if kind not in columns:
-                return np.empty(0, np.int32), []
-            codes, labels = pd.factorize(table.iloc[:, columns[kind]])
-            if (codes < 0).any():
-                raise _core.InputError(f"row {np.argmin(codes)} of the table has no {kind}")
-            originals[kind] = by_name(labels, kind)
-            return codes.astype(np.int32), [name_of_label(label) for label in labels]
-
-        def numbers(*wanted: str) -> Floats:
-            try:
-                return as_floats(table.iloc[:, [columns[name] for name in wanted]])
-            except (TypeError, ValueError) as error:
-                raise _core.InputError(f"{', '.join(wanted)} must hold numbers: {error}") from None
-
-        has_exposure = _EXPOSURE in columns and _EXPOSURE not in options.covariates
-        engine, notes = _core.from_columns(
-            coded("unit"),
-            coded("stimulus"),
-            coded("trial"),
-            numbers("time"),
-            numbers("count"),
-            numbers(*options.covariates),
-            numbers(_EXPOSURE) if has_exposure else numbers(),
-            options,
+        `unit_column` gives another name for the first, or several, such as `["channel", "unit"]`.
+        """
+        options = _choosing(
+            choice, ("units", "where", "unit_column"), covariates=covariates, bin_width=bin_width
         )
-        ignored = [name for at, name in enumerate(names) if at not in columns.values()]
-        if ignored and "stimulus" not in columns:
-            notes.append(
-                f"there is no column 'stimulus', so all rows count as one stimulus. If one of {ignored} "
-                "tells the stimuli apart, rename it."
-            )
-        return cls(engine, originals, notes)
+        return cls(*read_table(table, options))._made_with(choice, None)
 
     @classmethod
     def from_array(
@@ -166,103 +152,145 @@ class Recording:
         counts: ArrayLike,
         *,
         stimuli: Sequence[Any] | None = None,
-        units: Sequence[Any] | None = None,
-        bin_width: float | None = None,
+        units: Sequence[Any] | str | None = None,
+        bin_width: Any = None,
+        **choice: Any,
     ) -> Recording:
         """From trials x bins x units, with NaN for missing. `stimuli` has a label for each trial.
 
-        A list of trials may hold masked or sparse arrays and tables, of any numbers of bins.
+        A list of trials may hold masked or sparse arrays and tables, of any numbers of bins. The columns of
+        tables and the coordinates of an xarray name the units, unless `units` has a label for each.
         """
-        trials = _containers.trials_of(counts)
-        width = trials[0].shape[1]
-        labels, kept, notes = trial_stimuli([0] * len(trials) if stimuli is None else stimuli, len(trials))
-        sizes = [trials[each].size for each in kept]
-        cell = np.concatenate([np.arange(size, dtype=np.int32) for size in sizes])
+        found = binned(counts)
+        if isinstance(units, str) and set(units) & set("=<>"):
+            choice["units"] = units
+        elif units is not None:
+            named = found.units.set_axis(_distinct_units(units, len(found.units)))
+            return cls._from_binned(replace(found, units=named), stimuli, bin_width, choice)
+        if not found.units.index.is_unique or found.units.index.hasnans:
+            warnings.warn(
+                "some units lack a name or share one, so all are numbered by position.", stacklevel=2
+            )
+            found = replace(found, units=found.units.reset_index(drop=True), names_units=False)
+        order = UnitOrder(list(map(name_of_label, found.units.index)), found.names_units)
+        return cls._from_binned(found, stimuli, bin_width, choice, order)
+
+    @classmethod
+    def _from_binned(
+        cls,
+        found: Binned,
+        stimuli: Sequence[Any] | None,
+        bin_width: Any,
+        choice: dict[str, Any],
+        order: UnitOrder | None = None,
+    ) -> Recording:
+        options = _choosing(choice, ("units", "where", "quality"))
+        labels = _distinct_units(list(found.units.index), found.counts[0].shape[1])
+        units, unit_notes = _chosen_units(found.units, order, options)
+        stimuli, kept, notes = _chosen_trials(found.trials, stimuli, options)
+        trials = [found.counts[each][:, units if len(units) < len(labels) else slice(None)] for each in kept]
+        cell = np.concatenate([np.arange(trial.size, dtype=np.int32) for trial in trials])
+        trial_of_cell = np.repeat(np.array(kept, np.int32), [trial.size for trial in trials])
+        # Trials are taken in the order of their labels, which must be the order in which they came.
+        numbers = found.trials.index
+        are_in_order = numbers.dtype.kind in "iu" and numbers.is_monotonic_increasing and numbers.is_unique
         table: dict[str, Any] = {
-            "unit": cell % width,
-            "trial": np.repeat(np.array(kept, np.int32), sizes),
-            "time": cell // width,
-            "count": np.concatenate([trials[each].ravel() for each in kept]),
+            "unit": pd.Categorical(labels[units]).take(cell % len(units)),
+            "trial": numbers.to_numpy()[trial_of_cell] if are_in_order else trial_of_cell,
+            "time": cell // len(units),
+            "count": np.concatenate([trial.ravel() for trial in trials]),
         }
         if stimuli is not None:
-            by_trial = pd.Categorical([labels[each] for each in kept])
-            table["stimulus"] = by_trial.take(np.repeat(np.arange(len(kept)), sizes))
-        if units is not None:
-            table["unit"] = _distinct_units(units, width).take(table["unit"])
-        whole = cls.from_table(pd.DataFrame(table, copy=False), bin_width=bin_width)
-        return cls(whole._engine, whole._originals, notes)
+            by_trial = pd.Categorical([stimuli[each] for each in kept])
+            table["stimulus"] = by_trial.take(np.searchsorted(kept, trial_of_cell))
+        width = _agreed_width(found.bin_width, width_in_seconds(bin_width))
+        engine, originals, table_notes = read_table(
+            pd.DataFrame(table, copy=False), read_options(bin_width=width)
+        )
+        return cls(engine, originals, unit_notes + notes + table_notes)._made_with(choice, order)
 
     @classmethod
     def from_spikes(
         cls,
         spikes: Any,
         trials: Any,
-        bin_width: float,
+        bin_width: Any,
         *,
         stimuli: Sequence[Any] | None = None,
         covariates: Sequence[str] = (),
+        **choice: Any,
     ) -> Recording:
-        """From a pynapple `TsGroup` and an `IntervalSet` of trials.
+        """From a pynapple `TsGroup` or Neo's spike trains, and an `IntervalSet` or `Epoch` of trials.
 
-        Without `stimuli`, the trials' metadata column `stimulus` is used if there is one. Covariates are
-        metadata columns too. Time outside the group's time support is not observed.
+        With None for `trials`, each of Neo's segments, or each list of trains, is one. Without `stimuli`, the
+        trials' metadata column `stimulus` is used if there is one. Covariates are metadata columns too. Time
+        outside a unit's support is not observed. `quality` chooses units by their metadata, as for a file.
         """
-        if hasattr(spikes, "t"):
-            raise _core.InputError("from_spikes takes a TsGroup. Give a TsdFrame of counts to NeuronsEye.fit")
-        if not bin_width > 0:
+        options = _choosing(choice, ("units", "where", "quality"), covariates=covariates, bin_width=bin_width)
+        if not options.bin_width > 0:
             raise _core.InputError(f"spike times need a positive bin_width in seconds, not {bin_width}")
-        options = _read_options(covariates=covariates, bin_width=bin_width)
-        table = trials.as_dataframe()
-        if absent := [name for name in options.covariates if name not in table]:
+        found = spikes_of(spikes, trials, options.bin_width)
+        if absent := [name for name in options.covariates if name not in found.trials]:
             raise _core.InputError(f"the trials have no metadata column {absent[0]!r}")
-        stimuli, pooled = _stimuli_of_intervals(trials, stimuli, options.covariates)
-        labels, kept, notes = trial_stimuli([0] * len(table) if stimuli is None else stimuli, len(table))
-        originals: Originals = {"unit": by_name(spikes.index, "unit")}
-        if stimuli is not None:
+        units, unit_notes = _chosen_units(found.units, found.order, options)
+        labels, kept, notes = _chosen_trials(found.trials, stimuli, options)
+        originals: Originals = {"unit": by_name(found.units.index, "unit")}
+        if labels is not None:
             originals["stimulus"] = by_name((labels[trial] for trial in kept), "stimulus")
 
         session = _core.Session()
-        times = {unit: as_floats(spikes[unit].t) for unit in spikes.index}
-        support = _containers.recorded_time(
-            spikes.time_support, np.concatenate([*times.values(), np.empty(0)])
-        )
-        for unit, train in times.items():
-            session.add_unit(name_of_label(unit), train)
-            if support is not None:
-                session.observe_only(support)
-        spans, values = _containers.whole_intervals(trials, bin_width), as_floats(table[options.covariates])
+        for unit in units:
+            session.add_unit(name_of_label(found.units.index[unit]), found.times[unit])
+            if (recorded := found.recorded[unit]) is not None:
+                session.observe_only(recorded)
+        values = as_floats(found.trials[options.covariates])
         for trial in kept:
-            start, end = spans[trial]
-            session.add_trial(str(trial), name_of_label(labels[trial]), start, end, values[trial].tolist())
+            (start, end), stimulus = found.spans[trial], name_of_label(labels[trial] if labels else 0)
+            session.add_trial(str(trial), stimulus, start, end, values[trial].tolist())
         engine, binning_notes = session.bin(options)
-        return cls(engine, originals, pooled + notes + binning_notes)
+        return cls(engine, originals, unit_notes + notes + binning_notes)._made_with(choice, found.order)
 
     @classmethod
     def _from_frame(
-        cls, frame: Any, *, bin_width: float | None, trials: Any = None, stimuli: Sequence[Any] | None = None
+        cls,
+        frame: Any,
+        *,
+        bin_width: Any,
+        trials: Any = None,
+        stimuli: Sequence[Any] | None = None,
+        **choice: Any,
     ) -> Recording:
         """From a pynapple `TsdFrame` of counts."""
-        width = _containers.frame_bin_width(frame, bin_width)
-        stimuli, notes = _stimuli_of_intervals(frame.time_support if trials is None else trials, stimuli, ())
-        counts: Any = _containers.frame_trials(frame, trials, width)
-        whole = cls.from_array(
-            counts, stimuli=stimuli, units=getattr(frame, "columns", None), bin_width=width
-        )
-        return cls(whole._engine, whole._originals, notes)
+        width = _containers.frame_bin_width(frame, width_in_seconds(bin_width))
+        counts = _containers.frame_trials(frame, trials, width)
+        units = _containers.metadata_of(frame, getattr(frame, "columns", range(1)))
+        intervals = (frame.time_support if trials is None else trials).as_dataframe()
+        return cls._from_binned(Binned(counts, units, intervals), stimuli, width, choice)
 
     @classmethod
     def read(cls, *inputs: str | os.PathLike[str], **options: Any) -> Recording:
         """From any files that the command reads, with its flags as options: `bin_width=0.02`."""
-        engine, notes = _core.read_recording([Path(path) for path in inputs], _read_options(**options))
-        recording = cls(engine, {}, notes)
-        recording._inputs = [os.fspath(path) for path in inputs]
-        recording._flags = _as_flags(options)
+        paths, reading = [Path(path) for path in inputs], read_options(**options)
+        engine, notes = _core.read_recording(paths, reading)
+        recording = cls(engine, {}, notes)._made_with(options, None)
+        recording._inputs = _core.input_paths(paths, reading)
         return recording
+
+    def _made_with(self, options: dict[str, Any], order: UnitOrder | None) -> Recording:
+        """Keeps what a fit must know of how its units were chosen and named."""
+        self._order = order
+        self._flags = as_flags(options) + (order.flags(self._engine.axes.units) if order else [])
+        return self
+
+    def _with_counts(self, engine: _core.Recording) -> Recording:
+        other = Recording(engine, self._originals)
+        other._inputs, other._flags, other._order = self._inputs, self._flags, self._order
+        return other
 
     def split(self, fold: int, folds: int = 4) -> tuple[Recording, Recording]:
         """Training and held-out trials. Repeat n of a unit and stimulus is held out if n % folds == fold."""
         training, held_out = self._engine.split(fold, folds)
-        return Recording(training, self._originals), Recording(held_out, self._originals)
+        return self._with_counts(training), self._with_counts(held_out)
 
     def to_table(self) -> pd.DataFrame:
         """A row per observation, in the form that `from_table` takes."""
@@ -277,19 +305,29 @@ class Recording:
                 "time": times.get_level_values("time"),
                 "count": engine.count,
                 **dict(zip(axes.covariates, covariates.T, strict=True)),
-                **({_EXPOSURE: engine.exposure} if engine.exposure.size else {}),
+                **({EXPOSURE: engine.exposure} if engine.exposure.size else {}),
             }
         )
 
     def _with_bin_width(self, seconds: float | None) -> Recording:
         own = self._engine.axes.bin_width
-        if not seconds or math.isclose(own, seconds, rel_tol=1e-4):
+        if _agreed_width(own, seconds) == own:
             return self
-        if own:
-            raise _core.InputError(f"the recording's bins are {own:g} s wide, not {seconds:g} s")
         engine = self._engine.copy()
-        engine.axes.bin_width = seconds
-        return Recording(engine, self._originals)
+        engine.axes.bin_width = seconds or 0
+        return self._with_counts(engine)
+
+    def _matched_to(self, fitted: _core.FittedUnits) -> Recording:
+        """With the fit's names for its units, if one of the two knows them only by position."""
+        if not self._order or not (in_fit := self._order.names_in(fitted)):
+            return self
+        if self._order.are_own:
+            warnings.warn(
+                "the fit's units are numbered, so these are matched to them by position.", stacklevel=4
+            )
+        engine = self._engine.copy()
+        engine.axes.units = [in_fit.get(name, name) for name in engine.axes.units]
+        return self._with_counts(engine)
 
     def __len__(self) -> int:
         return self._engine.size()
@@ -300,7 +338,8 @@ class Recording:
 
     def __reduce__(self) -> tuple[Any, ...]:
         axes = {name: getattr(self._engine.axes, name) for name in _AXES}
-        return _unpickle, (axes, {name: getattr(self._engine, name) for name in _COLUMNS}, self._originals)
+        columns = {name: getattr(self._engine, name) for name in _COLUMNS}
+        return _unpickle, (axes, columns, self._originals), {"_flags": self._flags, "_order": self._order}
 
 
 def _unpickle(axes: dict[str, Any], columns: dict[str, Any], originals: Originals) -> Recording:
@@ -349,6 +388,6 @@ def simulate(
     given = dict(locals(), dispersion=dispersion or 0)
     experiment = _core.Experiment()
     for name, value in given.items():
-        setattr(experiment, name, value)
+        setattr(experiment, name, plain(value))
     recording, truth = experiment.simulate()
     return Simulation(Recording(recording, {}), *truth)

@@ -52,21 +52,22 @@ std::optional<Recording> read_as(Kind kind, const std::filesystem::path& path, R
   options.wide = kind == wide;
   options.trials = path;
   if (kind == counts) options.covariates = {"x"};
+  if (kind == exposed) options.where = "time >= 0";
   switch (kind) {
     case labels:
       read_labels(path, {{"u"}, {"1", "s"}, {2, 3}, {}}, options);
       return std::nullopt;
     case spikes:
-      session.trains = detail::read_spikes_table(path, options);
+      session.trains = detail::read_spikes_table(path, options).trains;
       return detail::bin_spikes({session}, options);
     case frames:
       options.frame_column = "frame";
       options.stimulus_column = "a,b";
-      session.trials = detail::TrialsTable(options).for_units(session.trains, options.note);
+      session.trials = detail::TrialsTable(options).for_units(session, options.note);
       options.bin_width = detail::frame_width({session}, 0);
       return detail::bin_spikes({session}, options);
     case trials:
-      session.trials = detail::TrialsTable(options).for_units(session.trains, options.note);
+      session.trials = detail::TrialsTable(options).for_units(session, options.note);
       // Long trials within the limits are valid, but would take the fuzzer's time and memory.
       std::erase_if(session.trials, [](const detail::Trial& trial) {
         return trial.stop - trial.start > 1e3 && trial.stop - trial.start < 1e7;

@@ -1,6 +1,7 @@
 """Writes the files of a lab, NWB with pynwb, and bins them with the command."""
 
 import io
+import warnings
 from datetime import UTC, datetime
 
 import numpy as np
@@ -9,7 +10,10 @@ from hdmf.common import VectorData
 from pynwb import NWBHDF5IO, NWBFile
 from pynwb.epoch import TimeIntervals
 
+import libvmp
+
 STARTS = 2.0 * np.arange(4)
+SPANS = np.column_stack([STARTS, STARTS + 1])
 TRIALS = {"start_time": STARTS, "stop_time": STARTS + 1, "stimulus": list("abab")}
 
 
@@ -68,3 +72,32 @@ def binned(command, *arguments):
 
 def refusal(command, *arguments):
     return command("bin", *arguments, "--out", "/dev/stdout", status=2).stderr
+
+
+def write_arrays(folder, arrays):
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, values in arrays.items():
+        np.save(folder / f"{name}.npy", values)
+    return folder
+
+
+def alf_spikes(folder, spikes):
+    return write_arrays(folder, dict(zip(["spikes.times", "spikes.clusters"], merged(spikes), strict=True)))
+
+
+def heard(make, *arguments, **options):
+    """What `make` returns, and its warnings as one text."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        made = make(*arguments, **options)
+    return made, "\n".join(str(each.message) for each in caught)
+
+
+def read(*inputs, **options):
+    """The table that the package reads, in bins of 0.5 s, and its notes."""
+    recording, notes = heard(libvmp.Recording.read, *inputs, **{"bin_width": 0.5} | options)
+    return recording.to_table(), notes
+
+
+def units_of(table):
+    return table.unit.unique().tolist()

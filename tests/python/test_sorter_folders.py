@@ -3,30 +3,17 @@
 import numpy as np
 import pandas as pd
 import pytest
-from lab_files import STARTS, binned, histogram, merged, refusal, trains
+from lab_files import SPANS, STARTS, alf_spikes, binned, histogram, merged, refusal, trains, write_arrays
 
 import libvmp as vmp
-
-SPANS = np.column_stack([STARTS, STARTS + 1])
-
-
-def write(folder, arrays):
-    folder.mkdir(parents=True, exist_ok=True)
-    for name, values in arrays.items():
-        np.save(folder / f"{name}.npy", values)
-    return folder
 
 
 def phy(folder, spikes, starts):
     times, clusters = merged(spikes)
-    write(folder, {"spike_times": (30_000 * times).astype(np.int64), "spike_clusters": clusters})
+    write_arrays(folder, {"spike_times": (30_000 * times).astype(np.int64), "spike_clusters": clusters})
     (folder / "params.py").write_text("sample_rate = 30000.0\n")
     pd.DataFrame({"start": starts, "stop": starts + 1}).to_csv(folder / "trials.csv", index=False)
     return folder, "--trials", folder / "trials.csv", "--bin-width", 0.5
-
-
-def alf_spikes(folder, spikes):
-    return write(folder, dict(zip(["spikes.times", "spikes.clusters"], merged(spikes), strict=True)))
 
 
 def test_time_before_kilosorts_tmin_is_not_recorded(command, tmp_path):
@@ -61,7 +48,7 @@ def test_a_steinmetz_folder_is_read_as_matlab_saved_it(command, tmp_path):
         "passiveVisual.times": np.array([8.0, 9]),
         "passiveVisual.kind": np.array(["café", "bar"]),
     }
-    write(tmp_path, arrays)
+    write_arrays(tmp_path, arrays)
     sides = "visualStim_contrastLeft,visualStim_contrastRight"
     table, _ = binned(
         command, tmp_path, "--bin-width", 0.5, "--stimulus-column", sides, "--covariates", "included"
@@ -90,8 +77,8 @@ def test_a_steinmetz_folder_is_read_as_matlab_saved_it(command, tmp_path):
 def test_the_probes_of_an_ibl_session_share_its_trials(command, tmp_path):
     alf, first, second = tmp_path / "alf", trains(2), trains(3, seed=1)
     contrasts = {"Left": [1, np.nan, 1, 0], "Right": [np.nan, 0.25, np.nan, np.nan]}
-    write(alf, {f"_ibl_trials.contrast{side}": values for side, values in contrasts.items()})
-    write(alf, {"_ibl_trials.intervals.9198edcd": SPANS.T, "_ibl_trials.intervals_bpod": SPANS + 0.4})
+    write_arrays(alf, {f"_ibl_trials.contrast{side}": values for side, values in contrasts.items()})
+    write_arrays(alf, {"_ibl_trials.intervals.9198edcd": SPANS.T, "_ibl_trials.intervals_bpod": SPANS + 0.4})
     alf_spikes(alf / "probe00", trains(2, seed=2))
     alf_spikes(alf / "probe00/#2024-05-06#", first)
     sorted_by = alf_spikes(alf / "probe01/pykilosort", second)
@@ -103,7 +90,10 @@ def test_the_probes_of_an_ibl_session_share_its_trials(command, tmp_path):
     assert table["count"].tolist() == histogram(first + second[::2], STARTS, 0.5, 2)
     assert table.trial.unique().tolist() == [1, 2, 3, 4]
     assert table.stimulus.unique().tolist() == ["1+NA", "NA+0.25", "0+NA"]
-    assert str(sorted_by) in refusal(command, tmp_path, *flags)
+    pd.testing.assert_frame_equal(
+        binned(command, alf / "probe00", alf / "probe01", *flags)[0].drop(columns="unit"),
+        table.drop(columns="unit"),
+    )
 
 
 @pytest.mark.parametrize(
@@ -118,7 +108,7 @@ def test_the_probes_of_an_ibl_session_share_its_trials(command, tmp_path):
     ],
 )
 def test_a_broken_alf_folder_is_refused(command, tmp_path, arrays, cause):
-    write(alf_spikes(tmp_path, trains(2)), {"trials.intervals": SPANS} | arrays)
+    write_arrays(alf_spikes(tmp_path, trains(2)), {"trials.intervals": SPANS} | arrays)
     assert cause in refusal(command, tmp_path, "--bin-width", 0.5)
 
 

@@ -68,7 +68,7 @@ void run_predict(const Arguments& arguments) {
 
 void run_score(const Arguments& arguments) {
   const Result result = arguments.load_fit();
-  const Score held_out = score(result, arguments.read_like(result.axes));
+  const Score held_out = score(result, arguments.read_like(result));
   if (held_out.is_bound) arguments.read.note(bound_note);
   if (held_out.left_out > 0) arguments.read.note(left_out_note(held_out));
   print_aligned({{"observations", std::to_string(held_out.observations)},
@@ -81,7 +81,7 @@ void run_score(const Arguments& arguments) {
 void run_tag(const Arguments& arguments) {
   check_table_path(arguments);
   const Result result = arguments.load_fit();
-  const Recording recording = arguments.read_like(result.axes);
+  const Recording recording = arguments.read_like(result);
   ProgressBar bar;
   const auto progress = [&](const Progress& now) {
     bar.show(now.restart, now.restarts, fmt::format("sweep {}", now.sweeps));
@@ -115,7 +115,7 @@ void run_decode(const Arguments& arguments) {
   const Result result = arguments.load_fit();
   const Labels labels = read_labels(arguments.labels, result.axes, arguments.read);
   const std::vector<Decoding> decodings =
-      decode(result, arguments.read_like(result.axes), labels, {arguments.folds});
+      decode(result, arguments.read_like(result), labels, {arguments.folds});
   fmt::print("{}", decoding_csv(decodings));
 }
 

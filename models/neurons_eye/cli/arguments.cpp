@@ -1,7 +1,6 @@
 #include "neurons_eye/cli/arguments.hpp"
 
 #include <fmt/format.h>
-#include <unistd.h>
 
 #include <algorithm>
 
@@ -33,14 +32,15 @@ Result Arguments::load_fit() const {
   return result;
 }
 
-ReadOptions Arguments::options_like(const Axes& fitted) const {
+ReadOptions Arguments::options_like(const Result& fitted) const {
   ReadOptions options = read;
-  if (options.covariates.empty()) options.covariates = fitted.covariates;
-  if (options.bin_width == 0) options.bin_width = fitted.bin_width;
+  if (options.covariates.empty()) options.covariates = fitted.axes.covariates;
+  if (options.bin_width == 0) options.bin_width = fitted.axes.bin_width;
+  options.fitted = {fitted.axes.units, fitted.source.inputs, fitted.source.flags};
   return options;
 }
 
-Recording Arguments::read_like(const Axes& fitted) const {
+Recording Arguments::read_like(const Result& fitted) const {
   return read_recording(inputs, options_like(fitted));
 }
 
@@ -58,14 +58,6 @@ void Arguments::protect_inputs(const fs::path& file) const {
     throw InputError(fmt::format(
         "{} is an input or a part of the fit, and would be replaced. Give another --out", file.string()));
   }
-}
-
-void Arguments::prepare_out_folder() const {
-  std::error_code failure;
-  fs::create_directories(out, failure);
-  if (!failure && access(out.c_str(), W_OK) != 0) failure = {errno, std::generic_category()};
-  if (failure)
-    throw InputError(fmt::format("{}: cannot write to this folder: {}", out.string(), failure.message()));
 }
 
 }  // namespace vmp::neurons_eye::detail

@@ -33,16 +33,14 @@ struct Arguments {
 
   /// The fit in `folder`, which may also name a fit.h5.
   Result load_fit() const;
-  /// For reading the inputs as those of a fit on these axes were read.
-  ReadOptions options_like(const Axes& fitted) const;
-  Recording read_like(const Axes& fitted) const;
+  /// For reading the inputs as those of a fit were read, and with its units.
+  ReadOptions options_like(const Result& fitted) const;
+  Recording read_like(const Result& fitted) const;
   /// Null without `--labels`.
   std::unique_ptr<Labels> read_labels(const Axes& axes) const;
 
   /// Throws an InputError if writing `file` would destroy an input, or a part of the fit in `folder`.
   void protect_inputs(const std::filesystem::path& file) const;
-  /// Creates `out`, and throws an InputError if nothing can be written there.
-  void prepare_out_folder() const;
 };
 
 }  // namespace vmp::neurons_eye::detail

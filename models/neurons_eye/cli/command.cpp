@@ -15,7 +15,8 @@ namespace {
 
 class CommandLine {
  public:
-  CommandLine() {
+  explicit CommandLine(decltype(ReadOptions::open_parquet) open_parquet) {
+    arguments_.read.open_parquet = std::move(open_parquet);
     app_.set_version_flag("--version", version());
     app_.require_subcommand(1);
     app_.get_formatter()->column_width(34);
@@ -78,6 +79,13 @@ class CommandLine {
   CLI::Option* call(const std::string& name, const std::function<void(const Value&)>& use,
                     const std::string& type, const std::string& help) {
     return current_->add_option_function<Value>(name, use, help)->type_name(type)->group(group_);
+  }
+  /// A flag that is given again adds its comparisons.
+  void comparisons(const std::string& name, std::string& text, const std::string& help) {
+    call<std::vector<std::string>>(
+        name, [&text](const std::vector<std::string>& parts) { text = CLI::detail::join(parts, ","); },
+        "TEST,...", help)
+        ->allow_extra_args(false);
   }
   template <class Choice>
   void choice(const std::string& name, const std::function<void(Choice)>& use, const std::string& help) {
@@ -170,6 +178,9 @@ class CommandLine {
                                       {"stop", &read.stop_column}}) {
       option(std::string("--") + name + "-column", *field, "NAME", std::string("[") + name + "]");
     }
+    comparisons("--units", read.units, "Keep the units with, say, \"presence_ratio >= 0.95, area == V1|LM\"");
+    comparisons("--where", read.where,
+                "Keep the trials, or the rows of counts, with, say, \"included == true\"");
     group_ = "Spike times";
     option("--trials", read.trials, "FILE", "A table of trial, stimulus, start, stop");
     option("--align", read.align, "COLUMN", "The column of the trials to count time from [their start]");
@@ -314,7 +325,8 @@ class CommandLine {
 
 }  // namespace
 
-int run_command(const std::vector<std::string>& arguments, const std::shared_ptr<Peers>& peers) {
+int run_command(const std::vector<std::string>& arguments, const std::shared_ptr<Peers>& peers,
+                decltype(ReadOptions::open_parquet) open_parquet) {
   const auto fail = [rank = plugin::Shards(peers).rank()](const char* message, int status) {
     // If all have the same error, the first process reports it and ends the others meanwhile.
     if (rank > 0) std::this_thread::sleep_for(std::chrono::milliseconds(500));
@@ -322,7 +334,7 @@ int run_command(const std::vector<std::string>& arguments, const std::shared_ptr
     return status;
   };
   try {
-    return CommandLine().run(arguments, peers);
+    return CommandLine(std::move(open_parquet)).run(arguments, peers);
   } catch (const InputError& error) {
     return fail(error.what(), 2);
   } catch (const std::bad_alloc&) {

@@ -2,11 +2,15 @@
 // With several processes, only the first writes.
 #include <fmt/format.h>
 
+#include <algorithm>
+
 #include "neurons_eye/cli/commands.hpp"
 #include "neurons_eye/cli/terminal.hpp"
 #include "neurons_eye/design/pieces.hpp"
 #include "neurons_eye/fitting/fit.hpp"
 #include "neurons_eye/output/file_names.hpp"
+#include "neurons_eye/report/write_outputs.hpp"
+#include "recordings/inputs.hpp"
 #include "vmp/error.hpp"
 #include "vmp/neurons_eye/output.hpp"
 
@@ -77,12 +81,24 @@ std::vector<std::string> all_notes(const std::vector<std::string>& own, const Sh
   return notes;
 }
 
-void write_fit(const Result& result, const Arguments& arguments, const OutputOptions& output) {
+/// A resumed fit has the units that were chosen for it, whether or not the flags that chose them come again.
+void keep_choice_of_units(const Source& earlier, Source& source) {
+  for (const std::string name : {"units", "quality"}) {
+    const auto is_it = [&](const std::string& flag) {
+      return flag.starts_with("--" + name + " ") || flag.starts_with(name + "=");
+    };
+    if (std::ranges::none_of(source.flags, is_it))
+      std::ranges::copy_if(earlier.flags, std::back_inserter(source.flags), is_it);
+  }
+}
+
+void write_fit(const Result& result, const Arguments& arguments, const FolderLock& lock,
+               const OutputOptions& output) {
   const bool interrupted = result.status == Status::interrupted;
   if (interrupted && holds_finished_fit(arguments.out)) {
     save(result, arguments.out / files::checkpoint);
   } else {
-    write_outputs(result, arguments.out, output);
+    write_to_locked(result, lock, output);
   }
   if (interrupted)
     throw Error(fmt::format("interrupted. The fit so far is saved in {}: continue it with --resume",
@@ -96,26 +112,28 @@ void run_fit(const Arguments& given) {
   const Shards shards(given.peers);
   const bool writes = shards.rank() == 0;
   Source source{.flags = given.flags};
-  for (const fs::path& input : given.inputs) source.inputs.push_back(input.string());
   Arguments arguments = given;
   arguments.read.note = [&](const std::string& note) {
     given.read.note(note);
     source.notes.push_back(note);
   };
   for (const char* name : files::all) arguments.protect_inputs(arguments.out / name);
+  std::optional<FolderLock> lock;
+  if (writes) lock.emplace(given.out, given.read.note);
   std::optional<Result> earlier = earlier_fit(given);
   if (shards.any(earlier.has_value()) && !earlier)
     throw InputError(fmt::format("{} must be one folder that every process can read", given.out.string()));
   if (earlier) earlier->counts = {};  // They are large, and are pooled again.
+  if (earlier) keep_choice_of_units(earlier->source, source);
   const Settings settings = arguments.settings(earlier ? earlier->settings : Settings{});
 
   const Stopwatch clock;
-  const FileOptions reading{.read = arguments.options_like(earlier ? earlier->axes : Axes{}),
+  const FileOptions reading{.read = earlier ? arguments.options_like(*earlier) : arguments.read,
                             .peers = given.peers};
+  source.inputs = input_paths(arguments.inputs, reading.read);
   StoredRecording stored = store_files(arguments.inputs, reading);
   const auto labels = writes ? arguments.read_labels(stored.axes()) : nullptr;
   const double read_seconds = clock.seconds();
-  if (writes) arguments.prepare_out_folder();
 
   const StopRequest stop_request;
   OutputOptions output{.labels = labels.get(), .read_seconds = read_seconds};
@@ -134,7 +152,7 @@ void run_fit(const Arguments& given) {
       {progress, earlier ? &*earlier : nullptr, source, &output.check_seconds, &output.calibration_seconds});
   bar.reset();
   output.fit_seconds = clock.seconds() - read_seconds - output.check_seconds - output.calibration_seconds;
-  if (writes) write_fit(result, arguments, output);
+  if (lock) write_fit(result, arguments, *lock, output);
 }
 
 }  // namespace vmp::neurons_eye::detail

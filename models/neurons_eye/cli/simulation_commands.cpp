@@ -5,6 +5,7 @@
 #include "neurons_eye/cli/terminal.hpp"
 #include "neurons_eye/output/file_names.hpp"
 #include "neurons_eye/output/staging.hpp"
+#include "neurons_eye/report/write_outputs.hpp"
 #include "neurons_eye/settings/priors_file.hpp"
 #include "neurons_eye/simulation/simulate.hpp"
 #include "vmp/detail/files.hpp"
@@ -18,12 +19,10 @@ namespace {
 
 constexpr Index shown_bins = 400, bins_per_letter = 5;
 
-void claim_folder(const Arguments& arguments, const char* file) {
-  if (std::filesystem::exists(arguments.out / file) && !arguments.overwrite) {
-    throw InputError(fmt::format("{} exists. Use --overwrite to replace it, or another --out",
-                                 (arguments.out / file).string()));
-  }
-  arguments.prepare_out_folder();
+void refuse_to_replace(const Arguments& arguments, const char* file) {
+  if (!std::filesystem::exists(arguments.out / file) || arguments.overwrite) return;
+  throw InputError(fmt::format("{} exists. Use --overwrite to replace it, or another --out",
+                               (arguments.out / file).string()));
 }
 
 void write_true_features(const Simulation& simulation, std::ostream& out) {
@@ -67,9 +66,10 @@ void run_simulate(const Arguments& arguments) {
   if (drawn.priors.start && arguments.experiment.start_off)
     arguments.read.note(
         "the prior start has no effect, since features start off. Give --no-start-off to draw from it.");
-  claim_folder(arguments, "counts.csv");
+  const FolderLock lock(arguments.out, arguments.read.note);
+  refuse_to_replace(arguments, "counts.csv");
   const Simulation simulation = simulate(arguments.experiment, drawn);
-  Staging staging(arguments.out);
+  Staging staging(lock);
   vmp::detail::write_file(staging.add("true_features.csv"),
                           [&](std::ostream& out) { write_true_features(simulation, out); });
   write_counts(simulation.recording, staging.add("counts.csv"));
@@ -79,7 +79,11 @@ void run_simulate(const Arguments& arguments) {
 }
 
 void run_demo(const Arguments& arguments) {
-  if (!arguments.out.empty()) claim_folder(arguments, files::fit);
+  std::optional<FolderLock> lock;
+  if (!arguments.out.empty()) {
+    lock.emplace(arguments.out, arguments.read.note);
+    refuse_to_replace(arguments, files::fit);
+  }
   const Settings settings = arguments.settings({.features = 5, .checks = false});
   const Experiment experiment{.seed = settings.seed};
   fmt::print(stderr, "Simulating {} units over {} bins with {} hidden features, and fitting up to {}.\n",
@@ -106,8 +110,8 @@ void run_demo(const Arguments& arguments) {
     fmt::print("\ntrue {}   {}\nfound {}  {}  NMI {:.3f}\n", real + 1, strip(simulation.features, real),
                best + 1, strip(result.features, best), nmi(best, real));
   }
-  if (arguments.out.empty()) return;
-  write_outputs(result, arguments.out, {.labels = &truth, .fit_seconds = seconds});
+  if (!lock) return;
+  write_to_locked(result, *lock, {.labels = &truth, .fit_seconds = seconds});
   fmt::print("\nReport: {}\n", (arguments.out / files::report).string());
 }
 

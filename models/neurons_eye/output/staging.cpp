@@ -7,7 +7,7 @@ namespace vmp::neurons_eye::detail {
 namespace fs = std::filesystem;
 using vmp::detail::fail_to_write;
 
-Staging::Staging(const fs::path& folder) : folder_(folder), aside_(folder / ".incomplete") {
+Staging::Staging(const FolderLock& lock) : folder_(lock.folder()), aside_(folder_ / ".incomplete") {
   std::error_code code;
   fs::remove_all(aside_, code);
   fs::create_directories(aside_, code);

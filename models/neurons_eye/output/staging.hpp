@@ -5,12 +5,14 @@
 #include <string_view>
 #include <vector>
 
+#include "neurons_eye/output/folder_lock.hpp"
+
 namespace vmp::neurons_eye::detail {
 
 /// New files wait in a hidden sub-folder until all are written. What a killed run left there is cleared.
 class Staging {
  public:
-  explicit Staging(const std::filesystem::path& folder);
+  explicit Staging(const FolderLock& lock);
   Staging(const Staging&) = delete;
   Staging& operator=(const Staging&) = delete;
   ~Staging();

@@ -1,3 +1,5 @@
+#include "neurons_eye/report/write_outputs.hpp"
+
 #include <chrono>
 #include <ostream>
 
@@ -6,14 +8,16 @@
 #include "neurons_eye/output/summary.hpp"
 #include "neurons_eye/output/tables.hpp"
 #include "vmp/detail/files.hpp"
-#include "vmp/neurons_eye/output.hpp"
 
 namespace vmp::neurons_eye {
 
 void write_outputs(const Result& result, const std::filesystem::path& folder, const OutputOptions& options) {
-  namespace files = detail::files;
+  detail::write_to_locked(result, detail::FolderLock(folder), options);
+}
+
+void detail::write_to_locked(const Result& result, const FolderLock& lock, const OutputOptions& options) {
   const auto started = std::chrono::steady_clock::now();
-  detail::Staging staging(folder);
+  detail::Staging staging(lock);
   const auto write_table = [&](const char* name, void (*table)(const Result&, std::ostream&)) {
     vmp::detail::write_file(staging.add(name), [&](std::ostream& out) { table(result, out); });
   };
@@ -32,7 +36,7 @@ void write_outputs(const Result& result, const std::filesystem::path& folder, co
   staging.commit();
   // It is of an earlier fit, and `--resume` would prefer it.
   std::error_code ignored;
-  std::filesystem::remove(folder / files::checkpoint, ignored);
+  std::filesystem::remove(lock.folder() / files::checkpoint, ignored);
 }
 
 }  // namespace vmp::neurons_eye

@@ -1,124 +1,124 @@
 #include "recordings/alf/alf.hpp"
 
 #include <algorithm>
-#include <unordered_map>
+#include <cmath>
 
-#include "recordings/alf/alf_files.hpp"
+#include "recordings/alf/alf_sortings.hpp"
 #include "recordings/alf/alf_trials.hpp"
-#include "recordings/limits.hpp"
 #include "recordings/npy.hpp"
+#include "recordings/phy/phy_columns.hpp"
 #include "recordings/spikes/clusters.hpp"
-#include "recordings/spikes/quality.hpp"
-#include "recordings/text/table.hpp"
+#include "recordings/tables/parquet.hpp"
 #include "recordings/words.hpp"
 
 namespace vmp::neurons_eye::detail {
 namespace {
 
-namespace fs = std::filesystem;
+std::vector<std::int64_t> read_alf_integers(const AlfFile& file, const ReadOptions& options) {
+  if (file.extension == "npy") return read_npy_integers(file.path);
+  std::vector<std::int64_t> integers;
+  for (const double value : read_alf_numbers(file, options)) {
+    if (value != std::floor(value) || std::abs(value) > 0x1p62)
+      refuse(file.path.string(), "value {} is not a whole number. Save cluster numbers.", integers.size());
+    integers.push_back(static_cast<std::int64_t>(value));
+  }
+  return integers;
+}
 
-void add_folders_below(const fs::path& folder, int levels, std::vector<std::string>& found) {
-  std::error_code unreadable;
-  for (const fs::path& entry : entries_of(folder)) {
-    if (!fs::is_directory(entry, unreadable)) continue;
-    if (is_alf_folder(entry)) {
-      found.push_back(entry.string());
-    } else if (levels > 1) {
-      add_folders_below(entry, levels - 1, found);
+Session read_alf_spikes(const AlfSorting& sorting, const std::string& source, const ReadOptions& options) {
+  const std::vector<double> times = read_alf_numbers(sorting.times, options);
+  return session_of_clusters(
+      read_alf_integers(sorting.clusters, options), sorting.clusters.path, times.size(), sorting.times.path,
+      [&](std::size_t spike) { return times[spike]; }, source, options.note);
+}
+
+/// -1 for a text that is no row's number.
+std::vector<Index> as_rows(const std::vector<std::string>& texts) {
+  std::vector<Index> rows;
+  rows.reserve(texts.size());
+  for (const std::string& text : texts)
+    rows.push_back(static_cast<Index>(std::clamp(plain_number(text).value_or(-1), -1.0, 0x1p62)));
+  return rows;
+}
+
+bool count_the_rows(const std::vector<std::string>& ids) {
+  Index next = 0;
+  return std::ranges::all_of(as_rows(ids), [&next](Index id) { return id == next++; });
+}
+
+/// A spike's cluster is a row of every attribute of `clusters`, whatever a column `cluster_id` says.
+/// Phy gives new numbers to the clusters that a curator merges or splits, so those have no row.
+void add_cluster_columns(const AlfSorting& sorting, const std::vector<std::string>& clusters, bool is_curated,
+                         const ReadOptions& options, ColumnSet& table) {
+  const std::vector<LazyColumn> columns = alf_columns(sorting.cluster_files, options);
+  const std::vector<Index> rows = as_rows(clusters);
+  const Index last = std::ranges::max(rows);
+  std::vector<std::string> ids;
+  if (const auto id = std::ranges::find(columns, "cluster_id", &LazyColumn::name); id != columns.end()) {
+    ids = id->load().texts;
+    if (count_the_rows(ids)) {
+      ids.clear();
+    } else if (last >= std::ssize(ids) && !is_curated) {
+      remark(options.note, id->origin,
+             "there are fewer rows than clusters, so rows were matched by this column.");
+    } else if (options.unit_column.empty()) {
+      remark(options.note, id->origin,
+             "units are numbered by their rows, as their spikes are. For these ids, give --unit-column "
+             "cluster_id.");
     }
   }
-}
-
-std::vector<SpikeTrain> read_alf_spikes(const fs::path& folder, const Note& note) {
-  const AlfObject spikes(folder, "spikes");
-  const fs::path times_path = spikes.find("times", "npy"), clusters_path = spikes.find("clusters", "npy");
-  if (clusters_path.empty())
-    refuse(folder.string(), "the folder has no spikes.clusters.npy. Put it beside spikes.times.npy.");
-  if (times_path.parent_path() != folder)
-    remark(note, times_path.string(), "took this, the latest revision.");
-  const std::vector<double> times = read_npy_numbers(times_path);
-  const std::vector<std::int64_t> clusters = read_npy_integers(clusters_path);
-  if (times.size() != clusters.size()) {
-    refuse(clusters_path.string(), "it has {} spikes, but {} has {}. Take both from one sorting.",
-           clusters.size(), times_path.string(), times.size());
-  }
-  return trains_of_clusters(
-      clusters, [&](std::size_t spike) { return times[spike]; }, folder.string(), note);
-}
-
-/// Steinmetz et al.'s rating. A spike's cluster is a row of it, counted from 0.
-Rating read_annotations(const fs::path& path, const std::vector<SpikeTrain>& trains) {
-  const std::vector<std::string> values = read_npy_texts(path, limits::units).texts;
-  Rating rating{path.string(), {}};
-  for (const SpikeTrain& train : trains) {
-    const Index row = std::stoll(train.unit);
-    if (row < 0 || row >= std::ssize(values)) {
-      refuse(rating.source,
-             "it has {}, but some spikes are of cluster {}. Number the clusters from 0, as its rows.",
-             counted(std::ssize(values), "row"), row);
-    }
-    rating.labels.push_back(phy_annotation_word(values[row]));
-  }
-  return rating;
-}
-
-/// The IBL's `label` is the fraction of its tests that a cluster passes, and a good one passes all.
-std::string metric_word(std::string_view label) {
-  const std::optional<double> passed = plain_number(label);
-  return !passed ? std::string(label) : *passed >= 1 ? "good" : "poor";
-}
-
-void add_metrics(const fs::path& path, const std::vector<SpikeTrain>& trains, const ReadOptions& options,
-                 std::vector<Rating>& ratings) {
-  const ColumnName id_name{{"cluster_id"}}, rating_names{{"label", "group", "ks2_label", "kslabel"}};
-  for (const std::string& name : rating_names.usual) {
-    Table table(path, {id_name, rating_names}, options);
-    const std::optional<Index> id = table.find(id_name), column = table.find({{name}});
-    if (!column) continue;
-    std::unordered_map<std::string, std::string> by_cluster;
-    for (Index row = 0; table.next(); ++row) {
-      const std::string cluster = id ? label_key(table.label(*id)) : std::to_string(row);
-      by_cluster[cluster] =
-          name == "label" ? metric_word(table.label(*column)) : std::string(table.label(*column));
-    }
-    ratings.push_back({fmt::format("{}, column {}", path.string(), table.names()[*column]), {}});
-    for (const SpikeTrain& train : trains) ratings.back().labels.push_back(by_cluster[train.unit]);
-    if (uses_known_words(ratings.back().labels)) return;
+  for (const LazyColumn& column : columns) {
+    const auto load = [=] {
+      const std::vector<std::string> texts = column.load().texts;
+      if (last < std::ssize(texts) || is_curated) return at_rows(texts, rows);
+      if (!ids.empty() && ids.size() == texts.size()) return at_rows(texts, rows_of_ids(ids, clusters));
+      refuse(column.origin,
+             "it has {}, but some spikes are of cluster {}. Number the clusters from 0, as its rows, and "
+             "take both "
+             "from one sorting.",
+             counted(std::ssize(texts), "row"), last);
+    };
+    table.add({column.name, column.origin, load});
   }
 }
 
-std::vector<Rating> read_alf_ratings(const fs::path& folder, const std::vector<SpikeTrain>& trains,
-                                     const ReadOptions& options) {
-  const AlfObject clusters(folder, "clusters");
-  std::vector<Rating> ratings;
-  if (const fs::path path = clusters.find("_phy_annotation", "npy"); !path.empty())
-    ratings.push_back(read_annotations(path, trains));
-  if (const fs::path path = clusters.find("metrics", "csv"); !path.empty())
-    add_metrics(path, trains, options, ratings);
-  if (const fs::path path = clusters.find("metrics", "pqt"); !path.empty() && ratings.empty()) {
-    remark(options.note, path.string(),
-           "Parquet is not read. To choose units by quality, save this table beside it as "
-           "clusters.metrics.csv.");
+/// The values of the attribute `channels` are rows of the object of that name.
+void add_channel_columns(const AlfSorting& sorting, const ReadOptions& options, ColumnSet& table) {
+  const std::optional<Index> channel = table.find({{"channels"}});
+  if (!channel) return;
+  for (const LazyColumn& column : alf_columns(sorting.channel_files, options)) {
+    table.add({column.name, column.origin, [column, at = *channel, &table] {
+                 return at_rows(column.load().texts, as_rows(table.labels(at)));
+               }});
   }
-  return ratings;
 }
 
 }  // namespace
 
-bool is_alf_folder(const fs::path& folder) {
-  return std::ranges::count(AlfObject(folder, "spikes").attributes("npy"), "times") > 0;
-}
-
-std::vector<std::string> alf_folders_below(const fs::path& folder) {
-  std::vector<std::string> found;
-  add_folders_below(folder, 3, found);
-  return found;
-}
-
-Session read_alf_folder(const fs::path& folder, const ReadOptions& options) {
-  Session session{folder.string(), read_alf_spikes(folder, options.note)};
-  keep_by_quality(session.trains, read_alf_ratings(folder, session.trains, options), session.source, options);
-  if (options.trials.empty()) read_alf_trials(folder, options, session);
+Session read_alf_sorting(const std::filesystem::path& path, const ReadOptions& options) {
+  AlfSorting sorting = find_alf_sorting(path, options);
+  Session session = read_alf_spikes(sorting, path.string(), options);
+  UnitTable units{{session.source, std::ssize(session.trains)},
+                  {"_phy_annotation", "label", "group", "ks2_label", "kslabel"}};
+  if (needs_unit_columns(options) && !session.trains.empty()) {
+    const std::vector<std::string> clusters = names_of(session.trains);
+    const PhyColumns phy = sorting.has_phy_files
+                               ? read_phy_columns(sorting.clusters.path.parent_path(), clusters, options)
+                               : PhyColumns();
+    if (phy.is_curated) {
+      units.own_ratings.insert(units.own_ratings.begin(), "group");
+      for (const LazyColumn& column : phy.columns)
+        if (column.name == "group") units.columns.add(column);
+      // The curator's labels are then enough.
+      if (!options.open_parquet && options.units.empty())
+        std::erase_if(sorting.cluster_files, [](const AlfFile& file) { return is_parquet(file.path); });
+    }
+    add_cluster_columns(sorting, clusters, phy.is_curated, options, units.columns);
+    for (const LazyColumn& column : phy.columns) units.columns.add(column);
+    if (!options.units.empty()) add_channel_columns(sorting, options, units.columns);
+  }
+  choose_clusters(session, units, options);
+  if (options.trials.empty()) read_alf_trials(sorting.collection, options, session);
   return session;
 }
 

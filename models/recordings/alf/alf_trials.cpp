@@ -3,9 +3,8 @@
 #include <algorithm>
 
 #include "recordings/alf/alf_files.hpp"
-#include "recordings/limits.hpp"
-#include "recordings/npy.hpp"
-#include "recordings/tables/stored_table.hpp"
+#include "recordings/folders.hpp"
+#include "recordings/tables/parquet.hpp"
 #include "recordings/tables/trials_table.hpp"
 
 namespace vmp::neurons_eye::detail {
@@ -13,88 +12,71 @@ namespace {
 
 namespace fs = std::filesystem;
 
-/// An object's attributes as columns. `intervals` gives two, `start` and `stop`, and so does any other
-/// "x_intervals", as "x_start" and "x_stop".
-class AlfTable final : public StoredTable {
- public:
-  /// The attribute `key` gives the number of rows.
-  AlfTable(const AlfObject& object, const std::string& key, std::string source) : object_(object) {
-    source_ = std::move(source);
-    for (const std::string& attribute : object.attributes("npy")) {
-      constexpr std::string_view suffix = "intervals";
-      if (!attribute.ends_with(suffix)) {
-        add(attribute, {attribute, std::nullopt});
-        continue;
-      }
-      const std::string stem = attribute.substr(0, attribute.size() - suffix.size());
-      add(stem + "start", {attribute, 0});
-      add(stem + "stop", {attribute, 1});
-    }
-    const auto found = std::ranges::find(parts_, key, &Part::attribute);
-    size_ = std::ssize(read(found == parts_.end() ? parts_.front() : *found).texts);
-  }
+/// `name` is an object, perhaps with a namespace, as in "_ibl_trials".
+AlfFiles files_of_intervals(const fs::path& collection, const std::string& name) {
+  const AlfName wanted = parse_alf_name(name + ".x.x").value_or(AlfName());
+  AlfFiles files = alf_files(collection, wanted.object);
+  if (!wanted.name_space.empty())
+    std::erase_if(files, [&](const AlfFile& file) { return file.name_space != wanted.name_space; });
+  return files;
+}
 
- private:
-  struct Part {
-    std::string attribute;
-    std::optional<Index> end;  ///< Of an interval: 0 for its start and 1 for its stop.
-  };
+/// The collection within `place` that has the object. A session of several tasks has one for each.
+std::optional<fs::path> collection_of_intervals(const fs::path& place, const fs::path& object) {
+  const std::string name = object.filename().string();
+  const fs::path named = object.has_parent_path() ? place / object.parent_path() : place;
+  if (!files_of_intervals(named, name).empty()) return named;
+  std::vector<std::string> tasks;
+  for (const fs::path& entry : entries_of(named))
+    if (entry.filename().string().starts_with("task_") && !files_of_intervals(entry, name).empty())
+      tasks.push_back(entry.filename().string());
+  if (tasks.size() < 2) return tasks.empty() ? std::nullopt : std::optional(named / tasks.front());
+  refuse(named.string(), "several tasks have {}: {}. Choose one, as in --intervals {}/{}.", name,
+         shown(tasks), tasks.front(), name);
+}
 
-  void add(std::string name, Part part) {
-    names_.push_back(std::move(name));
-    parts_.push_back(std::move(part));
-  }
+/// A table that cannot be read may hold any column, so only arrays that are no older can stand in for it.
+void do_without_parquet(AlfFiles& files, const std::string& key, const ReadOptions& options) {
+  const std::optional<AlfFile> table = latest_of(files, "table", options);
+  if (options.open_parquet || !table || !is_parquet(table->path)) return;
+  AlfFiles arrays = files;
+  std::erase_if(arrays, [&](const AlfFile& file) {
+    return file.attribute == "table" || file.revision < table->revision;
+  });
+  if (std::ranges::count(arrays, key, &AlfFile::attribute) == 0) return;
+  remark(options.note, table->path.string(),
+         "took the arrays beside this table. To read it too, use `python -m libvmp`, with pyarrow.");
+  files = std::move(arrays);
+}
 
-  StoredValues read(const Part& part) const {
-    const fs::path path = object_.find(part.attribute, "npy");
-    StoredValues values = read_npy_texts(path, limits::trials);
-    if (!part.end) return values;
-    const Index rows = std::ssize(values.texts) / 2;
-    const bool transposed = values.width != 2;
-    if (std::ssize(values.texts) % 2 != 0 || (transposed && rows > 0 && values.width != rows))
-      refuse(path.string(), "the rows have {}. Give each a start and a stop.",
-             counted(values.width, "value"));
-    StoredValues ends{.is_single = values.is_single};
-    for (Index row = 0; row < rows; ++row)
-      ends.texts.push_back(values.texts[transposed ? *part.end * rows + row : 2 * row + *part.end]);
-    return ends;
-  }
-
-  StoredValues load(Index column) const override {
-    return one_per_row(read(parts_[column]), object_.find(parts_[column].attribute, "npy").string());
-  }
-
-  const AlfObject& object_;
-  std::vector<Part> parts_;  ///< One per column.
-};
+void read_trials_in(const fs::path& collection, const std::string& name, const ReadOptions& options,
+                    Session& session) {
+  AlfFiles files = files_of_intervals(collection, name);
+  do_without_parquet(files, options.align.empty() ? "intervals" : options.align, options);
+  std::vector<LazyColumn> columns = alf_columns(files, options);
+  const std::string source = (collection / (name + ".*")).string();
+  if (columns.empty()) refuse(source, "there are no columns. Give --intervals or --trials.");
+  const auto key =
+      std::ranges::find(columns, options.align.empty() ? "start" : options.align, &LazyColumn::name);
+  const LazyColumn& first = key == columns.end() ? columns.front() : *key;
+  remark(options.note, "", "took the times of the trials from {}.", first.origin);
+  ColumnSet table(source, std::ssize(first.load().texts));
+  for (LazyColumn& column : columns) table.add(std::move(column));
+  session.trials = read_trials(table, options);
+  session.trials_source = (collection / name).string();
+}
 
 }  // namespace
 
-void read_alf_trials(const fs::path& folder, const ReadOptions& options, Session& session) {
-  const std::string name = options.intervals.empty() ? "trials" : options.intervals;
+void read_alf_trials(const fs::path& collection, const ReadOptions& options, Session& session) {
+  const fs::path object = options.intervals.empty() ? "trials" : options.intervals;
   std::error_code unreadable;
-  fs::path place = fs::weakly_canonical(fs::absolute(folder, unreadable), unreadable);
-  for (int level = 0; level <= 2; ++level, place = place.parent_path()) {
-    const AlfObject object(place, name);
-    const std::vector<std::string> attributes = object.attributes("npy");
-    const std::string key = options.align.empty() ? "intervals" : options.align;
-    // The IBL's later releases keep all but a few attributes in one table.
-    if (const fs::path table = object.find("table", "pqt");
-        !table.empty() && std::ranges::count(attributes, key) == 0) {
-      refuse(table.string(),
-             "Parquet is not read. Save this table as CSV, and give it as --trials with --start-column "
-             "intervals_0 "
-             "and --stop-column intervals_1, or with --align and --window.");
-    }
-    if (attributes.empty()) continue;
-    session.trials_source = (place / name).string();
-    AlfTable table(object, key, ((level == 0 ? folder : place) / (name + ".*.npy")).string());
-    if (level > 0) remark(options.note, folder.string(), "took the trials from {}.", table.source());
-    session.trials = read_trials(table, options);
-    return;
-  }
-  refuse(folder.string(),
-         "there is no {}.*.npy here or in the two folders above. Give --intervals or --trials.", name);
+  fs::path place = full_path(fs::weakly_canonical(full_path(collection), unreadable));
+  for (int level = 0; level <= 2; ++level, place = place.parent_path())
+    if (const auto found = collection_of_intervals(place, object))
+      return read_trials_in(*found, object.filename().string(), options, session);
+  refuse(collection.string(),
+         "there is no {}.* here or in the two folders above. Give --intervals or --trials.", object.string());
 }
 
 }  // namespace vmp::neurons_eye::detail

@@ -5,7 +5,8 @@
 
 namespace vmp::neurons_eye::detail {
 
-/// Gives the session the trials in its folder, or else in one of the two above, where the IBL keeps them.
-void read_alf_trials(const std::filesystem::path& folder, const ReadOptions& options, Session& session);
+/// Gives the session the trials in its collection, or else in one of the two folders above, where the IBL
+/// keeps them.
+void read_alf_trials(const std::filesystem::path& collection, const ReadOptions& options, Session& session);
 
 }  // namespace vmp::neurons_eye::detail

@@ -3,10 +3,12 @@
 #include <algorithm>
 #include <exception>
 
+#include "recordings/folders.hpp"
 #include "recordings/limits.hpp"
+#include "recordings/nwb/electrodes.hpp"
 #include "recordings/nwb/recorded_time.hpp"
-#include "recordings/spikes/quality.hpp"
 #include "recordings/tables/trials_table.hpp"
+#include "recordings/units/ratings.hpp"
 #include "recordings/words.hpp"
 
 namespace vmp::neurons_eye::detail {
@@ -32,6 +34,8 @@ UnitsPath find_units(const NwbFile& file, const ReadOptions& options) {
       if (file.has(group + "/spike_times") && file.has(group + "/spike_times_index")) found.push_back(group);
     }
   }
+  if (found.empty() && file.has("nwb_version"))
+    refuse(file.name(), "this is NWB 1, which is not read. Convert it to NWB 2.");
   if (found.empty()) {
     refuse(file.name(),
            "there is no units/spike_times, nor a table of units under processing. Give an NWB 2 file with "
@@ -46,41 +50,32 @@ UnitsPath find_units(const NwbFile& file, const ReadOptions& options) {
 }
 
 std::vector<SpikeTrain> read_trains(NwbTable& units, const std::string& label_column) {
-  const std::vector<std::string>& labels = units.labels(units.require_listed(label_column, "--unit-column"));
   const std::vector<double> times = units.file().numbers(units.path("spike_times"), limits::spikes);
   const std::vector<Index> starts = units.row_starts("spike_times", std::ssize(times));
-  std::vector<SpikeTrain> trains;
-  for (std::size_t unit = 0; unit < labels.size(); ++unit)
-    trains.push_back({labels[unit], {times.begin() + starts[unit], times.begin() + starts[unit + 1]}});
+  std::vector<SpikeTrain> trains(units.size());
+  name_units(trains, units, label_column);
+  for (std::size_t unit = 0; unit < trains.size(); ++unit)
+    trains[unit].times.assign(times.begin() + starts[unit], times.begin() + starts[unit + 1]);
   return trains;
 }
 
-/// The standard has no column for quality, so labs name their own. A curator's come before the sorter's.
-std::vector<Rating> find_ratings(NwbTable& units) {
+UnitTable describe_units(NwbTable& units, const ReadOptions& options) {
   const NwbFile& file = units.file();
-  std::vector<std::pair<int, Rating>> ranked;
+  UnitTable table{{file.name(), units.size()}};
   for (Index column = 0; column < std::ssize(units.names()); ++column) {
-    const std::string name = folded(units.names()[column]), path = units.path(units.names()[column]);
-    const auto says = [&name](std::string_view word) { return name.find(word) != std::string::npos; };
-    const bool is_annotation = says("phy_annotation");
-    if (!is_annotation && !says("quality") && !says("label") && name != "group" && name != "cluster_group")
+    const std::string &name = units.names()[column], path = units.path(name);
+    // What is named like a rating but has several values to a unit is none.
+    if (may_rate(name) &&
+        (units.is_ragged(name) || vmp::detail::shape_size(file.shape(path)) != units.size()))
       continue;
-    if (units.is_ragged(units.names()[column]) || vmp::detail::shape_size(file.shape(path)) != units.size())
-      continue;
-    if (!is_annotation && !says("quality") && !file.holds_text(path)) continue;
-
-    Rating rating{file.place(path), units.labels(column)};
-    if (is_annotation) std::ranges::transform(rating.labels, rating.labels.begin(), phy_annotation_word);
-    // A label or a group may as well be a brain area or a shank.
-    if (!says("quality") && !uses_known_words(rating.labels)) continue;
-    const bool is_sorters = name.starts_with("ks") || says("kilosort");
-    ranked.emplace_back(name == "quality" ? 0 : is_sorters ? 3 : says("label") ? 2 : 1, std::move(rating));
+    table.columns.add(
+        {name, file.place(path), [&units, column] { return StoredValues{units.labels(column)}; }});
   }
-  std::ranges::stable_sort(ranked, {}, &std::pair<int, Rating>::first);
-  std::vector<Rating> ratings;
-  ratings.reserve(ranked.size());
-  for (auto& entry : ranked) ratings.push_back(std::move(entry.second));
-  return ratings;
+  if (options.units.empty()) return table;
+  for (const char* link : {"peak_channel_id", "electrodes"})
+    for (LazyColumn& column : electrode_columns(units, link))
+      if (!may_rate(column.name)) table.columns.add(std::move(column));
+  return table;
 }
 
 std::vector<Trial> read_intervals(const NwbFile& file, ReadOptions options) {
@@ -101,9 +96,11 @@ Session read_under_lock(const std::filesystem::path& path, const ReadOptions& op
   const auto [group, label_column] = find_units(file, options);
   NwbTable units(file, group, "spike_times_index");
   Session session{file.name(), read_trains(units, label_column), {}, file.name()};
+  session.promises_order = true;
   read_obs_intervals(units, session.trains, options.note);
   read_invalid_times(units, session.trains, options.note);
-  keep_by_quality(session.trains, find_ratings(units), file.name(), options);
+  UnitTable described = describe_units(units, options);
+  choose_units(session, described, options);
   if (options.trials.empty()) session.trials = read_intervals(file, options);
   return session;
 }
@@ -111,8 +108,7 @@ Session read_under_lock(const std::filesystem::path& path, const ReadOptions& op
 }  // namespace
 
 bool is_nwb(const std::filesystem::path& path) {
-  std::error_code unreadable;
-  if (!std::filesystem::is_regular_file(path, unreadable)) return false;
+  if (!is_file(path)) return false;
   return folded(path.extension().string()) == folded(".nwb") || NwbFile::is_hdf5(path);
 }
 

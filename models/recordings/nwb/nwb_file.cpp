@@ -125,13 +125,7 @@ class NwbFile::Dataset {
   Index size_;
 };
 
-NwbFile::NwbFile(const std::filesystem::path& path) try
-    : name_(path.string()), file_(H5Fopen(name_.c_str(), H5F_ACC_RDONLY, H5P_DEFAULT)) {
-} catch (const Error& error) {
-  refuse_to_open(path.string(), error.what(),
-                 "cannot open as NWB: the file is cut off, not HDF5, or being written by another program. "
-                 "Close that, or copy the file again.");
-}
+NwbFile::NwbFile(const std::filesystem::path& path) : name_(path.string()), file_(open_for_reading(path)) {}
 
 bool NwbFile::is_hdf5(const std::filesystem::path& path) {
   const hdf5::Session session;
@@ -169,7 +163,6 @@ std::string NwbFile::neurodata_type(const std::string& path) const try {
   return "";
 }
 
-bool NwbFile::holds_text(const std::string& path) const { return Dataset(*this, path).kind() == H5T_STRING; }
 bool NwbFile::holds_floats(const std::string& path) const { return Dataset(*this, path).holds_floats(); }
 Shape NwbFile::shape(const std::string& path) const { return Dataset(*this, path).shape(); }
 

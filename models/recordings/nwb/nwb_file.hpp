@@ -27,7 +27,6 @@ class NwbFile {
   std::vector<std::string> members(const std::string& group) const;
   /// The schema's type of an object, such as "VectorIndex"; empty if it does not say.
   std::string neurodata_type(const std::string& path) const;
-  bool holds_text(const std::string& path) const;
   bool holds_floats(const std::string& path) const;
   Shape shape(const std::string& path) const;
 

@@ -5,6 +5,7 @@
 #include <set>
 
 #include "recordings/limits.hpp"
+#include "recordings/nwb/electrodes.hpp"
 #include "recordings/single_precision.hpp"
 #include "recordings/spikes/bin_grid.hpp"
 #include "recordings/spikes/session_checks.hpp"
@@ -45,25 +46,17 @@ struct Probes {
   std::set<std::string> all{};
 };
 
-/// By the electrode that `column` of the units gives: its id if `by_id`, and otherwise its row.
-Probes probes_of_electrodes(const NwbTable& units, const std::string& column, bool by_id) {
-  const std::string group = "general/extracellular_ephys/electrodes";
-  if (!units.file().has(group + "/id") || !units.file().has(group + "/group_name")) return {};
-  NwbTable electrodes(units.file(), group, "id");
-  const auto& ids = electrodes.labels(electrodes.require({{"id"}}));
-  const auto& names = electrodes.labels(electrodes.require({{"group_name"}}));
-  std::map<std::string, std::string> probe_of;
-  for (std::size_t row = 0; row < ids.size(); ++row)
-    probe_of[by_id ? ids[row] : std::to_string(row)] = names[row];
-  Probes probes{{}, {names.begin(), names.end()}};
-  for (const auto& list : units.lists(column))
-    probes.of_unit.push_back(list.empty() ? "" : probe_of[list.front()]);
-  return probes;
+Probes probes_of_electrodes(const NwbTable& units, const std::string& link) {
+  const std::vector<LazyColumn> columns = electrode_columns(units, link);
+  const auto probe = std::ranges::find(columns, "group_name", &LazyColumn::name);
+  if (probe == columns.end()) return {};
+  // A probe may have invalid times and no units.
+  const auto all = units.file().texts(std::string(electrodes_group) + "/group_name", limits::trials).texts;
+  return {probe->load().texts, {all.begin(), all.end()}};
 }
 
 Probes probes_of_column(const NwbTable& units, const std::string& column) {
-  if (column == "peak_channel_id" || column == "electrodes")
-    return probes_of_electrodes(units, column, column == "peak_channel_id");
+  if (column == "peak_channel_id" || column == "electrodes") return probes_of_electrodes(units, column);
   Probes probes;
   for (const auto& list : units.lists(column)) probes.of_unit.push_back(list.size() == 1 ? list.front() : "");
   probes.all.insert(probes.of_unit.begin(), probes.of_unit.end());

@@ -1,7 +1,10 @@
 #include "recordings/nwb/storage.hpp"
 
 #include <array>
+#include <cerrno>
+#include <fstream>
 
+#include "recordings/folders.hpp"
 #include "recordings/messages.hpp"
 
 namespace vmp::neurons_eye::detail {
@@ -21,14 +24,13 @@ std::string mapped_name(ssize_t (*get)(hid_t, std::size_t, char*, std::size_t), 
 std::filesystem::path find_source(const std::filesystem::path& name, const std::filesystem::path& own) {
   if (name == ".") return own;
   const std::filesystem::path relative = name.is_absolute() ? name.filename() : name;
-  std::error_code unreadable;
   for (const auto& path : {own.parent_path() / name, own.parent_path() / relative, relative})
-    if (std::filesystem::is_regular_file(path, unreadable)) return path;
+    if (is_file(path)) return path;
   return {};
 }
 
 bool has_dataset(const std::filesystem::path& file, const std::string& name) try {
-  const Handle opened(H5Fopen(file.c_str(), H5F_ACC_RDONLY, H5P_DEFAULT));
+  const Handle opened = open_for_reading(file);
   const Handle dataset(H5Dopen2(opened, name.c_str(), H5P_DEFAULT));
   return true;
 } catch (const Error&) {
@@ -55,7 +57,43 @@ void require_sources(hid_t layout, hssize_t size, const std::filesystem::path& f
     refuse(place, "this virtual dataset has no source for some of its values. Export it as a plain one.");
 }
 
+/// Why a file that is no HDF5 is not, if its first bytes tell.
+std::string_view likely_stand_in(const std::filesystem::path& path) {
+  std::string start(32, '\0');
+  std::ifstream(path, std::ios::binary).read(start.data(), std::ssize(start));
+  if (start.starts_with("version https://git-lfs") || start.starts_with("/annex/objects/"))
+    return "this only points to a file in Git LFS or git-annex. Get its content first.";
+  return "the file is not HDF5, or is cut off at its start. Copy it again.";
+}
+
 }  // namespace
+
+Handle open_for_reading(const std::filesystem::path& path) {
+  std::string reason;
+  const auto says = [&reason](std::string_view words) { return reason.find(words) != std::string::npos; };
+  const auto is_in_use = [&] {
+    return says(fmt::format("errno = {},", EWOULDBLOCK)) || says("open for write");
+  };
+  for ([[maybe_unused]] const bool locks : {true, false}) {
+    try {
+      const Handle access(H5Pcreate(H5P_FILE_ACCESS));
+#if H5_VERSION_GE(1, 10, 7)
+      checked(H5Pset_file_locking(access, locks, true));
+#endif
+      return Handle(H5Fopen(path.c_str(), H5F_ACC_RDONLY, access));
+    } catch (const Error& error) {
+      reason = error.what();
+    }
+    if (!says("unable to lock") || is_in_use()) break;
+  }
+  const std::string_view cause =
+      is_in_use()              ? "the file is being written by another program. Close that first."
+      : says("unable to lock") ? "this file system has no locks. Set HDF5_USE_FILE_LOCKING=FALSE."
+      : says("errno")          ? "the system cannot read the file. Check its permissions."
+      : says("signature")      ? likely_stand_in(path)
+                               : "the file is cut off or damaged. Copy it again.";
+  refuse_to_open(path.string(), reason, fmt::format("cannot open as NWB: {}", cause));
+}
 
 void refuse_to_open(const std::string& place, std::string_view reason, std::string_view otherwise) {
   const auto says = [reason](std::string_view words) { return reason.find(words) != std::string_view::npos; };

@@ -9,6 +9,9 @@
 
 namespace vmp::neurons_eye::detail {
 
+/// Takes HDF5's lock, which tells of a program that is still writing, unless the file system has no locks.
+hdf5::Handle open_for_reading(const std::filesystem::path& path);
+
 /// Refuses an object that HDF5 failed to open, for the `reason` that it gave. `otherwise` is the likely
 /// cause and fix, unless the object is too new for the library.
 [[noreturn]] void refuse_to_open(const std::string& place, std::string_view reason,

@@ -7,7 +7,7 @@ namespace vmp::neurons_eye::detail {
 
 bool is_phy_folder(const std::filesystem::path& folder);
 
-/// The clusters of a Kilosort or Phy folder that have the quality asked for.
-std::vector<SpikeTrain> read_phy_folder(const std::filesystem::path& folder, const ReadOptions& options);
+/// The chosen clusters of a Kilosort or Phy folder, without trials.
+Session read_phy_folder(const std::filesystem::path& folder, const ReadOptions& options);
 
 }  // namespace vmp::neurons_eye::detail

@@ -24,10 +24,17 @@ Period sorted_time(const Period& spikes, std::size_t count, const std::string& f
 
 }  // namespace
 
-std::vector<SpikeTrain> trains_of_clusters(std::span<const std::int64_t> clusters,
-                                           const std::function<double(std::size_t)>& time_of_spike,
-                                           const std::string& folder, const Note& note) {
-  std::vector<SpikeTrain> trains;
+Session session_of_clusters(std::span<const std::int64_t> clusters,
+                            const std::filesystem::path& clusters_file, std::size_t times,
+                            const std::filesystem::path& times_file,
+                            const std::function<double(std::size_t)>& time_of_spike,
+                            const std::string& folder, const Note& note) {
+  if (times != clusters.size()) {
+    refuse(clusters_file.string(), "it has {} spikes, but {} has {}. Take both from one sorting.",
+           clusters.size(), times_file.string(), times);
+  }
+  Session session{.source = folder, .promises_order = true};
+  std::vector<SpikeTrain>& trains = session.trains;
   std::unordered_map<std::int64_t, Index> train_of_cluster;
   Period spikes{forever, -forever};
   for (std::size_t spike = 0; spike < clusters.size(); ++spike) {
@@ -39,10 +46,21 @@ std::vector<SpikeTrain> trains_of_clusters(std::span<const std::int64_t> cluster
     trains[entry->second].times.push_back(time);
     spikes = {std::min(spikes.start, time), std::max(spikes.stop, time)};
   }
-  if (trains.empty()) return trains;
+  if (trains.empty()) return session;
   const Period recorded = sorted_time(spikes, clusters.size(), folder, note);
   for (SpikeTrain& train : trains) train.observed = {recorded};
-  return trains;
+  return session;
+}
+
+void choose_clusters(Session& session, UnitTable& table, const ReadOptions& options) {
+  if (!table.columns.find_several(options.unit_column).empty()) {
+    name_units(session.trains, table.columns, options.unit_column);
+  } else if (!options.unit_column.empty()) {
+    remark(options.note, session.source,
+           "units keep their cluster numbers, since --unit-column is none of: {}.",
+           shown(table.columns.names()));
+  }
+  choose_units(session, table, options);
 }
 
 }  // namespace vmp::neurons_eye::detail

@@ -51,6 +51,8 @@ struct Session {
   std::vector<SpikeTrain> trains{};
   std::vector<Trial> trials{};
   std::string trials_source{};  ///< Where the trials came from. Inputs that agree on it share their trials.
+  std::vector<std::string> left_out{};  ///< The units that were not chosen.
+  bool promises_order = false;          ///< Its format has each unit's spikes in order of time.
 };
 
 }  // namespace vmp::neurons_eye::detail

@@ -141,6 +141,7 @@ std::string place_of(const Trial& trial) {
 
 void check_and_tidy(Session& session, const ReadOptions& options) {
   if (session.trials.empty()) refuse(session.source, "there are no trials. Give at least one.");
+  check_spike_order(session, options.note);
   for (SpikeTrain& train : session.trains) tidy_train(train, session.source);
   for (const Trial& trial : session.trials) check_trial(trial, options);
   drop_short_trials(session, options);

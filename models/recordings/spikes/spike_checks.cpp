@@ -83,6 +83,30 @@ void check_repeats(const Session& session, const Note& note) {
 
 }  // namespace
 
+void check_spike_order(const Session& session, const Note& note) {
+  // A sorter's alignment of waveforms swaps neighbouring spikes by a few milliseconds.
+  constexpr double least_fall = 0.05;
+  // A table may be in any order, so only a few falls among many rises show that it was meant to be in order.
+  constexpr Index spikes_per_fall = 50;
+  std::vector<std::string> units;
+  Period first_fall{};
+  for (const SpikeTrain& train : session.trains) {
+    const auto falls_back = [](double earlier, double later) { return later < earlier - least_fall; };
+    const auto first = std::ranges::adjacent_find(train.times, falls_back);
+    if (first == train.times.end()) continue;
+    Index falls = 0;
+    for (std::size_t i = 1; i < train.times.size(); ++i) falls += train.times[i] < train.times[i - 1];
+    if (!session.promises_order && falls * spikes_per_fall > std::ssize(train.times)) continue;
+    if (units.empty()) first_fall = {first[0], first[1]};
+    units.push_back(train.unit);
+  }
+  if (units.empty()) return;
+  remark(note, session.source,
+         "the spike times of {} ({}) fall back, first from {:g} s to {:g} s, and were sorted. If their clock "
+         "restarts, that lays its segments on top of each other: put all spikes on the clock of the trials.",
+         counted(std::ssize(units), "unit"), shown(units), first_fall.start, first_fall.stop);
+}
+
 void check_spike_times(const Session& session, const ReadOptions& options) {
   check_rounding(session, options);
   check_repeats(session, options.note);

@@ -13,8 +13,8 @@ struct ColumnNames {
         count{{"count"}, options.count_column},
         stimulus{{"stimulus"}, options.stimulus_column},
         trial{{"trial"}, options.trial_column},
-        start{{"start", "start_time"}, options.start_column},
-        stop{{"stop", "stop_time", "end", "end_time"}, options.stop_column} {}
+        start{{"start", "start_time", "intervals_0"}, options.start_column},
+        stop{{"stop", "stop_time", "end", "end_time", "intervals_1"}, options.stop_column} {}
 
   ColumnName unit, time, count, stimulus, trial, start, stop;
 };

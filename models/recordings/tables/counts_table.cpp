@@ -6,7 +6,9 @@
 #include "recordings/counts/cell_values.hpp"
 #include "recordings/counts/recording_builder.hpp"
 #include "recordings/tables/column_names.hpp"
-#include "recordings/text/table.hpp"
+#include "recordings/tables/open_table.hpp"
+#include "recordings/units/unit_table.hpp"
+#include "recordings/units/units_of_rows.hpp"
 
 namespace vmp::neurons_eye::detail {
 namespace {
@@ -14,7 +16,9 @@ namespace {
 /// The file and line of every cell. Only a break in the even spacing of lines takes memory.
 class Origins {
  public:
-  void start_file(const std::string& name, Index cells_per_line) { files_.push_back({name, cells_per_line}); }
+  void start_file(const Rows& rows, Index cells_per_line) {
+    files_.push_back({rows.source(), rows.line_noun(), cells_per_line});
+  }
 
   void start_lines(Index line, Index lines, Index first_cell) {
     if (!continues_run(line, lines)) runs_.push_back({first_cell, line, std::ssize(files_) - 1});
@@ -24,12 +28,14 @@ class Origins {
   std::string place_of(Index cell) const {
     const Run& run = std::ranges::upper_bound(runs_, cell, {}, &Run::first_cell)[-1];
     const File& file = files_[run.file];
-    return line_place(file.name, run.line + (cell - run.first_cell) / file.cells_per_line * run.step);
+    return fmt::format("{}, {} {}", file.name, file.line_noun,
+                       run.line + (cell - run.first_cell) / file.cells_per_line * run.step);
   }
 
  private:
   struct File {
     std::string name;
+    const char* line_noun;
     Index cells_per_line;
   };
   struct Run {
@@ -50,7 +56,7 @@ class Origins {
 };
 
 struct CountsColumns {
-  std::optional<Index> unit;  ///< None in a wide table.
+  bool is_wide = false;
   std::optional<Index> stimulus;
   std::optional<Index> trial;
   Index time = 0;
@@ -60,7 +66,7 @@ struct CountsColumns {
 };
 
 /// All that is left of a wide table, but for columns of remarks.
-std::vector<Index> columns_of_units(const Table& table, const Note& note) {
+std::vector<Index> columns_of_units(const Rows& table, const Note& note) {
   const std::vector<Index> words = table.columns_of_words();
   std::vector<Index> columns;
   std::vector<std::string> ignored;
@@ -76,8 +82,35 @@ std::vector<Index> columns_of_units(const Table& table, const Note& note) {
   return columns;
 }
 
-CountsColumns find_columns(Table& table, const ColumnNames& names, const ReadOptions& options) {
+/// Those of a wide table's columns whose units are chosen, of which one of several tables may have none. All
+/// that is known of a unit is its name.
+std::vector<Index> chosen_columns(const Rows& table, const std::vector<Index>& columns, bool is_only_table,
+                                  const ReadOptions& options) {
+  UnitTable units{{table.source(), std::ssize(columns)}, {}, false};
+  std::vector<char> kept(columns.size());
+  try {
+    kept = chosen_units(units, at_rows(table.names(), columns).texts, options);
+  } catch (const NothingChosen& error) {
+    if (is_only_table) throw;
+    remark(options.note, "", "{} Left out this input.", error.what());
+  }
+  std::vector<Index> chosen;
+  for (std::size_t i = 0; i < columns.size(); ++i)
+    if (kept[i]) chosen.push_back(columns[i]);
+  return chosen;
+}
+
+/// What is chosen from all the tables together.
+struct Choices {
+  UnitsOfRows units;
+  Choice where;
+  Index rows = 0, chosen_rows = 0;  ///< Counted only if `where` is given.
+};
+
+CountsColumns find_columns(Rows& table, const ColumnNames& names, Choices& choices,
+                           const ReadOptions& options) {
   CountsColumns columns;
+  columns.is_wide = options.wide;
   columns.time = table.require(names.time);
   columns.stimulus = table.find(names.stimulus);
   columns.trial = table.find(names.trial);
@@ -87,8 +120,10 @@ CountsColumns find_columns(Table& table, const ColumnNames& names, const ReadOpt
     columns.has_exposure = true;
   }
   if (!options.wide) {
-    columns.unit = table.require(names.unit, "For a table with a column per unit, give --wide.");
+    choices.units.open(table, "For a table with a column per unit, give --wide.");
     columns.counts = {table.require(names.count, "For spike times, give --trials and --bin-width.")};
+    choices.units.open_others(table);
+    choices.where.open(table);
     table.note_unused(options.note);
     return columns;
   }
@@ -96,14 +131,14 @@ CountsColumns find_columns(Table& table, const ColumnNames& names, const ReadOpt
     refuse(table.place(),
            "a wide table has a column per unit, but this one has a column of units. Drop --wide.");
   }
+  choices.where.open(table);
   columns.counts = columns_of_units(table, options.note);
   if (columns.counts.empty()) refuse(table.place(), "there are no units. Add a column of counts for each.");
   return columns;
 }
 
 /// The unit of each column of counts in a wide table.
-std::vector<std::int32_t> units_of_columns(const Table& table, const CountsColumns& columns,
-                                           LabelSet& units) {
+std::vector<std::int32_t> units_of_columns(const Rows& table, const CountsColumns& columns, LabelSet& units) {
   std::vector<std::int32_t> codes;
   LabelSet in_table;
   for (const Index column : columns.counts) {
@@ -125,23 +160,28 @@ void reserve_rows(const Table& table, const CountsColumns& columns, RecordingBui
 /// Moves a table's rows into a builder: a block at a time where it can, and otherwise one by one.
 class CellReader {
  public:
-  CellReader(Table& table, const CountsColumns& columns, RecordingBuilder& builder, Origins& origins)
+  CellReader(Rows& table, const CountsColumns& columns, Choices& choices, RecordingBuilder& builder,
+             Origins& origins)
       : table_(table),
+        text_(dynamic_cast<Table*>(&table)),
         columns_(columns),
+        choices_(choices),
         builder_(builder),
         origins_(origins),
-        units_(columns.unit ? std::vector<std::int32_t>(1) : units_of_columns(table, columns, builder.units)),
+        units_(columns.is_wide ? units_of_columns(table, columns, builder.units)
+                               : std::vector<std::int32_t>(1)),
         counts_(units_.size()),
         covariates_(columns.covariates.size()) {
     if (!columns.stimulus) cell_.stimulus = builder.stimuli.add(only_stimulus);
-    origins.start_file(table.source(), std::ssize(units_));
+    origins.start_file(table, std::ssize(units_));
   }
 
   void read_all() {
     constexpr int rows_between_tries = 1000;
+    const bool has_blocks = text_ && !columns_.is_wide && choices_.units.is_plain() && choices_.where.empty();
     for (;;) {
-      while (columns_.unit && table_.peek_block() && read_block()) {
-        table_.take_block();
+      while (has_blocks && text_->peek_block() && read_block()) {
+        text_->take_block();
         origins_.start_lines(table_.line(), std::ssize(block_.count), builder_.size());
         builder_.add(block_);
       }
@@ -155,9 +195,16 @@ class CellReader {
  private:
   void add_row() {
     const auto place = [this] { return table_.place(); };
+    ++choices_.rows;
+    if (!choices_.where.holds(table_)) return;
+    ++choices_.chosen_rows;
+    if (!columns_.is_wide) {
+      const std::optional<std::int32_t> unit = choices_.units.read(table_);
+      if (!unit) return;
+      units_.front() = *unit;
+    }
     origins_.start_lines(table_.line(), 1, builder_.size());
     cell_.bin = as_bin(table_.number(columns_.time), place);
-    if (columns_.unit) units_.front() = builder_.units.add(table_.filled_label(*columns_.unit));
     if (columns_.stimulus) cell_.stimulus = builder_.stimuli.add(table_.filled_label(*columns_.stimulus));
     if (columns_.trial) cell_.trial = builder_.trials.add(table_.filled_label(*columns_.trial));
     bool observed = false;
@@ -180,14 +227,14 @@ class CellReader {
                columns_.time, [](double value) { return is_bin(value); }, block_.bin) &&
            read_integers(
                columns_.counts[0], [](double value) { return is_count_or_missing(value); }, block_.count) &&
-           read_covariates() && read_labels(columns_.unit, builder_.units, 0, block_.unit) &&
+           read_covariates() && choices_.units.read_block(*text_, block_.unit) &&
            read_labels(columns_.stimulus, builder_.stimuli, cell_.stimulus, block_.stimulus) &&
            read_labels(columns_.trial, builder_.trials, 0, block_.trial);
   }
 
   template <class Test>
   bool read_integers(Index column, const Test& is_valid, std::vector<std::int32_t>& integers) {
-    if (!table_.block_numbers(column, numbers_) || !std::ranges::all_of(numbers_, is_valid)) return false;
+    if (!text_->block_numbers(column, numbers_) || !std::ranges::all_of(numbers_, is_valid)) return false;
     integers.resize(numbers_.size());
     std::ranges::transform(numbers_, integers.begin(), [](double value) {
       return static_cast<std::int32_t>(std::isnan(value) ? not_observed : value);
@@ -199,7 +246,7 @@ class CellReader {
     const std::size_t width = covariates_.size();
     block_.covariates.resize(block_.count.size() * width);
     for (std::size_t i = 0; i < width; ++i) {
-      if (!table_.block_numbers(columns_.covariates[i], numbers_)) return false;
+      if (!text_->block_numbers(columns_.covariates[i], numbers_)) return false;
       for (std::size_t row = 0; row < numbers_.size(); ++row) {
         if (std::isnan(numbers_[row]) && block_.count[row] != not_observed) return false;
         block_.covariates[row * width + i] = numbers_[row];
@@ -211,11 +258,13 @@ class CellReader {
   bool read_labels(std::optional<Index> column, LabelSet& labels, std::int32_t if_absent,
                    std::vector<std::int32_t>& codes) {
     if (!column) codes.assign(block_.count.size(), if_absent);
-    return !column || table_.block_labels(*column, labels, codes);
+    return !column || text_->block_labels(*column, labels, codes);
   }
 
-  Table& table_;
+  Rows& table_;
+  Table* text_;  ///< The same, if it is text.
   const CountsColumns& columns_;
+  Choices& choices_;
   RecordingBuilder& builder_;
   Origins& origins_;
   std::vector<std::int32_t> units_, counts_;  ///< Of one row.
@@ -238,9 +287,13 @@ StoredRecording::Parts read_counts_tables(const std::vector<std::filesystem::pat
   constexpr std::array optional_names{"stimulus", "trial", exposure_name};
   std::optional<std::array<bool, 3>> first_has;
   const std::vector<std::filesystem::path> own_paths = readers.own(paths);
+  Choices choices{{builder.units, options}, {options.where, "--where"}};
   for (const std::filesystem::path& path : own_paths) {
-    Table table(path, {names.unit, names.time, names.count, names.stimulus, names.trial}, options);
-    const CountsColumns columns = find_columns(table, names, options);
+    const auto rows =
+        open_table(path, {names.unit, names.time, names.count, names.stimulus, names.trial}, options);
+    Rows& table = *rows;
+    CountsColumns columns = find_columns(table, names, choices, options);
+    if (options.wide) columns.counts = chosen_columns(table, columns.counts, paths.size() == 1, options);
     const std::array has{columns.stimulus.has_value(), columns.trial.has_value(), columns.has_exposure};
     if (!first_has) first_has = readers.joined(std::vector<std::array<bool, 3>>{has}).front();
     if (const auto differs = std::ranges::mismatch(has, *first_has).in1; differs != has.end()) {
@@ -249,9 +302,15 @@ StoredRecording::Parts read_counts_tables(const std::vector<std::filesystem::pat
              paths.front().string(), optional_names[differs - has.begin()]);
     }
     if (columns.has_exposure) builder.expect_exposure();
-    if (own_paths.size() == 1) reserve_rows(table, columns, builder);
-    CellReader(table, columns, builder, origins).read_all();
+    if (const auto* text = dynamic_cast<const Table*>(&table); text && own_paths.size() == 1)
+      reserve_rows(*text, columns, builder);
+    if (!columns.counts.empty()) CellReader(table, columns, choices, builder, origins).read_all();
   }
+  if (!choices.where.empty()) {
+    const Index chosen = readers.sum(choices.chosen_rows);
+    choices.where.report(chosen, readers.sum(choices.rows), "row", source, options.note);
+  }
+  choices.units.report(source, readers);
   return std::move(builder).finish();
 }
 

@@ -4,7 +4,7 @@
 #include <unordered_map>
 
 #include "recordings/counts/cell_values.hpp"
-#include "recordings/text/table.hpp"
+#include "recordings/tables/open_table.hpp"
 #include "recordings/timeline.hpp"
 #include "recordings/words.hpp"
 
@@ -20,7 +20,7 @@ ColumnName usual_or_chosen(const std::string& usual, const std::string& chosen) 
 /// Finds the times that a row of the table speaks of.
 class Coverage {
  public:
-  Coverage(Table& table, const Axes& axes, const ColumnName& stimulus, const ColumnName& time)
+  Coverage(Rows& table, const Axes& axes, const ColumnName& stimulus, const ColumnName& time)
       : table_(table),
         axes_(axes),
         timeline_(axes),
@@ -60,7 +60,7 @@ class Coverage {
   }
 
  private:
-  Table& table_;
+  Rows& table_;
   const Axes& axes_;
   Timeline timeline_;
   std::optional<Index> stimulus_column_;
@@ -71,7 +71,7 @@ class Coverage {
 /// The first spelling of each value of a label, by its key.
 using Spellings = std::unordered_map<std::string, std::string>;
 
-void fill_label(Table& table, Index column, const std::vector<Index>& times, Spellings& spellings,
+void fill_label(Rows& table, Index column, const std::vector<Index>& times, Spellings& spellings,
                 std::vector<std::string>& values) {
   const std::string_view text = without_zero_fraction(table.label(column));
   if (is_missing(text)) return;
@@ -92,7 +92,8 @@ Labels read_labels(const std::filesystem::path& path, const Axes& axes, const Re
   using namespace detail;
   const ColumnName stimulus = usual_or_chosen("stimulus", options.stimulus_column);
   const ColumnName time = usual_or_chosen("time", options.time_column);
-  Table table(path, {stimulus, time}, options);
+  const std::unique_ptr<Rows> rows = open_table(path, {stimulus, time}, options);
+  Rows& table = *rows;
   Coverage coverage(table, axes, stimulus, time);
 
   const std::vector<Index> columns = table.unused();

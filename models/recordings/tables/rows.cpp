@@ -15,6 +15,20 @@ bool is_index_name(std::string_view name) {
 
 }  // namespace
 
+std::vector<std::string> split_at_commas(std::string_view list) {
+  std::vector<std::string> parts;
+  for (std::size_t first = 0; first < list.size();) {
+    const std::size_t end = std::min(list.find(',', first), list.size());
+    parts.emplace_back(list.substr(first, end - first));
+    first = end + 1;
+  }
+  return parts;
+}
+
+std::string Rows::place() const {
+  return line() < 0 ? source_ : fmt::format("{}, {} {}", source_, line_noun(), line());
+}
+
 std::optional<Index> Rows::find_named(const std::string& name) {
   // The exact spelling wins, so that "x" and "X" can both be named.
   const bool exact = std::ranges::find(names_, name) != names_.end();
@@ -53,7 +67,24 @@ Index Rows::require(const ColumnName& name, std::string_view advice) {
 
 Index Rows::require_listed(const std::string& name, std::string_view flag) {
   if (const auto column = find_named(name)) return *column;
-  refuse(place(), "there is no column {}. Give {} one of {}.", shown(name), flag, shown(names_));
+  constexpr std::size_t most_names = 100;  // A table of units has dozens of metrics.
+  refuse(place(), "there is no column {}. Give {} one of {}.", shown(name), flag, shown(names_, most_names));
+}
+
+std::vector<std::string> Rows::names_in(const std::string& list) const {
+  return std::ranges::count(names_, folded(list), folded) > 0 ? std::vector{list} : split_at_commas(list);
+}
+
+std::vector<Index> Rows::require_several(const std::string& names, std::string_view flag) {
+  std::vector<Index> columns;
+  for (const std::string& name : names_in(names)) columns.push_back(require_listed(name, flag));
+  return columns;
+}
+
+std::vector<Index> Rows::find_several(const std::string& names) {
+  for (const std::string& name : names_in(names))
+    if (std::ranges::count(names_, folded(name), folded) == 0) return {};
+  return require_several(names, "");
 }
 
 std::vector<Index> Rows::unused() const {
@@ -81,6 +112,29 @@ double Rows::covariate(Index column) {
     refuse(place(), "the covariate {} has no value. Fill it in, or remove the row.", shown(names_[column]));
   }
   return value;
+}
+
+std::string_view Rows::filled_label(Index column) {
+  const std::string_view text = label(column);
+  if (!text.empty()) return text;
+  refuse(place(), "the column {} is empty. Fill it in on every row, or remove the row.",
+         shown(names_[column]));
+}
+
+std::string Rows::joined_label(const std::vector<Index>& columns) {
+  std::vector<std::string> parts;
+  parts.reserve(columns.size());
+  for (const Index column : columns) parts.emplace_back(label(column));
+  return detail::joined_label(parts, '+');
+}
+
+double Rows::number_in_label(Index column) {
+  const std::string_view text = label(column);
+  if (const auto value = plain_number(text)) return *value;
+  if (is_missing_number(text)) return missing;
+  if (const std::string word = folded(text); word == "true" || word == "false") return word == "true";
+  refuse(place_of(column), "{} in the column {} is not a finite number. Choose a column of numbers.",
+         shown(text), shown(names_[column]));
 }
 
 }  // namespace vmp::neurons_eye::detail

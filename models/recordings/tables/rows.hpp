@@ -15,7 +15,9 @@ struct ColumnName {
   std::string chosen{};            ///< By the user. It replaces the usual names, and must exist.
 };
 
-/// Named columns, read a row at a time: what a text table and a table in an NWB file have in common.
+std::vector<std::string> split_at_commas(std::string_view list);
+
+/// Named columns, read a row at a time: what tables have in common, however they are stored.
 class Rows {
  public:
   virtual ~Rows() = default;
@@ -28,9 +30,15 @@ class Rows {
   virtual double number(Index column) = 0;
   /// How far off that number may be, if it is stored in single precision.
   virtual double rounding(Index) { return 0; }
-  /// The file and the current row, for messages.
-  virtual std::string place() const = 0;
+  /// The current row's number in messages; negative if there is none.
+  virtual Index line() const = 0;
+  /// What that number counts: the lines of a text from 1, or else rows from 0.
+  virtual const char* line_noun() const { return "row"; }
+  /// The columns that hold words and no number, as far as can be told before they are read.
+  virtual std::vector<Index> columns_of_words() const { return {}; }
 
+  /// The file and the current row, for messages.
+  std::string place() const;
   const std::string& source() const { return source_; }
   const std::vector<std::string>& names() const { return names_; }
 
@@ -43,6 +51,10 @@ class Rows {
   Index require(const ColumnName& name, std::string_view advice = "");
   /// For columns that the user lists under `flag`.
   Index require_listed(const std::string& name, std::string_view flag);
+  /// "left,right" names two columns, unless one has that very name.
+  std::vector<Index> require_several(const std::string& names, std::string_view flag);
+  /// The same without a refusal: none unless all are there.
+  std::vector<Index> find_several(const std::string& names);
 
   /// The columns not used so far, but for those without a name and the index that pandas or R puts first.
   std::vector<Index> unused() const;
@@ -50,13 +62,23 @@ class Rows {
 
   /// The number in a covariate's column, which must not be missing.
   double covariate(Index column);
+  /// As `label`, but refuses an empty one.
+  std::string_view filled_label(Index column);
+  /// One label for several columns. One of them may lack a value, as a contrast does on the blank side; if
+  /// all do, it is empty.
+  std::string joined_label(const std::vector<Index>& columns);
 
  protected:
+  /// For a table whose labels are not in a local notation.
+  double number_in_label(Index column);
+  virtual std::string place_of(Index /*column*/) const { return place(); }
+
   std::string source_;
   std::vector<std::string> names_;
 
  private:
   std::optional<Index> find_named(const std::string& name);
+  std::vector<std::string> names_in(const std::string& list) const;
 
   std::vector<Index> used_;
 };

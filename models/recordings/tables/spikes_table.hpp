@@ -5,6 +5,7 @@
 
 namespace vmp::neurons_eye::detail {
 
-std::vector<SpikeTrain> read_spikes_table(const std::filesystem::path& path, const ReadOptions& options);
+/// The chosen units, without trials.
+Session read_spikes_table(const std::filesystem::path& path, const ReadOptions& options);
 
 }  // namespace vmp::neurons_eye::detail

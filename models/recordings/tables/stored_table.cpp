@@ -18,20 +18,8 @@ std::vector<std::string> joined_by_row(StoredValues values) {
   return rows;
 }
 
-double StoredTable::number(Index column) {
-  const std::string_view text = label(column);
-  if (const auto value = plain_number(text)) return *value;
-  if (is_missing_number(text)) return missing;
-  refuse(place(), "{} in the column {} is not a finite number. Choose a column of numbers.", shown(text),
-         shown(names_[column]));
-}
-
 double StoredTable::rounding(Index column) {
   return loaded(column).is_single ? single_rounding(number(column)) : 0;
-}
-
-std::string StoredTable::place() const {
-  return row_ < 0 || row_ >= size_ ? source_ : fmt::format("{}, row {}", source_, row_);
 }
 
 StoredValues StoredTable::one_per_row(StoredValues values, std::string_view where) const {

@@ -25,10 +25,11 @@ class StoredTable : public Rows {
  public:
   bool next() override { return ++row_ < size_; }
   std::string_view label(Index column) override { return loaded(column).texts[row_]; }
-  double number(Index column) override;
+  double number(Index column) override { return number_in_label(column); }
   double rounding(Index column) override;
-  std::string place() const override;
+  Index line() const override { return row_ < size_ ? row_ : -1; }
 
+  void rewind() { row_ = -1; }
   Index size() const { return size_; }
   const std::vector<std::string>& labels(Index column) { return loaded(column).texts; }
 

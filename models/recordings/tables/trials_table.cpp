@@ -6,9 +6,12 @@
 
 #include "recordings/counts/cell_values.hpp"
 #include "recordings/limits.hpp"
+#include "recordings/tables/choice.hpp"
 #include "recordings/tables/column_names.hpp"
 #include "recordings/tables/frames.hpp"
-#include "recordings/text/table.hpp"
+#include "recordings/tables/open_table.hpp"
+#include "recordings/units/fitted_units.hpp"
+#include "recordings/units/unit_table.hpp"
 #include "recordings/words.hpp"
 
 namespace vmp::neurons_eye::detail {
@@ -18,24 +21,12 @@ struct TrialColumns {
   Index origin = 0;  ///< The start, or the alignment.
   std::optional<Index> stop;
   std::optional<Index> label;
-  std::optional<Index> unit;
+  std::vector<Index> unit;
   std::optional<Index> namesake;  ///< Of the spikes' column of units.
   std::optional<Index> frame;
   std::vector<Index> stimulus;
   std::vector<Index> covariates;
 };
-
-/// "left,right" names two columns, unless one has that very name.
-std::vector<std::string> stimulus_names(const std::string& chosen, const std::vector<std::string>& names) {
-  if (std::ranges::count(names, folded(chosen), folded) > 0) return {chosen};
-  std::vector<std::string> parts;
-  for (std::size_t first = 0; first < chosen.size();) {
-    const std::size_t end = std::min(chosen.find(',', first), chosen.size());
-    parts.push_back(chosen.substr(first, end - first));
-    first = end + 1;
-  }
-  return parts;
-}
 
 TrialColumns find_trial_columns(Rows& rows, const std::string& spikes_unit_column,
                                 const ReadOptions& options) {
@@ -49,26 +40,18 @@ TrialColumns find_trial_columns(Rows& rows, const std::string& spikes_unit_colum
     columns.frame = rows.require_listed(options.frame_column, "--frame-column");
   columns.label = rows.find(names.trial);
   if (!options.stimulus_column.empty()) {
-    for (const std::string& name : stimulus_names(options.stimulus_column, rows.names()))
-      columns.stimulus.push_back(rows.require_listed(name, "--stimulus-column"));
+    columns.stimulus = rows.require_several(options.stimulus_column, "--stimulus-column");
   } else if (const auto stimulus = rows.find(names.stimulus)) {
     columns.stimulus = {*stimulus};
   }
-  columns.unit = rows.find({names.unit.usual});
+  if (spikes_unit_column.find(',') != std::string::npos) columns.unit = rows.find_several(spikes_unit_column);
+  if (columns.unit.empty()) columns.unit = rows.find_several("unit");
   columns.covariates = require_covariates(rows, options);
-  if (!columns.unit && !columns.frame && !spikes_unit_column.empty())
+  if (columns.unit.empty() && !columns.frame && !spikes_unit_column.empty())
     columns.namesake = rows.find_unused(spikes_unit_column);
   // Among frames, an id counts the rows and not the showings.
   if (!columns.label && !columns.frame) columns.label = rows.find({{"id"}});
   return columns;
-}
-
-/// Empty if no column has a value. One of several may lack it, as a contrast does on the blank side.
-std::string stimulus_of_row(Rows& rows, const std::vector<Index>& columns) {
-  std::vector<std::string> parts;
-  parts.reserve(columns.size());
-  for (const Index column : columns) parts.emplace_back(rows.label(column));
-  return joined_label(parts, '+');
 }
 
 /// Gives a trial the bin that only the rounding of its times keeps it from filling.
@@ -84,7 +67,7 @@ std::optional<Trial> trial_of_row(Rows& rows, const TrialColumns& columns, Index
   const double origin = rows.number(columns.origin);
   trial.start = options.window ? origin + options.window->front() : origin;
   trial.stop = options.window ? origin + options.window->back() : rows.number(*columns.stop);
-  trial.stimulus = stimulus_of_row(rows, columns.stimulus);
+  trial.stimulus = rows.joined_label(columns.stimulus);
   if (std::isnan(trial.start) || std::isnan(trial.stop)) return std::nullopt;
   if (!columns.stimulus.empty() && trial.stimulus.empty()) return std::nullopt;
 
@@ -98,8 +81,11 @@ std::optional<Trial> trial_of_row(Rows& rows, const TrialColumns& columns, Index
   } else if (columns.stop) {
     make_up_for_rounding(trial, options.bin_width);
   }
-  if (const auto unit = columns.unit ? columns.unit : columns.namesake) trial.unit = rows.label(*unit);
-  if (columns.unit && trial.unit.empty()) {
+  if (columns.namesake) trial.unit = rows.label(*columns.namesake);
+  if (!columns.unit.empty())
+    trial.unit =
+        columns.unit.size() == 1 ? rows.label(columns.unit.front()) : rows.joined_label(columns.unit);
+  if (!columns.unit.empty() && trial.unit.empty()) {
     refuse(rows.place(),
            "the unit is empty. Fill it in, or remove the column if all were recorded together.");
   }
@@ -120,13 +106,15 @@ void note_unread_frames(const std::vector<Trial>& trials, const Rows& rows, cons
 }
 
 std::vector<Trial> trials_of_rows(Rows& rows, const TrialColumns& columns, const ReadOptions& options) {
+  Choice where(options.where, "--where");
+  where.open(rows);
   rows.note_unused(options.note);
   if (columns.stimulus.empty()) {
     remark(options.note, rows.source(),
            "all trials count as one stimulus. To tell them apart, give --stimulus-column.");
   }
   std::vector<Trial> trials;
-  Index seen = 0;
+  Index seen = 0, chosen = 0;
   std::string first_incomplete;
   while (rows.next()) {
     if (++seen > limits::trials) {
@@ -134,16 +122,19 @@ std::vector<Trial> trials_of_rows(Rows& rows, const TrialColumns& columns, const
              "there are more trials than the limit of {}. Check that this is the table of trials.",
              limits::trials);
     }
+    if (!where.holds(rows)) continue;
+    ++chosen;
     if (auto trial = trial_of_row(rows, columns, seen, options)) {
       trials.push_back(std::move(*trial));
     } else if (first_incomplete.empty()) {
       first_incomplete = rows.place();
     }
   }
+  where.report(chosen, seen, columns.frame ? "frame" : "trial", rows.source(), options.note);
   if (trials.empty()) refuse(rows.source(), "no trial has its times and a stimulus. Fill them in.");
   if (!first_incomplete.empty()) {
     remark(options.note, first_incomplete, "a time or the stimulus is missing. Left out {} like this.",
-           counted(seen - std::ssize(trials), columns.frame ? "frame" : "trial"));
+           counted(chosen - std::ssize(trials), columns.frame ? "frame" : "trial"));
   }
   if (columns.frame) arrange_frames(trials, columns.label.has_value(), rows.source(), options.note);
   if (!columns.frame && !options.window) note_unread_frames(trials, rows, options.note);
@@ -151,11 +142,12 @@ std::vector<Trial> trials_of_rows(Rows& rows, const TrialColumns& columns, const
 }
 
 /// A column of units names each more than once, unlike the trials' own id, and most of them have spikes.
-bool name_these_units(const std::vector<Trial>& trials, const std::vector<SpikeTrain>& trains) {
+bool name_these_units(const std::vector<Trial>& trials, const Session& session) {
   std::set<std::string> named;
   for (const Trial& trial : trials) named.insert(label_key(trial.unit));
-  const auto with_spikes = std::ranges::count_if(
-      trains, [&](const SpikeTrain& train) { return named.contains(label_key(train.unit)); });
+  const auto is_named = [&](const std::string& unit) { return named.contains(label_key(unit)); };
+  const auto with_spikes = std::ranges::count_if(session.trains, is_named, &SpikeTrain::unit) +
+                           std::ranges::count_if(session.left_out, is_named);
   return !named.contains("") && named.size() < trials.size() && 2 * with_spikes >= std::ssize(named);
 }
 
@@ -168,18 +160,19 @@ std::vector<Trial> read_trials(Rows& rows, const ReadOptions& options) {
 TrialsTable::TrialsTable(const ReadOptions& options) : source_(options.trials.string()) {
   const ColumnNames names(options);
   std::vector<ColumnName> expected{names.trial, names.stimulus, names.start, names.stop, names.unit};
-  expected.push_back({stimulus_names(options.stimulus_column, {}), options.align});
+  expected.push_back({{}, options.align});
   expected.push_back({{}, options.frame_column});
-  Table table(options.trials, expected, options);
+  const std::unique_ptr<Rows> rows = open_table(options.trials, expected, options);
+  Rows& table = *rows;
   const TrialColumns columns = find_trial_columns(table, options.unit_column, options);
   if (columns.namesake) namesake_ = table.names()[*columns.namesake];
   trials_ = trials_of_rows(table, columns, options);
 }
 
-std::vector<Trial> TrialsTable::for_units(const std::vector<SpikeTrain>& trains, const Note& note) const {
+std::vector<Trial> TrialsTable::for_units(const Session& session, const Note& note) const {
   std::vector<Trial> trials = trials_;
   if (namesake_.empty()) return trials;
-  if (name_these_units(trials, trains)) {
+  if (name_these_units(trials, session)) {
     remark(note, source_,
            "took the column {} for the one unit that each trial recorded. If it is not that, rename it.",
            shown(namesake_));
@@ -191,6 +184,23 @@ std::vector<Trial> TrialsTable::for_units(const std::vector<SpikeTrain>& trains,
          shown(namesake_));
   for (Trial& trial : trials) trial.unit.clear();
   return trials;
+}
+
+void drop_trials_of_other_units(Session& session, const ReadOptions& options) {
+  const auto keys_of = [](const std::vector<std::string>& units) {
+    std::set<std::string> keys;
+    for (const std::string& unit : units) keys.insert(label_key(unit));
+    return keys;
+  };
+  const std::set<std::string> left_out = keys_of(session.left_out), kept = keys_of(names_of(session.trains)),
+                              fitted = keys_of(options.fitted.units);
+  const bool is_narrowed = !options.units.empty() || fit_narrows_tables(options);
+  std::erase_if(session.trials, [&](const Trial& trial) {
+    const std::string unit = label_key(trial.unit);
+    if (unit.empty() || kept.contains(unit)) return false;
+    // A unit that only the trials name has no columns to be chosen by.
+    return left_out.contains(unit) || (is_narrowed && !fitted.contains(unit));
+  });
 }
 
 }  // namespace vmp::neurons_eye::detail

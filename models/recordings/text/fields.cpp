@@ -22,6 +22,7 @@ bool Fields::take_row(std::string_view& text, char delimiter) {
   fields_.clear();
   unescaped_.clear();
   lines_ = 1;
+  has_quotes_ = false;
   const auto is_padding = [delimiter](char c) { return is_blank(c) && c != delimiter; };
   const auto ends_field = [delimiter](char c) { return c == delimiter || c == '\n'; };
   const char* const end = text.data() + text.size();
@@ -50,6 +51,7 @@ bool Fields::take_row(std::string_view& text, char delimiter) {
 }
 
 void Fields::add_quoted(std::string_view inside) {
+  has_quotes_ = true;
   lines_ += std::ranges::count(inside, '\n');
   if (std::ranges::find(inside, '"') == inside.end()) return fields_.push_back(inside);
   std::string& plain = unescaped_.emplace_front();

@@ -28,6 +28,7 @@ class Fields {
 
   /// More than 1 if a quoted field holds a line break.
   Index lines() const { return lines_; }
+  bool has_quotes() const { return has_quotes_; }
 
  private:
   void add_quoted(std::string_view inside);
@@ -35,6 +36,7 @@ class Fields {
   std::vector<std::string_view> fields_;
   std::forward_list<std::string> unescaped_;
   Index lines_ = 0;
+  bool has_quotes_ = false;
 };
 
 }  // namespace vmp::neurons_eye::detail

@@ -54,13 +54,17 @@ Table::Table(const std::filesystem::path& path, const std::vector<ColumnName>& e
 }
 
 bool Table::next() {
+  // One empty field is a row only if it is in quotes, as pandas writes a missing value in a lone column.
+  const auto is_skipped = [this] {
+    return fields_.filled_size() == 0 && !(keeps_empty_rows_ && (fields_.size() > 1 || fields_.has_quotes()));
+  };
   do {
     if (take_row()) continue;
     // Only the last row, and no other: "total" may also be an honest label.
     if (totals_ == 1 && last_was_total_)
       refuse(source_, "the last row looks like a row of totals. Remove it.");
     return false;
-  } while (fields_.filled_size() == 0);
+  } while (is_skipped());
   last_was_total_ = is_total(fields_[0]);
   totals_ += last_was_total_;
   const Index width = first_field_ + std::ssize(names_);
@@ -110,14 +114,6 @@ std::string_view Table::label(Index column) {
   const std::string_view text = field(column);
   if (delimiter_ == ';' && has_decimal_comma(text)) return respelled_ = with_decimal_point(text);
   return without_formula_guard(text);
-}
-
-std::string_view Table::filled_label(Index column) {
-  if (field(column).empty()) {
-    refuse(place(), "the column {} is empty. Fill it in on every row, or remove the row.",
-           shown(names_[column]));
-  }
-  return label(column);
 }
 
 std::vector<Index> Table::columns_of_words() const {

@@ -13,22 +13,21 @@ namespace vmp::neurons_eye::detail {
 /// A delimited text file as people really save it, streamed. Blank rows are skipped.
 class Table final : public Rows {
  public:
-  /// The `expected` columns tell the header from any title above it.
+  /// The `expected` columns tell the header from any title above it. With none, it is the first line.
   Table(const std::filesystem::path& path, const std::vector<ColumnName>& expected,
         const ReadOptions& options);
 
   bool next() override;
   std::string_view label(Index column) override;
   double number(Index column) override;
-  std::string place() const override { return line_place(source_, line_); }
+  Index line() const override { return line_; }
+  const char* line_noun() const override { return "line"; }
+  std::vector<Index> columns_of_words() const override;
 
-  /// As `label`, but refuses an empty field.
-  std::string_view filled_label(Index column);
-  /// The columns whose next rows hold words and no number.
-  std::vector<Index> columns_of_words() const;
+  /// For a table whose rows are known by their position: a row of empty fields is then not skipped.
+  void keep_empty_rows() { keeps_empty_rows_ = true; }
   /// A guess from the file's size and its first rows; low for a gzipped file, and 0 for a pipe.
   Index likely_rows() const;
-  Index line() const { return line_; }
 
   /// The quick way: `peek` at the next rows as a block, if they make one, and read its columns. If that
   /// works, `take_block`, and `line` is then its first. If not, the rows are still there for `next`.
@@ -60,7 +59,7 @@ class Table final : public Rows {
   Index line_ = 0;
   Index next_line_ = 0;
   Index totals_ = 0;  ///< Rows that start with "Total".
-  bool last_was_total_ = false;
+  bool last_was_total_ = false, keeps_empty_rows_ = false;
   std::vector<char> decimal_marks_;  ///< Per column; 0 until one is seen.
 };
 

@@ -59,12 +59,13 @@ Layout find_layout(std::string_view text, const std::vector<ColumnName>& expecte
   for (const ColumnName& name : expected) {
     for (const std::string& usual : name.usual) known.insert(folded(usual));
     if (!name.chosen.empty()) known.insert(folded(name.chosen));
+    for (const std::string& part : split_at_commas(name.chosen)) known.insert(folded(part));
   }
   Layout layout;
   Likeness best;
   Fields fields;
   std::string_view from_line = text;
-  for (Index line = 1; line <= last_header_line && !from_line.empty(); ++line) {
+  for (Index line = 1; line <= (expected.empty() ? 1 : last_header_line) && !from_line.empty(); ++line) {
     for (const char delimiter : {',', '\t', ';', '|', ' '}) {
       std::string_view body = from_line;
       if (!fields.take_row(body, delimiter)) continue;

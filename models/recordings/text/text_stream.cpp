@@ -28,7 +28,7 @@ void refuse_other_formats(std::string_view start, const std::string& name) {
       {"MATLAB 7.3 MAT", "a MATLAB file"},
       {"\x89HDF", "an HDF5 file"},
       {"\x93NUMPY", "a NumPy array (for Kilosort's output, give the whole folder)"},
-      {"PAR1\x15", "a Parquet file"},
+      {"PAR1\x15", "a Parquet file that is cut off, gzipped or in a pipe"},
       {"BZh91AY", "compressed with bzip2"},
       {"\3757zXZ", "compressed with xz"},
       {"\x28\xB5\x2F\xFD", "compressed with zstd"},

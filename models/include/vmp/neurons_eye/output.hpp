@@ -22,7 +22,8 @@ struct OutputOptions {
 };
 
 /// Writes fit.h5, features.csv, units.csv, dwell.csv, report.html and summary.json, creating `folder`.
-/// No file is replaced until all are on disk. A checkpoint.h5 is removed.
+/// No file is replaced until all are on disk. A checkpoint.h5 is removed. Throws an InputError if
+/// another fit is writing to the folder.
 void write_outputs(const Result& result, const std::filesystem::path& folder,
                    const OutputOptions& options = {});
 

@@ -4,6 +4,7 @@
 #include <array>
 #include <filesystem>
 #include <functional>
+#include <memory>
 #include <optional>
 #include <string>
 #include <vector>
@@ -12,11 +13,21 @@
 
 namespace vmp::neurons_eye {
 
+namespace detail {
+class ParquetFile;
+}
+
+/// From a `Result`: its `axes.units`, `source.inputs` and `source.flags`.
+struct FittedUnits {
+  std::vector<std::string> units{}, inputs{}, flags{};
+};
+
 struct ReadOptions {
   /// Columns of the counts table, or of the trials, to use as known regressors.
   std::vector<std::string> covariates{};
 
   // A column that is named here must exist. Otherwise `unit_column` is "unit", and so on.
+  // Several columns may name a unit, as in "channel,unit".
   std::string unit_column{};
   std::string time_column{};
   std::string count_column{};
@@ -44,6 +55,15 @@ struct ReadOptions {
   /// For a movie: each row of the trials is one frame, and so one bin, and this column holds its number.
   /// The frame's duration is its exposure. `bin_width` may be left 0 for the median duration.
   std::string frame_column{};
+
+  /// Comparisons that a unit's columns must all meet, such as "presence_ratio >= 0.95, area == V1|LM".
+  std::string units{};
+  std::string where{};  ///< The same for the trials, or for the rows of a counts table.
+  /// To resume, score or tag with a fit: reads the units that it has, whatever the default would be.
+  FittedUnits fitted{};
+
+  /// Set by the Python package, if it has pyarrow. Without it, Parquet is refused.
+  std::function<std::shared_ptr<detail::ParquetFile>(const std::filesystem::path&)> open_parquet{};
 };
 
 /// Reads counts tables, or bins the spike times of tables, NWB files, and Phy, Kilosort or ALF folders.
