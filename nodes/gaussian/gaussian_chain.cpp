@@ -2,6 +2,7 @@
 // The posterior is Gaussian with a block-tridiagonal precision: eliminate forward, then substitute back.
 #include "gaussian/gaussian_chain.hpp"
 
+#include "chains/paths.hpp"
 #include "families/gamma.hpp"
 #include "gaussian/multivariate_normal.hpp"
 #include "support/matrices.hpp"
@@ -48,6 +49,7 @@ class Smoother {
     const std::vector<Conditional> conditionals = eliminate();
     VectorOf<Number> x = VectorOf<Number>::Zero(size_);
     for (Index t = sequence_.length; t-- > 0;) {
+      allow_interruption_at(t);
       const Conditional& each = conditionals[t];
       const VectorOf<Number> noise = standard_normal(size_, random).template cast<Number>();
       x = each.offset + each.gain * x + each.precision.inverse_root * noise;
@@ -59,6 +61,7 @@ class Smoother {
   void spread(const std::string& name, Table& values) const {
     const std::vector<Step> smoothed = smooth(eliminate());
     for (Index t = 0; t < sequence_.length; ++t) {
+      allow_interruption_at(t);
       const Step& step = smoothed[t];
       const ColumnOf<Number> row = name == "variance"
                                        ? ColumnOf<Number>(step.covariance.diagonal())
@@ -118,6 +121,7 @@ class Smoother {
     VectorOf<Number> carried_linear = start.head(size_);
     Coefficients move;
     for (Index t = 0; t < sequence_.length; ++t) {
+      allow_interruption_at(t);
       if (t + 1 == sequence_.length) {
         move.earlier = move.later = move.coupling = MatrixOf<Number>::Zero(size_, size_);
       } else if (t == 0 || moves_part_ == by_step || t + 1 == sequence_.informed) {
@@ -151,6 +155,7 @@ class Smoother {
     ColumnOf<Number> own(size_ + square()), move(3 * square() + 1),
         moves = ColumnOf<Number>::Zero(move.size());
     for (Index t = 0; t < sequence_.length; ++t) {
+      allow_interruption_at(t);
       const Step step = step_at(t);
       const ColumnOf<Number> outer = flat(step.covariance + step.mean * step.mean.transpose());
       if (moves_part_ == by_step) moves.setZero();

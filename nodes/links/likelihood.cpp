@@ -192,6 +192,42 @@ class PlainFamily final : public Family {
   decltype(LikelihoodParameters::draw) draw_;
 };
 
+/// A vague prior's mean says nothing of the data's units, and guarded steps cross an order of magnitude
+/// slowly. So the start moves by powers of 10 while that raises the ELBO.
+class ScaleStart final : public Search {
+ public:
+  explicit ScaleStart(VarId variable) : variable_(variable) {}
+
+  void start(Explorer& explorer) const override {
+    constexpr int most_powers = 30;
+    std::vector<Table> best = explorer[variable_].natural;
+    double highest = explorer.local_elbo({variable_});
+    for (const double factor : {10.0, 0.1}) {
+      for (int power = 0; power < most_powers; ++power) {
+        std::vector<Table> scaled = best;
+        scaled[0].col(x_column) *= factor;
+        const double elbo = elbo_with(explorer, scaled);
+        if (!(elbo > highest)) break;
+        std::tie(highest, best) = std::pair(elbo, std::move(scaled));
+      }
+    }
+    explorer.set(variable_, {}, best);
+  }
+
+ private:
+  /// NaN where the log density is not finite.
+  double elbo_with(Explorer& explorer, const std::vector<Table>& natural) const {
+    try {
+      explorer.set(variable_, {}, natural);
+      return explorer.local_elbo({variable_});
+    } catch (const InferenceError&) {
+      return missing;
+    }
+  }
+
+  VarId variable_;
+};
+
 /// Under a vague prior nearly all of a Gamma's mass is next to 0, where few densities are finite.
 void start_gamma_parents_narrow(Binding& graph, FactorId factor) {
   for (const Port& port : std::span(graph.ports(factor)).subspan(1)) {
@@ -211,6 +247,7 @@ void start_gamma_parents_narrow(Binding& graph, FactorId factor) {
         }
         trial.set(id, {}, natural);
       });
+      graph.add_search(id, std::make_shared<const ScaleStart>(id));
     }
   }
 }

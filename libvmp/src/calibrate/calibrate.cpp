@@ -134,17 +134,17 @@ class Calibrator {
     if (entries == 1) require_optimum(tilted, row);
   }
 
-  /// At an optimum, letting the others respond can only add to a variance.
+  /// At an optimum, letting the others respond can only add to a variance. If the variable's own energy
+  /// bends, the variance need only stay positive.
   void require_optimum(const Responses& tilted, Index row) const {
-    constexpr double tolerated = 0.1;
+    const double tolerated = (*fit_.model)[tilted.variable].dependence == Dependence::general ? 1 : 0.1;
     const Index probe = tilted.first_probe + row,
                 entry = std::ranges::find(tilted.probe, probe) - tilted.probe.begin();
     const bool has_shrunk =
         entry < tilted.tilt.size() && !(tilted.added(probe, entry) / tilted.own(row, entry) > -tolerated);
     if (!fit_.model->shards.any(has_shrunk)) return;
     throw InferenceError(
-        fmt::format("the calibration of {} does not settle on a variance as large as mean field's, so the "
-                    "fit is not at an "
+        fmt::format("the calibration of {} does not settle on a possible variance, so the fit is not at an "
                     "optimum. Resume it with a smaller tolerance, or try other seeds",
                     fit_.model->cite(tilted.variable)));
   }

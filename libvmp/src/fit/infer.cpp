@@ -8,6 +8,7 @@
 #include "src/engine/sweeps/audit.hpp"
 #include "src/engine/sweeps/learned_scales.hpp"
 #include "src/engine/sweeps/start.hpp"
+#include "src/engine/sweeps/vague_terms.hpp"
 #include "src/engine/sweeps/widths.hpp"
 #include "src/fit/carry.hpp"
 #include "src/fit/warnings.hpp"
@@ -98,6 +99,7 @@ class Inference {
     Session& session = run.session();
     std::vector<bool> placed = base_.held;
     Widths widths(session);
+    std::vector<VarId> at_priors;
     start_all(session, [&](VarId id) {
       if (base_.held[id]) {
         place_held(session, id, held_.at(id));
@@ -106,8 +108,10 @@ class Inference {
         placed[id] = true;
       } else {
         widths.pinch(id);
+        at_priors.push_back(id);
       }
     });
+    start_vague_terms(session, at_priors);
     widths.recentre();
     widths.widen();
     start_searches(run, placed);

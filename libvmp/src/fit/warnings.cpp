@@ -74,10 +74,8 @@ std::vector<std::string> uncrossable_zeros(Session& session) {
   for (const auto& [parent, child] : pairs) {
     warnings.push_back(
         fmt::format("the state of {} decides what is impossible for {}, and both are latent. Mean field "
-                    "cannot cross such zeros, "
-                    "so either may be stuck where it started. Put small numbers in place of the zeros, or "
-                    "join the two into "
-                    "one variable",
+                    "cannot cross such zeros, so either may be stuck where it started. Put small numbers in "
+                    "place of the zeros, or join the two into one variable",
                     model.cite(parent), model.cite(child)));
   }
   return warnings;
@@ -129,10 +127,8 @@ std::vector<std::string> stalled_updates(Session& session, double slack) {
     if (!variable.shards.any(far != distances.end())) continue;
     warnings.push_back(
         fmt::format("the ELBO has stopped rising, but {} is not at an optimum: no step toward its messages "
-                    "gains anything. An "
-                    "expectation may overflow there, or a log density may not be finite or smooth. Give it a "
-                    "narrower prior "
-                    "or a start",
+                    "gains anything. An expectation may overflow there, or a log density may not be finite "
+                    "or smooth. Give it a narrower prior or a start",
                     variable.shards ? model.cite(id) : element_cited(model, id, far - distances.begin())));
   }
   return warnings;

@@ -60,11 +60,11 @@ std::vector<std::string> History::unsettled(const Model& model, const State& sta
         std::tie(worst, element) = std::pair(distance, e);
     }
     if (element < 0) continue;
-    warnings.push_back(fmt::format(
-        "the minibatches ended far from stationary: {} is about {:.2g} posterior standard deviations from "
-        "where "
-        "the latest data would put it. Take more passes or larger minibatches, or resume without minibatches",
-        element_cited(model, id, element), std::sqrt(worst)));
+    warnings.push_back(
+        fmt::format("the minibatches ended far from stationary: {} is about {:.2g} posterior standard "
+                    "deviations from where the latest data would put it. Take more passes or larger "
+                    "minibatches, or resume without minibatches",
+                    element_cited(model, id, element), std::sqrt(worst)));
   }
   return warnings;
 }

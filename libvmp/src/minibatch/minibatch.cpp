@@ -5,6 +5,7 @@
 
 #include "src/engine/sweeps/audit.hpp"
 #include "src/engine/sweeps/start.hpp"
+#include "src/engine/sweeps/vague_terms.hpp"
 #include "src/engine/sweeps/walk.hpp"
 #include "src/engine/sweeps/widths.hpp"
 
@@ -90,6 +91,7 @@ void Minibatch::start(std::uint64_t seed) {
     widths.pinch(id);
     placed[id] = model_[id].family->is_discrete();  // The shared variables have given states their meaning.
   }
+  start_vague_terms(session_, variables_of(locals_));
   widths.widen();
   start_searches(run, placed);
 }

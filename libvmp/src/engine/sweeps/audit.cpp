@@ -37,11 +37,10 @@ void audit_terms(Session& session, const std::vector<double>& terms) {
     double size = 0;
     for (const FactorId prior : model.priors(id)) size += model.factors[prior]->magnitude(session);
     if (terms[id] <= 1e-10 * variable.shards.sum(size)) continue;
-    throw InferenceError(
-        fmt::format("the expected log probability of the discrete data in {} is {:.6g}, which is above 0. "
-                    "This is an internal "
-                    "error: a node has left out a constant, or has approximated on the wrong side",
-                    model.cite(id), terms[id]));
+    throw InferenceError(fmt::format(
+        "the expected log probability of the discrete data in {} is {:.6g}, which is above 0. This is an "
+        "internal error: a node has left out a constant, or has approximated on the wrong side",
+        model.cite(id), terms[id]));
   }
 }
 

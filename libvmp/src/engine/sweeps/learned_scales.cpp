@@ -10,7 +10,7 @@
 namespace vmp::detail {
 namespace {
 
-constexpr double notable_nats = 2;
+constexpr double notable_nats = 1;
 
 /// The free continuous variables on which the prior of `id` depends.
 std::vector<VarId> learned_parents(const Session& session, VarId id) {

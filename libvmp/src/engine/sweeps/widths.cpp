@@ -77,24 +77,49 @@ double Widths::total_energy() {
   return std::isnan(total) ? -HUGE_VAL : total;
 }
 
-void Widths::recentre() {
-  constexpr double far_worse = 100;
-  const double at_centres = total_energy();
-  const State earlier = session_.state();
-  std::vector<Pinched> at_zero = pinched_;
-  // A mean of 0 is harmless whatever the units of the inputs that it multiplies.
-  for (Pinched& variable : at_zero) {
+double Widths::energy_at_zero(const std::function<bool(const Pinched&)>& moves) {
+  for (Pinched& variable : pinched_) {
+    if (!moves(variable)) continue;
     std::vector<Table> natural = variable.wide->natural;
     mean_columns(session_.model().variables[variable.id], natural[0]) = 0;
     session_.set(variable.id, {}, natural);
     variable.wide = session_.state().beliefs[variable.id];
     narrow(variable, pinching_halvings);
   }
-  if (at_centres < -far_worse * (std::abs(total_energy()) + 1)) {
-    pinched_ = std::move(at_zero);
-    return;
+  return total_energy();
+}
+
+void Widths::recentre() {
+  constexpr double notable_nats = 2, far_worse = 100;
+  // The square of the distance from a variable's means to 0, in deviations for each dimension.
+  const auto squared_distance = [&](const Pinched& variable) {
+    const Vertex& vertex = session_.model().variables[variable.id];
+    const Belief& wide = *variable.wide;
+    return vertex.shards.sum(
+               (mean_columns(vertex, wide.natural[0]) * mean_columns(vertex, wide.moments[0])).sum()) /
+           variable.dimensions;
+  };
+  const auto is_off_zero = [&](const Pinched& variable) { return squared_distance(variable) > 0; };
+  const auto is_near_zero = [&](const Pinched& variable) {
+    return is_off_zero(variable) && squared_distance(variable) < 0.25;
+  };
+  const State earlier = session_.state();
+  const std::vector<Pinched> centred = pinched_;
+  const auto undo = [&] {
+    session_.restore(earlier);
+    pinched_ = centred;
+  };
+  // A mean of 0 is harmless whatever the units of the inputs that it multiplies. A prior that minds gives way
+  // only to data that all but rule out its centre.
+  const double at_centres = total_energy();
+  if (std::ranges::any_of(pinched_, is_off_zero)) {
+    const double near_ones_moved = energy_at_zero(is_near_zero);
+    undo();
+    if (std::max(at_centres, near_ones_moved) < -far_worse * (std::abs(energy_at_zero(is_off_zero)) + 1))
+      return;
+    undo();
+    if (near_ones_moved > at_centres + notable_nats) return void(energy_at_zero(is_near_zero));
   }
-  session_.restore(earlier);
   for (Pinched& variable : pinched_)
     if (!std::isfinite(at_centres) && !std::isfinite(local_energy(session_, variable.id)))
       shift_into_support(variable);

@@ -21,8 +21,8 @@ class Widths {
 
   /// Makes a variable nearly a point mass, if it has a location and some energy is not linear in it.
   void pinch(VarId variable);
-  /// Moves the pinched variables if the data rule out their means: to 0, or else by a share of their old
-  /// width.
+  /// Moves the pinched variables to 0 if that suits the data better than their means. Where the energy is not
+  /// finite, it tries shifts of up to a few of their old deviations.
   void recentre();
   /// Gives each pinched variable as much of its width back as the energy allows.
   void widen();
@@ -37,6 +37,8 @@ class Widths {
   /// Gives it the wide posterior with the deviations halved so many times.
   bool narrow(const Pinched& variable, int halvings);
   double total_energy();
+  /// Moves the means of the chosen variables to 0, and returns the total energy.
+  double energy_at_zero(const std::function<bool(const Pinched&)>& moves);
   void shift_into_support(Pinched& variable);
 
   Session& session_;
