@@ -206,3 +206,12 @@ def test_every_term_of_a_sum_of_vague_gammas_gets_its_share(is_folded, seed):
     for _ in range(500):  # Expectation maximisation.
         right *= counts / (inputs @ right) @ inputs / inputs.sum(0)
     assert np.hstack([fit[each].mean() for each in terms]) * units == pytest.approx(right, rel=0.01)
+
+
+def test_a_vague_concentration_is_no_term_of_a_sum_and_starts_at_its_prior():
+    g = vmp.Graph()
+    row, state = g.plate("row", 6), g.plate("state", 2)
+    c = vmp.gamma(g, "c", [], shape=0.1, rate=2)
+    p = vmp.dirichlet(g, "p", [], state, concentration=c)
+    vmp.categorical(g, "y", [row], probabilities=p).observe([0, 1, 1, 0, 1, 1])
+    assert vmp.infer(g, max_sweeps=0)[c].mean() == pytest.approx(0.05, rel=1e-3)

@@ -57,7 +57,7 @@ std::vector<Index> source_rows(const Model& model, VarId id, const Carried& carr
   if (!partners) throw InputError(fmt::format("the posterior for {} lies on other plates", model.cite(id)));
   const bool is_cut = carried.is_whole && Shards(plates);
   if (std::ranges::is_sorted(*partners) && !is_cut) return {};
-  const std::vector<Index> matching = *matching_elements(from, own);
+  std::vector<Index> matching = *matching_elements(from, own);
   if (!is_cut) return matching;
   std::vector<Index> rows = whole_elements(plates);
   for (Index& row : rows) row = matching[row];

@@ -47,12 +47,24 @@ void start_vague_terms(Session& session, std::vector<VarId> variables) {
   // While one learns, the others of its product must have logarithms.
   for (const VarId id : variables) set_moments(session, id, {}, points(id, 1));
   for (const VarId id : variables) {
-    const Table large = points(id, dominant);
+    const Table large = points(id, dominant), larger = points(id, dominant * dominant);
     for (Slice slice{model[id].loop, 0}; slice.step < model[id].steps(); ++slice.step) {
-      set_moments(session, id, slice, large);
-      const double has_learned =
-          or_missing([&] { return session.try_set(id, slice, session.messages(id, slice)); });
-      if (has_learned != 1) session.set(id, slice, priors.beliefs[id]->natural);
+      const auto messages_at = [&](const Table& moments) {
+        set_moments(session, id, slice, moments);
+        return session.messages(id, slice);
+      };
+      // A term's messages stop changing once it has all the data to itself. Those of a concentration never
+      // do.
+      const auto learn = [&] {
+        const std::vector<Table> first = messages_at(large), second = messages_at(larger);
+        bool differ = false;
+        Elements(model[id].plates, slice).each([&](Index e) {
+          differ = differ ||
+                   !((first[0].row(e) - second[0].row(e)).abs() <= 1e-6 * (1 + second[0].row(e).abs())).all();
+        });
+        return !model.variables[id].shards.any(differ) && session.try_set(id, slice, second) ? 0 : missing;
+      };
+      if (std::isnan(or_missing(learn))) session.set(id, slice, priors.beliefs[id]->natural);
     }
   }
 }
