@@ -174,8 +174,10 @@ bool has_power(const Expr& factor) {
 }  // namespace
 
 double draw_poisson(double rate, Random& random) {
-  if (!(rate < 1e15))
+  if (!std::isfinite(rate))
     throw InputError("a Poisson rate is too large to draw from: its priors allow absurd values");
+  // A missing count under a vague prior can have such a rate. The Normal limit is then exact to 7 digits.
+  if (rate > 1e15) return std::round(rate + std::sqrt(rate) * std::normal_distribution<>()(random));
   return rate > 0 ? static_cast<double>(std::poisson_distribution<Index>(rate)(random)) : 0;
 }
 

@@ -135,3 +135,10 @@ def test_a_calibration_at_a_saddle_says_so():
     assert fit[z].mean() == pytest.approx([0.5, 0.5])
     with pytest.raises(vmp.InferenceError, match="'mean'.*not at an optimum"):
         vmp.calibrate(fit, threads=1)
+
+
+def test_a_count_can_be_drawn_at_a_rate_that_no_integer_holds():
+    g = vmp.Graph()
+    vmp.poisson(g, "y", [g.plate("row", 2000)], 1e20)
+    errors = (vmp.sample(g, seed=1)["y"] - 1e20) / 1e10
+    assert (errors.mean(), errors.std()) == pytest.approx((0, 1), abs=0.1)
