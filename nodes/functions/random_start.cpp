@@ -3,6 +3,7 @@
 
 #include "families/gamma.hpp"
 #include "functions/functions.hpp"
+#include "search/terms.hpp"
 #include "support/variances.hpp"
 
 namespace vmp::detail {
@@ -84,7 +85,7 @@ void start_summed_products(Declaring& variable, VarId sum) {
       const std::vector<VarId> sources = graph.latent_sources(term.variable);
       for (const VarId id : sources)
         if (term.fold && sources.size() > 1 && is_plain_gamma(graph[id]))
-          graph.add_search(id, std::make_shared<const RandomPositiveStart>(id));
+          graph.add_search(id, with_term_search(id, std::make_shared<const RandomPositiveStart>(id)));
     }
   });
 }
@@ -100,7 +101,8 @@ void start_one_input_at_random(Declaring& variable, VarId product) {
     // One learns from the others. It is the smallest: the loadings rather than the scores.
     std::ranges::stable_sort(latent, std::greater(), [&](VarId id) { return whole_count(graph[id].plates); });
     latent.pop_back();
-    for (const VarId id : latent) graph.add_search(id, std::make_shared<const RandomStart>(id));
+    for (const VarId id : latent)
+      graph.add_search(id, with_term_search(id, std::make_shared<const RandomStart>(id)));
   });
 }
 

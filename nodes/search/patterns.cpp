@@ -1,63 +1,61 @@
-// Directions and clusters in the residuals.
-#include <algorithm>
+#include "search/patterns.hpp"
 
-#include "search/residuals.hpp"
+#include <algorithm>
 
 namespace vmp::detail {
 namespace {
 
-constexpr int power_iterations = 5, most_lloyd_rounds = 10, candidates_per_centre = 3;
-constexpr Index most_clustered = 20'000;
-
-Table random_directions(Index rows, Index count, Random& random) {
-  std::normal_distribution<> normal;
-  return Table::NullaryExpr(rows, count, [&] { return normal(random); });
-}
-
-void orthonormalise(Table& vectors, Index first, Index count) {
-  for (Index i = first; i < first + count; ++i) {
-    for (Index j = first; j < i; ++j)
-      vectors.col(i) -= (vectors.col(i) * vectors.col(j)).sum() * vectors.col(j);
-    vectors.col(i).matrix().normalize();
+/// Each row's likeness to a badly fitted one; and by how much it stands out along a direction that only a few
+/// rows share, which is the best of several that start from such rows.
+Table patterns_of_bad_rows(const ResidualMatrix& residuals, Random& random) {
+  const Column squares = residuals.row_squares();
+  const Column weights = (squares / (squares.maxCoeff() + 1e-300)).pow(8) + 1e-300;
+  std::discrete_distribution<Index> bad_row(weights.begin(), weights.end());
+  Table scores = Table::Zero(residuals.rows(), 4), result(residuals.rows(), 2);
+  for (auto score : scores.colwise()) score[bad_row(random)] = 1;
+  Index top = 0;
+  for (int iteration = 0; iteration < 3; ++iteration) {
+    scores = residuals.times(residuals.transposed_times(scores));
+    if (iteration == 0) result.col(0) = scores.col(0);
+    for (auto score : scores.colwise()) {
+      score = (score / std::sqrt(score.square().mean() + 1e-300) - tuning::outlying_deviations).max(0);
+      // A row is always like itself, so the highest counts only as much as the next.
+      score.maxCoeff(&top);
+      score[top] = 0;
+      score[top] = score.maxCoeff() + 1e-9;
+    }
   }
-}
-
-Column squared_distances(const Table& points, const Table& centres, Index centre) {
-  Column result = Column::Zero(points.rows());
-  for (Index d = 0; d < points.cols(); ++d) result += (points.col(d) - centres(centre, d)).square();
+  scores.square().colwise().sum().maxCoeff(&top);
+  result.col(1) = scores.col(top);
   return result;
 }
 
-std::vector<Index> nearest_centres(const Table& points, const Table& centres) {
-  std::vector<Index> owner(points.rows());
-  Column nearest = Column::Constant(points.rows(), HUGE_VAL);
-  for (Index centre = 0; centre < centres.rows(); ++centre) {
-    const Column distance = squared_distances(points, centres, centre);
-    for (Index row = 0; row < points.rows(); ++row)
-      if (distance[row] < nearest[row]) std::tie(nearest[row], owner[row]) = std::pair(distance[row], centre);
-  }
-  return owner;
-}
-
-/// Points that lie far apart, as in k-means++. There are fewer if the points run out.
-Table spread_centres(const Table& points, Index clusters, Random& random) {
-  std::vector<Index> chosen;
-  Column nearest = Column::Constant(points.rows(), 1e100);
-  while (std::ssize(chosen) < clusters && nearest.sum() > 0) {
-    std::discrete_distribution<Index> pick(nearest.begin(), nearest.end());
-    Column best = Column::Constant(points.rows(), HUGE_VAL);
-    chosen.push_back(0);
-    for (int count = 0; count < candidates_per_centre; ++count) {
-      const Index candidate = pick(random);
-      const Column closer = nearest.min(squared_distances(points, points, candidate));
-      if (closer.sum() < best.sum()) std::tie(best, chosen.back()) = std::pair(closer, candidate);
-    }
-    nearest = best;
-  }
-  return points(chosen, Eigen::all);
-}
-
 }  // namespace
+
+Table normal_draws(Index rows, Index columns, Random& random) {
+  std::normal_distribution<> normal;
+  return Table::NullaryExpr(rows, columns, [&] { return normal(random); });
+}
+
+std::vector<Index> some_rows(const Column& presence, Index most, Random& random) {
+  std::vector<Index> rows;
+  for (Index row = 0; row < presence.size(); ++row)
+    if (presence[row] > 0) rows.push_back(row);
+  if (std::ssize(rows) > most) {
+    std::ranges::shuffle(rows, random);
+    rows.resize(most);
+  }
+  return rows;
+}
+
+void orthonormalise(Eigen::Ref<Table> vectors) {
+  for (Index i = 0; i < vectors.cols(); ++i) {
+    const double length = vectors.col(i).matrix().norm();
+    for (Index j = 0; j < i; ++j) vectors.col(i) -= (vectors.col(i) * vectors.col(j)).sum() * vectors.col(j);
+    const double left = vectors.col(i).matrix().norm();
+    vectors.col(i) *= left > 1e-9 * length ? 1 / left : 0;
+  }
+}
 
 Table smoothed(Table signals, double steps) {
   const double memory = 1 - 1 / steps;
@@ -74,67 +72,47 @@ double likeness(const Column& left, const Column& right) {
 }
 
 Table residual_patterns(const ResidualMatrix& residuals, Random& random) {
-  constexpr double memory = 4;
+  constexpr double memory = tuning::smoothing_steps;
   const auto scores_of = [&](const Table& directions) {
     Table scores = residuals.times(directions);
     scores.rightCols(2) = smoothed(scores.rightCols(2), memory);
     return scores;
   };
-  Table directions = random_directions(residuals.columns(), 4, random);
+  Table directions = normal_draws(residuals.columns(), 4, random);
   // A column's product with itself is mostly noise, and favours the columns with most entries. Leaving all of
   // it out would let negative eigenvalues compete.
-  const Column own = 0.7 * residuals.sums_of_squares();
-  for (int iteration = 0; iteration < power_iterations; ++iteration) {
+  const Column own = 0.7 * residuals.column_squares();
+  for (int iteration = 0; iteration < tuning::power_iterations; ++iteration) {
     Table echo = directions.colwise() * own;
     echo.rightCols(2) /= 2 * memory - 1;  // What smoothing leaves of an entry in its own row.
     directions = residuals.transposed_times(scores_of(directions)) - echo;
-    orthonormalise(directions, 0, 2);
-    orthonormalise(directions, 2, 2);
+    orthonormalise(directions.leftCols(2));
+    orthonormalise(directions.rightCols(2));
   }
-  Table patterns(residuals.rows(), 5);
-  patterns << scores_of(directions), residuals.times(residuals.bad_row(random));
+  Table patterns(residuals.rows(), 6);
+  patterns << scores_of(directions), patterns_of_bad_rows(residuals, random);
   return patterns;
+}
+
+Table patterns_within(const ResidualMatrix& residuals, const Table& within, Random& random) {
+  Table scores = within * normal_draws(within.rows(), within.cols(), random);
+  for (int iteration = 0; iteration < tuning::power_iterations; ++iteration) {
+    Table directions = residuals.transposed_times(scores);
+    for (auto direction : directions.colwise()) direction.matrix().normalize();
+    scores = within * residuals.times(directions);
+  }
+  return scores;
 }
 
 Table embed(const ResidualMatrix& residuals, Index dimensions, Random& random) {
   if (residuals.columns() <= dimensions)
     return residuals.times(Eigen::MatrixXd::Identity(residuals.columns(), residuals.columns()).array());
-  Table directions = random_directions(residuals.columns(), std::min(dimensions, residuals.rows()), random);
-  for (int iteration = 0; iteration < power_iterations; ++iteration) {
+  Table directions = normal_draws(residuals.columns(), std::min(dimensions, residuals.rows()), random);
+  for (int iteration = 0; iteration < tuning::power_iterations; ++iteration) {
     directions = residuals.transposed_times(residuals.times(directions));
-    orthonormalise(directions, 0, directions.cols());
+    orthonormalise(directions);
   }
   return residuals.times(directions);
-}
-
-Table clustered_evidence(const Table& points, const Column& presence, Index states, Random& random) {
-  std::vector<Index> rows;
-  for (Index row = 0; row < points.rows(); ++row)
-    if (presence[row] > 0) rows.push_back(row);
-  if (std::ssize(rows) > most_clustered) {
-    std::ranges::shuffle(rows, random);
-    rows.resize(most_clustered);
-  }
-  const Table sample = points(rows, Eigen::all);
-  Table centres = spread_centres(sample, states, random);
-  std::vector<Index> owner;
-  for (int round = 0; round < most_lloyd_rounds; ++round) {
-    const std::vector<Index> earlier = std::exchange(owner, nearest_centres(sample, centres));
-    if (owner == earlier) break;
-    Table sums = 1e-9 * centres;
-    Column sizes = Column::Constant(centres.rows(), 1e-9);
-    for (Index row = 0; row < sample.rows(); ++row) {
-      sums.row(owner[row]) += sample.row(row);
-      ++sizes[owner[row]];
-    }
-    centres = sums.colwise() / sizes;
-  }
-  owner = nearest_centres(points, centres);
-  Table evidence =
-      random_directions(points.rows(), states, random);  // Noise separates states that got no cluster.
-  for (Index row = 0; row < points.rows(); ++row)
-    evidence(row, owner[row]) += confident_logit * presence[row];
-  return evidence;
 }
 
 }  // namespace vmp::detail

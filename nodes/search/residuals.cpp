@@ -32,6 +32,17 @@ void each_in_run(const Residuals& piece, Index run, const Visit& visit) {
   }
 }
 
+/// Calls `visit(value, row, column)`. In a grid, an entry of exactly 0 is a hole.
+template <class Piece, class Visit>
+void each_entry(Piece& piece, const Visit& visit) {
+  for (Index run = 0; run < runs_of(piece); ++run) {
+    each_in_run(piece, run, [&](Index entry, Index column) {
+      auto& value = piece.values[entry];
+      if (value != 0 || !piece.column_of_entry.empty()) visit(value, piece.row_of_run[run], column);
+    });
+  }
+}
+
 /// The plates of the child along which the effects differ, as units do. Along others, its values are repeats.
 Plates channels_of(const Slot& slot, FactorId factor) {
   const Structure& graph = slot.explorer().graph();
@@ -128,6 +139,13 @@ void ResidualMatrix::Piece::number_columns() {
   whole_columns = std::ssize(all);
 }
 
+template <class Term>
+Column ResidualMatrix::Piece::column_sums(const Term& term) const {
+  Table own = Table::Zero(columns, 1);
+  each_entry(*this, [&](double value, Index, Index column) { own(column) += term(value, column); });
+  return to_whole(own);
+}
+
 Table ResidualMatrix::Piece::added_up(Table rows) const {
   shards.add_up({rows.data(), static_cast<std::size_t>(rows.size())});
   return rows;
@@ -162,43 +180,42 @@ ResidualMatrix::ResidualMatrix(const Slot& slot) : rows_(slot.size()) {
   }
 }
 
-Column ResidualMatrix::sums_of_squares() const {
+Column ResidualMatrix::column_squares() const {
   Column sums(columns_);
+  for (const Piece& piece : pieces_)
+    sums.segment(piece.first_column, piece.whole_columns) =
+        piece.column_sums([](double x, Index) { return x * x; });
+  return sums;
+}
+
+Column ResidualMatrix::row_squares() const {
+  Column sums = Column::Zero(rows_);
   for (const Piece& piece : pieces_) {
-    Table own = Table::Zero(piece.columns, 1);
-    for (Index run = 0; run < runs_of(piece); ++run) {
-      each_in_run(piece, run, [&](Index entry, Index column) {
-        own(column) += double{piece.values[entry]} * piece.values[entry];
-      });
-    }
-    sums.segment(piece.first_column, piece.whole_columns) = piece.to_whole(own);
+    Table own = Table::Zero(rows_, 1);
+    each_entry(piece, [&](double value, Index row, Index) { own(row) += value * value + 1e-300; });
+    sums += piece.added_up(std::move(own));
   }
   return sums;
 }
 
-ResidualMatrix& ResidualMatrix::standardise(bool all) {
+ResidualMatrix& ResidualMatrix::standardise(bool all, bool remove_skew) {
   for (Piece& piece : pieces_) {
     if (piece.is_scaled && !all) continue;
-    // In a grid, an entry of exactly 0 is a hole.
-    const auto each_entry = [&](const auto& visit) {
-      for (Index run = 0; run < runs_of(piece); ++run) {
-        each_in_run(piece, run, [&](Index entry, Index column) {
-          if (piece.values[entry] != 0 || !piece.column_of_entry.empty()) visit(piece.values[entry], column);
-        });
-      }
+    const Column size = piece.column_sums([](double, Index) { return 1; }) + 1e-9;
+    const auto mean_of = [&](const auto& term) -> Column {
+      return piece.to_own(piece.column_sums(term) / size);
     };
-    Table sums = Table::Zero(piece.columns, 2), squares = Table::Zero(piece.columns, 1);
-    each_entry([&](double value, Index column) { ++sums(column, 0), sums(column, 1) += value; });
-    sums = piece.to_own(piece.to_whole(sums));
-    const Column size = sums.col(0) + 1e-9, mean = sums.col(1) / size;
-    each_entry([&](double value, Index column) { squares(column) += std::pow(value - mean[column], 2); });
-    const Column square = piece.to_own(piece.to_whole(squares));
-    const Column scale = (square > 1e-12 * size * mean.square()).select((size / square).sqrt(), 0.0);
-    each_entry([&](float& value, Index column) {
-      value = static_cast<float>((value - mean[column]) * scale[column]);
-    });
+    const Column mean = mean_of([](double x, Index) { return x; });
+    const Column variance = mean_of([&](double x, Index c) { return (x - mean[c]) * (x - mean[c]); });
+    const Column scale = (variance > 1e-12 * mean.square()).select(variance.rsqrt(), 0.0);
+    each_entry(piece, [&](float& x, Index, Index c) { x = static_cast<float>((x - mean[c]) * scale[c]); });
+    if (!remove_skew) continue;
+    // A log-normal whose coefficient of variation is v has the skewness v^3 + 3 v.
+    const Column skewness = mean_of([](double x, Index) { return x * x * x; });
+    const Eigen::ArrayXf v = (2 * ((skewness / 2).asinh() / 3).sinh()).max(1e-3).cast<float>();
+    each_entry(piece, [&](float& x, Index, Index c) { x = std::log(std::max(1 + v[c] * x, 0.2F)) / v[c]; });
   }
-  return *this;
+  return remove_skew ? standardise(all) : *this;
 }
 
 Table ResidualMatrix::times(const Table& by_column) const {
@@ -241,42 +258,6 @@ Table ResidualMatrix::transposed_times(const Table& by_row) const {
     result.middleRows(piece.first_column, piece.whole_columns) = piece.to_whole(own);
   }
   return result;
-}
-
-Column ResidualMatrix::bad_row(Random& random) const {
-  Table surprise = Table::Zero(rows_, 1);
-  for (const Piece& piece : pieces_) {
-    Table own = Table::Zero(rows_, 1);
-    for (Index run = 0; run < runs_of(piece); ++run) {
-      const Index first = piece.run_starts[run];
-      own(piece.row_of_run[run]) +=
-          Eigen::Map<const Eigen::ArrayXf>(piece.values.data() + first, piece.run_starts[run + 1] - first)
-              .square()
-              .sum();
-    }
-    surprise += piece.added_up(std::move(own));
-  }
-  const Column weights = (surprise / (surprise.maxCoeff() + 1e-300)).pow(8) + 1e-300;
-  const Index row = std::discrete_distribution<Index>(weights.begin(), weights.end())(random);
-  Column result(columns_);
-  for (const Piece& piece : pieces_) {
-    Table own = Table::Zero(piece.columns, 1);
-    for (Index run = 0; run < runs_of(piece); ++run)
-      if (piece.row_of_run[run] == row)
-        each_in_run(piece, run, [&](Index entry, Index column) { own(column) += piece.values[entry]; });
-    result.segment(piece.first_column, piece.whole_columns) = piece.to_whole(own);
-  }
-  return result;
-}
-
-Column ResidualMatrix::presence() const {
-  Table present = Table::Zero(rows_, 1);
-  for (const Piece& piece : pieces_) {
-    Table own = Table::Zero(rows_, 1);
-    for (const Index row : piece.row_of_run) own(row) = 1;
-    present += piece.added_up(std::move(own));
-  }
-  return present.min(1);
 }
 
 }  // namespace vmp::detail

@@ -14,19 +14,19 @@ class ResidualMatrix {
   Index rows() const { return rows_; }
   Index columns() const { return columns_; }
   Index entries() const { return entries_; }
-  /// The sum of the squared entries of each column.
-  Column sums_of_squares() const;
+  /// The sum of the squared entries of each column, or row.
+  Column column_squares() const;
+  Column row_squares() const;
+  /// 1 for each row that has any entry, and otherwise 0.
+  Column presence() const { return (row_squares() > 0).cast<double>(); }
   /// Centres each column and gives it variance 1. Unless `all`, columns that their likelihood gave in
-  /// standard deviations stay as they are.
-  ResidualMatrix& standardise(bool all);
+  /// standard deviations stay as they are. To `remove_skew`, it takes each column for a shifted log-normal
+  /// and keeps that logarithm: effects that multiply, as they do in counts, then add.
+  ResidualMatrix& standardise(bool all, bool remove_skew = false);
 
   /// The matrix, or its transpose, times the given matrix.
   Table times(const Table& by_column) const;
   Table transposed_times(const Table& by_row) const;
-  /// The entries of one random row, drawn with a strong preference for rows that are badly fitted.
-  Column bad_row(Random& random) const;
-  /// 1 for each row that has any entry, and otherwise 0.
-  Column presence() const;
 
  private:
   /// The columns that one likelihood gives. `row_of_run` counts the rows of all shards.
@@ -38,6 +38,9 @@ class ResidualMatrix {
     std::vector<Index> whole_of_column{};
 
     void number_columns();
+    /// By column of all shards, the sum of `term(value, own column)`.
+    template <class Term>
+    Column column_sums(const Term& term) const;
     /// From a table with a row for each of this process's columns to one with a row for each column of all
     /// shards, added up over them; and back.
     Table to_whole(const Table& own) const;
@@ -49,38 +52,5 @@ class ResidualMatrix {
   Index rows_, columns_ = 0, entries_ = 0;
   std::vector<Piece> pieces_;
 };
-
-/// Smooths each column along the rows, with a memory of about `steps`.
-Table smoothed(Table signals, double steps);
-
-/// Time courses from which a new feature might start, a column each. First the two leading singular vectors;
-/// then those of the residuals smoothed in time, which find weak, slow features; then each row's likeness to
-/// a badly fitted one, which finds rare features.
-Table residual_patterns(const ResidualMatrix& residuals, Random& random);
-
-/// Projects the rows on at most `dimensions` leading principal directions.
-Table embed(const ResidualMatrix& residuals, Index dimensions, Random& random);
-
-/// Finds independent two-valued sources, a column each, in the span of `signals` (time bins x k), whose
-/// effects on the data are `effects` (channels x k). Returns the `rank` that matter most, strongest first.
-Table unmix(const Table& signals, const Table& effects, Index rank);
-
-/// Splits a signal into two groups, and returns log-odds in favour of the smaller.
-Column threshold(const Column& signal);
-
-inline Column as_switch(const Column& log_odds) { return (log_odds > 0).cast<double>(); }
-
-/// The absolute correlation of two signals.
-double likeness(const Column& left, const Column& right);
-
-/// The span of `signals`, as groups of `size` columns that depend on each other but not on the rest.
-std::vector<Table> independent_groups(const Table& signals, Index size);
-
-/// Log-odds that leave no doubt of a state, and yet let a sweep overrule them.
-inline constexpr double confident_logit = 12;
-
-/// Evidence that gives each of some states a cluster of the rows, by k-means. `presence` is 0 for a row to
-/// ignore.
-Table clustered_evidence(const Table& points, const Column& presence, Index states, Random& random);
 
 }  // namespace vmp::detail

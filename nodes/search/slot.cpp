@@ -1,14 +1,11 @@
 #include "search/slot.hpp"
 
-#include <algorithm>
-
+#include "search/tuning.hpp"
 #include "vmp/nodes/features.hpp"
 
 namespace vmp {
 namespace detail {
 namespace {
-
-bool is_among(const std::vector<VarId>& variables, VarId id) { return std::ranges::count(variables, id) > 0; }
 
 void add_once(std::vector<VarId>& variables, VarId id) {
   if (!is_among(variables, id)) variables.push_back(id);
@@ -37,6 +34,23 @@ Table rows_of(const Table& table, const Variable& variable, const Slice& slice) 
 }
 
 }  // namespace
+
+std::vector<VarId> prior_parents(const Structure& graph, VarId variable) {
+  std::vector<VarId> parents;
+  for (const FactorId prior : graph.priors(variable))
+    for (const VarId id : latent_parents(graph, prior)) add_once(parents, id);
+  return parents;
+}
+
+void copy_step(Explorer& explorer, VarId id, std::vector<Table> natural, Index from, Index to) {
+  const Variable& variable = explorer.graph()[id];
+  for (std::size_t p = 0; p < natural.size(); ++p) {
+    const Elements source(variable.parts[p].plates, {variable.loop, from}),
+        target(variable.parts[p].plates, {variable.loop, to});
+    for (Index i = 0; i < target.size(); ++i) natural[p].row(target[i]) = natural[p].row(source[i]);
+  }
+  explorer.set(id, {variable.loop, to}, natural);
+}
 
 Neighbours::Neighbours(const Structure& graph, VarId states) {
   const Variable& own = graph[states];
@@ -72,8 +86,7 @@ Neighbours::Neighbours(const Structure& graph, VarId states) {
     if (id != states && graph[id].is_latent() && graph[id].loop == own.loop) members.push_back(id);
   for (const auto& children : {std::vector{states}, effects, shared})
     for (const VarId child : children)
-      for (const FactorId prior : graph.priors(child))
-        for (const VarId id : latent_parents(graph, prior)) add_once(parents, id);
+      for (const VarId id : prior_parents(graph, child)) add_once(parents, id);
 }
 
 Slot::Slot(Explorer& explorer, VarId variable, Index step)
@@ -116,21 +129,10 @@ Table Slot::evidence(bool integrated) const {
   return sum + rows_of(explorer_->messages(variable_, slice_, is_plain)[0], own, slice_);
 }
 
-bool Slot::can_integrate() const {
-  const Structure& graph = explorer_->graph();
-  Table ignored = Table::Zero(count(graph[variable_].plates), states());
-  return std::ranges::all_of(neighbours_->likelihoods, [&](FactorId factor) {
-    const auto locals = std::ranges::count_if(neighbours_->locals,
-                                              [&](VarId id) { return is_among(graph[id].factors, factor); });
-    return locals == 0 ||
-           graph.emission(factor).integrated_evidence(*explorer_, variable_, slice_.step, ignored);
-  });
-}
-
-void Slot::impose(const Table& evidence) const {
-  const Structure& graph = explorer_->graph();
-  std::vector<Table> natural = explorer_->messages(
-      variable_, slice_, [&](FactorId factor) { return graph.child(factor) == variable_; });
+void Slot::impose(const Table& evidence, bool with_prior) const {
+  const auto is_prior = [&](FactorId factor) { return explorer_->graph().child(factor) == variable_; };
+  std::vector<Table> natural = explorer_->messages(variable_, slice_, is_prior);
+  if (!with_prior) natural[0] = (natural[0] < log_impossible).select(natural[0], 0.0);
   const std::vector<Index> whole = whole_elements(plates());
   for (Index state = 0; state < states(); ++state)
     for (Index row = 0; row < elements_.size(); ++row)
@@ -202,7 +204,7 @@ Array feature_strengths(const Fit& fit, const Var& switches) {
     strengths = Array::filled({graph[id].steps()});
     for (Index step = 0; step < strengths.size(); ++step) {
       if (beliefs.is_skipped({graph[id].loop, step})) continue;
-      if (const double strength = strength_of(beliefs, id, step); strength >= least_strength)
+      if (const double strength = strength_of(beliefs, id, step); strength >= tuning::least_strength)
         strengths[step] = strength;
     }
   });

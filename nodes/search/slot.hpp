@@ -2,9 +2,19 @@
 // and in what role.
 #pragma once
 
+#include <algorithm>
+
 #include "vmp/plugin/search.hpp"
 
 namespace vmp::detail {
+
+inline bool is_among(const std::vector<int>& ids, int id) { return std::ranges::count(ids, id) > 0; }
+
+/// The latent variables on which the prior of `variable` depends.
+std::vector<VarId> prior_parents(const Structure& graph, VarId variable);
+
+/// Gives step `to` of a variable's loop the parameters that step `from` has in `natural`.
+void copy_step(Explorer& explorer, VarId variable, std::vector<Table> natural, Index from, Index to);
 
 /// The latent variables around a discrete one, by their role.
 struct Neighbours {
@@ -45,10 +55,10 @@ class Slot {
   /// The log weight that its children's messages give each state. With `integrated`, a likelihood integrates
   /// out its local variables if it can.
   Table evidence(bool integrated = false) const;
-  /// Whether every likelihood that has local variables can integrate them out.
-  bool can_integrate() const;
   /// Sets its posterior from its prior and `evidence`, which takes the place of its children's messages.
-  void impose(const Table& evidence) const;
+  void impose(const Table& evidence, bool with_prior = true) const;
+  /// Gives its states these probabilities, whatever its prior has learned. A chain keeps its transitions.
+  void assign(const Table& probabilities) const { impose((probabilities + 1e-9).log(), is_chain()); }
   /// Updates the variables around it, but not itself or any other selector.
   void refit(int rounds) const;
   /// Updates only its effects and the shared variables, which cost much less than their priors.
@@ -70,8 +80,5 @@ bool has_features(const Structure& graph, VarId variable);
 
 /// The nats of likelihood that one step of a discrete variable explains beyond a constant effect.
 double strength_of(Beliefs& beliefs, VarId variable, Index step);
-
-/// Something that explains fewer nats than this only follows noise.
-inline constexpr double least_strength = 5;
 
 }  // namespace vmp::detail

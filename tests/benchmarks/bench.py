@@ -17,6 +17,7 @@ import accuracy  # noqa: E402
 import findings  # noqa: E402
 import intervals  # noqa: E402
 import large  # noqa: E402
+import other_models  # noqa: E402
 import peers  # noqa: E402
 import posteriors  # noqa: E402
 import precision  # noqa: E402
@@ -43,7 +44,7 @@ ON_REQUEST += [accuracy.recovery, accuracy.variants, accuracy.held_out]
 ON_REQUEST += [intervals.coverage, intervals.deviations, intervals.calibration_cost]
 ON_REQUEST += [findings.nulls, findings.signals, findings.combinations, findings.own_graphs]
 ON_REQUEST += [posteriors.posteriors, stochastic.stochastic, searches.regimes, searches.gaussian_sweep]
-ON_REQUEST += [precision.precision, real.real, topics.topics]
+ON_REQUEST += [precision.precision, real.real, topics.topics, other_models.other_models]
 
 
 def main(programs, *names):

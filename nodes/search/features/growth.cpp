@@ -1,52 +1,43 @@
 // New features, from patterns in the residuals.
 #include <algorithm>
-#include <cmath>
-#include <optional>
-#include <utility>
-#include <vector>
 
-#include "search/features/turn.hpp"
+#include "search/features/features.hpp"
 #include "search/states.hpp"
 
 namespace vmp::detail {
 namespace {
-
-/// Patterns that correlate by more than this lead to the same feature.
-constexpr double same_pattern = 0.8;
-/// After a feature is added, all are annealed from this many nats of evidence per time bin. The others then
-/// give up what they had taken of its signal.
-constexpr double warmth = 1.5;
 
 /// Starts from the data any discrete variable that selects among the effects, such as a unit's type. It
 /// learns nothing while there is no feature, and would stay undecided afterwards.
 void start_undecided_selectors(const Slot& slot) {
   for (const VarId id : slot.neighbours().selectors) {
     const Slot selector(slot.explorer(), id);
-    if (!selector.slice().plate && selector.is_learned() && has_no_evidence(selector))
+    if (selector.slice().plate || !selector.is_learned()) continue;
+    const Table evidence = selector.evidence();
+    if ((evidence.rowwise().maxCoeff() - evidence.rowwise().minCoeff()).maxCoeff() < 1)
       start_from_data(selector);
   }
 }
 
 /// Briefly fits `feature` from each pattern of the residuals that is not among the `tried`, and then from the
 /// best with its states relabelled. Leaves the best of all in place. False if there was no new pattern.
-bool seed_from_residuals(FeatureTurn& turn, Index feature, std::vector<Column>& tried) {
-  Explorer& explorer = turn.explorer;
-  Features& features = turn.features;
-  const Table scores = turn.patterns();
+bool seed_from_residuals(Features& features, Index feature, std::vector<Column>& tried) {
+  Explorer& explorer = features.explorer;
+  const Table scores = residual_patterns(features.residuals(), features.explorer.random());
   start_undecided_selectors(features[0]);
-  if (turn.is_clearing) features.clear_locals();
+  if (features.is_clearing) features.clear_locals();
   const Explorer::Mark start = explorer.mark();
   std::optional<std::pair<double, Explorer::Mark>> best;
   const auto try_seed = [&](const Column& log_odds, Index state) {
     explorer.rewind(start);
-    features.seed(feature, features.evidence_from(log_odds, state));
-    turn.polish({feature}, 2);
+    features.seed(feature, log_odds, state);
+    features.polish({feature}, 2);
     if (!best || explorer.elbo() > best->first) best.emplace(explorer.elbo(), explorer.mark());
   };
   for (Index pattern = 0; pattern < scores.cols(); ++pattern) {
     const Column log_odds = threshold(scores.col(pattern)), on = as_switch(log_odds);
-    if (std::ranges::any_of(tried, [&](const Column& old) { return likeness(on, old) > same_pattern; }))
-      continue;
+    const auto is_same = [&](const Column& old) { return likeness(on, old) > tuning::same_pattern; };
+    if (std::ranges::any_of(tried, is_same)) continue;
     tried.push_back(on);
     try_seed(log_odds, 0);
   }
@@ -60,13 +51,22 @@ bool seed_from_residuals(FeatureTurn& turn, Index feature, std::vector<Column>& 
   return true;
 }
 
+/// Annealing makes the other features give up what they had taken of a new one's signal, and sharpens a weak
+/// one. But it can erase a rare one.
+void anneal_unless_erased(Features& features, Index feature) {
+  const Explorer::Mark before = features.explorer.mark();
+  const double strength = features.strength(feature);
+  features.make([&] { features.anneal(tuning::annealing_after_adding); });
+  if (features.strength(feature) < strength / 2) features.explorer.rewind(before);
+}
+
 /// Whether the feature is more on than off in the first bins of the sequences.
-bool begins_on(FeatureTurn& turn, Index feature) {
-  const Plates& plates = turn.explorer.graph()[turn.features[feature].variable()].plates;
+bool begins_on(Features& features, Index feature) {
+  const Plates& plates = features.explorer.graph()[features[feature].variable()].plates;
   const std::vector<Index>& starts = plates.back().starts();
-  const Column log_odds = turn.features.log_odds(feature);
+  const Column log_odds = features.log_odds(feature);
   if (starts.empty()) return log_odds[0] > 0;
-  const std::vector<Index> rows = whole_elements(turn.features[feature].plates());
+  const std::vector<Index> rows = whole_elements(features[feature].plates());
   double total = 0;
   for (std::size_t i = 0; i + 1 < starts.size(); ++i)
     if (starts[i] < std::ssize(rows)) total += std::tanh(log_odds[rows[starts[i]]] / 2);
@@ -75,70 +75,77 @@ bool begins_on(FeatureTurn& turn, Index feature) {
 
 /// The ELBO can hardly tell a weak feature's on from its off. A near tie goes to the labelling that begins
 /// off, as a response does, unless that would end under `floor`.
-void break_tie_of_labellings(FeatureTurn& turn, Index feature, double floor) {
-  constexpr double weak = 30, near_tie = 1.5;  // Nats.
-  constexpr int sweeps = 5;
-  Explorer& explorer = turn.explorer;
-  Features& features = turn.features;
-  if (turn.is_clearing || features[feature].states() != 2 || explorer.elbo() < floor ||
-      explorer.elbo() > floor + weak)
+void break_tie_of_labellings(Features& features, Index feature, double floor) {
+  Explorer& explorer = features.explorer;
+  if (features.is_clearing || features[feature].states() != 2 || explorer.elbo() < floor ||
+      explorer.elbo() > floor + tuning::weak_gain)
     return;
   const auto settle = [&] {
-    for (int count = 0; count < sweeps; ++count) explorer.sweep(features.nearby(), features[feature].slice());
+    for (int count = 0; count < 5; ++count) explorer.sweep(features.nearby(), features[feature].slice());
   };
   settle();
-  if (!begins_on(turn, feature)) return;
+  if (!begins_on(features, feature)) return;
   const Explorer::Mark unflipped = explorer.mark();
-  const double least = std::max(floor, explorer.elbo() - near_tie);
-  features.seed(feature, features.evidence_from(-features.log_odds(feature)));
+  const double least = std::max(floor, explorer.elbo() - tuning::near_tie);
+  features.seed(feature, -features.log_odds(feature));
   settle();
   if (explorer.elbo() <= least) explorer.rewind(unflipped);
 }
 
-void add_features(FeatureTurn& turn) {
-  Explorer& explorer = turn.explorer;
-  Features& features = turn.features;
-  std::vector<Column> tried;
-  for (int failures = 0; !features.is_full() && failures <= turn.effort;) {
-    Index free = 0;
-    while (!explorer.is_skipped(features[free].slice())) ++free;
-    const double before = explorer.elbo();
-    const bool added = explorer.attempt([&] {
-      const double margin = features.price(free);
-      if (!seed_from_residuals(turn, free, tried)) return HUGE_VAL;
-      // Annealing can sharpen a weak feature or erase it, so tries alternate. A lone feature needs it less.
-      if ((features.in_use().size() > 1) == (failures % 2 == 0)) turn.make([&] { turn.cool(warmth); });
-      const double drift = turn.judge.chase(before + margin);
-      break_tie_of_labellings(turn, free, before + margin + drift);
-      return features.strength(free) < least_strength ? HUGE_VAL : margin + drift;
-    });
-    failures = added ? 0 : failures + 1;
-    // Patterns that failed are tried again once the fit has changed, or if unfinished sweeps could have
-    // masked a weak gain. After a strong feature, a rough fit will do for the next search.
-    if (added || turn.judge.drift() > least_gain) tried.clear();
-    turn.judge.settle(std::max(Judge::settled_gain, (explorer.elbo() - before) / 20));
-  }
-  turn.judge.settle();
-}
-
 }  // namespace
 
-void grow(FeatureTurn& turn) {
-  add_features(turn);
-  if (turn.features.is_full() || turn.features[0].can_integrate()) return;
-  // Clearing local variables that cannot be integrated out makes for rough features, so it is a last resort.
-  turn.is_clearing = true;
-  add_features(turn);
-  turn.is_clearing = false;
+bool add_feature(Features& features, std::vector<Column>& tried) {
+  Explorer& explorer = features.explorer;
+  Driver& driver = features.driver;
+  const Index free = features.first_unused();
+  const double before = explorer.elbo();
+  const bool added = explorer.attempt([&] {
+    const double margin = features.price(free);
+    if (!seed_from_residuals(features, free, tried)) return HUGE_VAL;
+    anneal_unless_erased(features, free);
+    const double drift = driver.catch_up(before + margin);
+    break_tie_of_labellings(features, free, before + margin + drift);
+    return features.strength(free) < tuning::least_strength ? HUGE_VAL : margin + drift;
+  });
+  // Patterns that failed are tried again once the fit has changed, or if unfinished sweeps could have masked
+  // a weak gain. After a strong feature, a rough fit will do for the next search.
+  if (added || driver.drift() > tuning::least_gain) tried.clear();
+  driver.settle(std::max(tuning::settled_gain, (explorer.elbo() - before) / 20));
+  return added;
 }
 
-void replace_feature(FeatureTurn& turn, Index feature) {
-  turn.judge.attempt(least_gain, [&] {
-    turn.make([&] { turn.features.retire(feature); });
-    if (!turn.is_clearing) turn.explorer.sweep();
+bool split_feature(Features& features, Index failures) {
+  const std::vector<Index> used = features.in_use();
+  if (features.is_full() || failures >= std::ssize(used)) return false;
+  Table within(features[0].size(), used.size());
+  for (Index i = 0; i < within.cols(); ++i) {
+    const Column on = as_switch(features.log_odds(used[i]));
+    within.col(i) = on.mean() > 0.5 ? 1 - on : on;
+  }
+  const ResidualMatrix residuals = features.residuals();
+  const Table scores = patterns_within(residuals, within, features.explorer.random());
+  // Noise alone gives a singular value of about the sum of the roots of a matrix's sizes.
+  const Column noise = within.colwise().sum().sqrt() + std::sqrt(residuals.columns());
+  Column excess = scores.square().colwise().sum().sqrt().transpose() / noise;
+  Index chosen = 0;
+  for (Index count = 0; count <= failures; ++count) excess.maxCoeff(&chosen), excess[chosen] = -1;
+  const Index free = features.first_unused();
+  double price = 0;
+  features.driver.peek([&] { price = features.price(free); });
+  return features.attempt(price, [&] {
+    for (const auto& [feature, sign] : {std::pair(used[chosen], 1), {free, -1}})
+      features.seed(feature, tuning::confident_logit * (as_switch(sign * scores.col(chosen)) - 0.5));
+    features.polish({used[chosen], free}, 2);
+  });
+}
+
+bool replace_feature(Features& features, Index feature) {
+  return features.driver.attempt(tuning::least_gain, [&] {
+    features.make([&] { features.retire(feature); });
+    if (!features.is_clearing) features.driver.sweep();
     std::vector<Column> tried;
-    seed_from_residuals(turn, feature, tried);
-    turn.make([&] { turn.cool(warmth); });
+    seed_from_residuals(features, feature, tried);
+    anneal_unless_erased(features, feature);
   });
 }
 

@@ -1,91 +1,128 @@
-// Features can span the right signal in the wrong code, such as "a or b" and "a and b" for a and b. No change
-// to one feature mends that, so these start them all afresh from independent components.
-#include <Eigen/Cholesky>
+// Changes of several features at once. Features can span the right signal in the wrong code: as blends, or as
+// "a or b" and "a" for a and b. No change to one of them mends that.
 #include <algorithm>
-#include <vector>
 
-#include "search/features/turn.hpp"
+#include "search/features/features.hpp"
 
 namespace vmp::detail {
-namespace {
 
-/// The regression of each channel of the data on the signals: a row per channel, and a column per signal.
-Table effects_of(const ResidualMatrix& data, const Table& signals) {
-  const Table centred = signals.rowwise() - signals.colwise().mean();
-  Eigen::MatrixXd spread = centred.matrix().transpose() * centred.matrix();
-  spread.diagonal() = spread.diagonal().array() * (1 + 1e-6) + 1e-6;
-  return spread.llt().solve(data.transposed_times(centred).matrix().transpose()).transpose();
-}
+/// The tries look in the data's leading directions; in the features with what they leave, which is better
+/// where most cells are missing; and in fewer directions, in case some features only mend the others' errors.
+bool recode_features(Features& features, Index failures) {
+  const std::vector<Index> used = features.in_use();
+  const Index size = std::ssize(used);
+  if (size < 2) return false;
+  Random& random = features.explorer.random();
+  Table present(features[0].size(), size), signals;
+  for (Index i = 0; i < size; ++i) present.col(i) = features[used[i]].probabilities().col(1);
+  if (failures == 1) {
+    const Table left = embed(features.residuals(), 2 + size / 4, random);
+    signals.resize(present.rows(), size + left.cols());
+    signals << present, left;
+  } else {
+    signals = embed(features.data(), failures == 0 ? size + 2 : size - 1 - size / 8, random);
+  }
 
-/// Attempts to replace the features by the thresholded `sources`, unless each matches a `present` one.
-bool rebuild_from(FeatureTurn& turn, const Table& sources, const Table& present) {
-  Features& features = turn.features;
+  const Table sources = two_valued_sources(signals, random);
   std::vector<Column> seeds;
   bool is_new = false;
-  for (Index s = 0; s < sources.cols(); ++s) {
+  for (Index s = 0; s < std::min(sources.cols(), size); ++s) {
     const Column on = as_switch(seeds.emplace_back(threshold(sources.col(s))));
-    double closest = 0;
-    for (Index i = 0; i < present.cols(); ++i)
-      closest = std::max(closest, likeness(on, present.col(i).round()));
-    is_new = is_new || closest < 0.97;
+    is_new = is_new || std::ranges::none_of(used, [&](Index feature) {
+               return likeness(on, as_switch(features.log_odds(feature))) > tuning::same_feature;
+             });
   }
-  if (!is_new) return false;
-  const std::vector<Index> used = features.in_use();
-  const bool fewer = seeds.size() < used.size();
-  return turn.attempt(fewer ? 0 : least_gain, [&] {
+  return is_new && features.attempt(tuning::least_gain, [&] {
     for (const Index feature : used) features.retire(feature);
-    for (std::size_t s = 0; s < seeds.size(); ++s) features.seed(used[s], features.evidence_from(seeds[s]));
+    for (std::size_t s = 0; s < seeds.size(); ++s) features.seed(used[s], seeds[s]);
     for (int round = 0; round < 2; ++round)
       for (std::size_t s = 0; s < seeds.size(); ++s) features[used[s]].refit(1);
-    // Such sources come out rough, and without annealing would stay so.
-    if (fewer) turn.cool(0.5);
   });
 }
 
-}  // namespace
-
-/// The fitted features are two-valued already, so unmixing them alone would give them back. With the leading
-/// patterns of the residuals, they span the data's own signal. When all features are in use, one more source
-/// is sought and the strongest are kept, since too few features would each hold a blend.
-bool unmix_features(FeatureTurn& turn) {
-  constexpr Index borrowed = 2;
-  const Features& features = turn.features;
-  const std::vector<Index> used = features.in_use();
-  const Index size = std::ssize(used), each = features[0].states() - 1;
-  const Table leading = size > 0 ? turn.patterns() : Table();
-  if (leading.size() == 0) return false;
-  Table signals(features[0].size(), size * each + borrowed);
-  for (Index i = 0; i < size; ++i)
-    signals.middleCols(i * each, each) = features[used[i]].probabilities().rightCols(each);
-  signals.rightCols(borrowed) = leading.leftCols(borrowed);
-  const Table present = signals.leftCols(size * each), effects = effects_of(turn.data(), signals);
-  std::vector<Index> ranks{size - 1, size};
-  if (turn.effort > 1) ranks.push_back(size - 2);
-  if (features.is_full()) ranks.push_back(size + 1);
-  return std::ranges::any_of(ranks, [&](Index rank) {
-    return rank > 0 &&
-           rebuild_from(turn, unmix(signals, effects, rank).leftCols(std::min(rank, size)), present);
-  });
-}
-
-/// A feature with more than two states spans several directions of the data. So this finds groups of
-/// directions that are independent of each other, and clusters the time bins within each.
-void regroup_features(FeatureTurn& turn) {
-  Features& features = turn.features;
-  Random& random = turn.explorer.random();
-  const Index used = std::ssize(features.in_use()), each = features[0].states() - 1;
-  for (Index size = used; size >= std::max<Index>(used - 2, 1); --size) {
-    const Table points = embed(turn.data(), size * each, random);
-    if (points.cols() < size * each) continue;
-    const bool kept = turn.attempt(least_gain, [&] {
-      for (const Index feature : features.in_use()) features.retire(feature);
-      const std::vector<Table> groups = independent_groups(points, each);
-      for (Index k = 0; k < size; ++k)
-        features.seed(k, clustered_evidence(groups[k], turn.data().presence(), each + 1, random));
-      for (const Index feature : features.in_use()) features[feature].refit(2);
-    });
-    if (kept && std::ssize(features.in_use()) < used) break;
+/// If one of the four joint states of a and b never occurs, "a xor b" and b span what a and b do.
+bool recombine_pair(Features& features, Index failures) {
+  std::map<Index, Column> on;
+  for (const Index feature : features.in_use()) on[feature] = as_switch(features.log_odds(feature));
+  std::multimap<double, std::pair<Index, Index>> by_rarity;
+  for (const auto& [a, on_a] : on) {
+    for (const auto& [b, on_b] : on) {
+      const double p = on_a.mean(), q = on_b.mean(), both = (on_a * on_b).mean();
+      const Eigen::Array4d seen{both, p - both, q - both, 1 - p - q + both},
+          by_chance{p * q, p * (1 - q), q * (1 - p), (1 - p) * (1 - q)};
+      const double one_bin = 1 / static_cast<double>(on_a.size());
+      const double rarity = ((seen + one_bin) / (by_chance + one_bin)).minCoeff();
+      // Of a pair, the one that is on more evenly is changed first.
+      if (a != b && rarity < tuning::rare_joint_state)
+        by_rarity.emplace(rarity - 1e-6 * p * (1 - p), std::pair(a, b));
+    }
   }
+  if (failures >= std::ssize(by_rarity)) return false;
+  const std::pair<Index, Index> pair = std::next(by_rarity.begin(), failures)->second;
+  return features.attempt(tuning::least_gain, [&] {
+    const auto [a, b] = pair;
+    features.retire(a);
+    features.seed(b, features.log_odds(b));
+    features.seed(a, threshold((on[a] - on[b]).abs()));
+    for (int round = 0; round < 4; ++round) features[b].refit(1), features[a].refit(1);
+  });
+}
+
+/// Where the evidence is strong, a few bins can have a on where b should be. Switching either alone would fit
+/// far worse, so this updates `feature` as if, wherever it switched, the best other one could switch too.
+bool exchange_stretches(Features& features, Index feature) {
+  const auto signs_of = [&](Index each) -> Column { return 2 * as_switch(features.log_odds(each)) - 1; };
+  const auto support_for = [&](Index each) -> Column {
+    const Table evidence = features[each].evidence(features.is_clearing);
+    return evidence.col(1) - evidence.col(0);
+  };
+  const auto impose = [&](const Column& log_odds) {
+    features[feature].impose(log_odds.replicate(1, 2).rowwise() * Eigen::Array2d(-1, 0).transpose());
+  };
+  std::vector<Index> others = features.in_use();
+  std::erase(others, feature);
+  const Column signs = signs_of(feature), support = support_for(feature);
+  Column relief = Column::Zero(signs.size());
+  features.driver.peek([&] {
+    impose(-3 * tuning::confident_logit * signs);
+    for (const Index other : others)
+      relief = relief.max(-signs_of(other) * support_for(other) - tuning::switching_cost);
+  });
+  return (signs * support > tuning::switching_cost && relief > signs * support).any() &&
+         features.driver.attempt(tuning::least_gain, [&] {
+           impose(support - signs * relief);
+           others.push_back(feature);
+           for (const Index each : others)
+             features[each].impose(features[each].evidence(features.is_clearing));
+           features.polish({}, 0);
+         });
+}
+
+/// A switch over the same bins may have taken a feature's role, as a parent can its child's: the two swap
+/// states. A selector with no effects of its own, such as a latency, may be one state off throughout: it
+/// moves by one, and the features follow.
+bool trade_with_selector(Features& features, Index selector) {
+  const Slot other(features.explorer, features.near().selectors[selector]);
+  if (other.slice().plate || features.in_use().empty()) return false;
+  const Table shares = other.probabilities();
+  if (other.plates() == features[0].plates() && other.states() == features[0].states()) {
+    return std::ranges::any_of(features.in_use(), [&](Index feature) {
+      return features.attempt(tuning::least_gain, [&] {
+        other.assign(features[feature].probabilities());
+        features.seed_states(feature, (shares + 1e-9).log());
+        for (int round = 0; round < 3; ++round) other.refit(1), features[feature].refit(1);
+      });
+    });
+  }
+  return !other.is_learned() && std::ranges::any_of(std::array{1, -1}, [&](Index step) {
+    Table shifted = Table::Zero(shares.rows(), shares.cols());
+    for (Index s = 0; s < shares.cols(); ++s)
+      shifted.col(std::clamp<Index>(s + step, 0, shares.cols() - 1)) += shares.col(s);
+    return features.attempt(tuning::least_gain, [&] {
+      other.assign(shifted);
+      features.anneal(tuning::annealing_after_adding);
+    });
+  });
 }
 
 }  // namespace vmp::detail
