@@ -25,6 +25,9 @@ set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 # GCC 12 warns falsely about std::string and Eigen internals when it optimises.
 set(VMP_WARNINGS -Wall -Wextra $<$<NOT:$<BOOL:${VMP_UNITY}>>:-Wshadow> $<$<BOOL:${VMP_WERROR}>:-Werror>
   $<$<CXX_COMPILER_ID:GNU>:-Wno-restrict> $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized>)
+if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND CMAKE_CXX_COMPILER_VERSION VERSION_GREATER_EQUAL 13)
+  list(APPEND VMP_WARNINGS -Wno-dangling-reference)  # It suspects any look-up by a temporary name.
+endif()
 add_compile_options(${VMP_WARNINGS})
 # A parent project that chose no build type would otherwise get inference that is fifty times slower.
 add_compile_options($<$<CONFIG:>:-O2>)
@@ -51,10 +54,18 @@ add_compile_options("$<$<CXX_COMPILER_ID:Clang>:SHELL:-Xclang -fno-pch-timestamp
 include(GNUInstallDirs)
 if(BUILD_SHARED_LIBS AND NOT DEFINED CMAKE_INSTALL_RPATH)
   file(RELATIVE_PATH libraries_from_programs ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR})
-  set(CMAKE_INSTALL_RPATH $ORIGIN $ORIGIN/${libraries_from_programs})
+  set(origin $ORIGIN)
+  if(APPLE)
+    set(origin @loader_path)
+  endif()
+  set(CMAKE_INSTALL_RPATH ${origin} ${origin}/${libraries_from_programs})
 endif()
 
-find_package(Eigen3 3.4 REQUIRED NO_MODULE)
+# Eigen 3 and Eigen 5 each refuse any request that the other would accept.
+find_package(Eigen3 REQUIRED NO_MODULE)
+if(Eigen3_VERSION VERSION_LESS 3.4)
+  message(FATAL_ERROR "Eigen 3.4 or later is needed, but ${Eigen3_DIR} has ${Eigen3_VERSION}")
+endif()
 find_package(fmt 9 REQUIRED)
 find_package(Boost 1.74 REQUIRED CONFIG)
 find_package(hwy 1.0 REQUIRED)

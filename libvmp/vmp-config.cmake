@@ -1,5 +1,5 @@
 include(CMakeFindDependencyMacro)
-find_dependency(Eigen3 3.4 NO_MODULE)
+find_dependency(Eigen3 NO_MODULE)
 find_dependency(fmt 9)
 find_dependency(hwy 1.0)
 find_dependency(TBB)

@@ -1,5 +1,6 @@
 find_package(HDF5 REQUIRED COMPONENTS C)
 find_package(ZLIB REQUIRED)
+find_package(Iconv REQUIRED)
 find_package(CLI11 REQUIRED)
 find_package(FastFloat REQUIRED)
 find_package(nlohmann_json 3 REQUIRED)
@@ -7,9 +8,13 @@ find_package(tomlplusplus REQUIRED)
 find_path(UTF8PROC_INCLUDE_DIR utf8proc.h REQUIRED)
 find_library(UTF8PROC_LIBRARY utf8proc REQUIRED)
 
+# Which of the two is set depends on whether HDF5 was built with CMake.
+set(hdf5_library ${HDF5_C_LIBRARY_hdf5} ${HDF5_C_LIBRARY})
+list(POP_FRONT hdf5_library hdf5_path)
+
 vmp_add_library(vmp_models NAME models EXPORT vmp-models-targets BASE vmp_nodes
   # By path once installed, since finding HDF5 would need the C language in the user's project.
-  PRIVATE $<BUILD_INTERFACE:HDF5::HDF5> $<INSTALL_INTERFACE:${HDF5_C_LIBRARY_hdf5}> ZLIB::ZLIB ${UTF8PROC_LIBRARY}
+  PRIVATE $<BUILD_INTERFACE:HDF5::HDF5> $<INSTALL_INTERFACE:${hdf5_path}> ZLIB::ZLIB ${UTF8PROC_LIBRARY} ${Iconv_LIBRARIES}
           tomlplusplus::tomlplusplus $<BUILD_INTERFACE:Boost::headers> $<BUILD_INTERFACE:CLI11::CLI11>
           $<BUILD_INTERFACE:FastFloat::fast_float> $<BUILD_INTERFACE:nlohmann_json::nlohmann_json>
   EXTRA neurons_eye/own_graph/

@@ -38,13 +38,13 @@ Table spread_centres(const Table& points, Index clusters, Random& random) {
     }
     nearest = best;
   }
-  return points(chosen, Eigen::all);
+  return points(chosen, Eigen::indexing::all);
 }
 
 }  // namespace
 
 Table clustered_evidence(const Table& points, const Column& presence, Index states, Random& random) {
-  const Table sample = points(some_rows(presence, tuning::most_rows_clustered, random), Eigen::all);
+  const Table sample = points(some_rows(presence, tuning::most_rows_clustered, random), Eigen::indexing::all);
   Table centres = spread_centres(sample, states, random);
   std::vector<Index> owner;
   for (int round = 0; round < tuning::most_lloyd_rounds; ++round) {
@@ -105,7 +105,7 @@ Column densest_spot(const Table& points, const Column& weights, Random& random) 
   std::discrete_distribution<Index> pick(weights.begin(), weights.end());
   std::vector<Index> rows(drawn);
   std::ranges::generate(rows, [&] { return pick(random); });
-  const Table sample = points(rows, Eigen::all);
+  const Table sample = points(rows, Eigen::indexing::all);
   std::pair<double, Index> best{HUGE_VAL, 0};  // A squared radius, and its centre.
   for (Index centre = 0; centre < centres; ++centre) {
     Column distances = squared_distances(sample, sample, centre);

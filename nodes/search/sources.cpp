@@ -40,7 +40,7 @@ Table two_valued_sources(const Table& signals, Random& random) {
   orthonormalise(white);
   const Floats all = white.cast<float>() * std::sqrt(static_cast<float>(white.rows()));  // Of variance 1.
   const Floats basis =
-      all(some_rows(Column::Ones(all.rows()), tuning::most_rows_rounded, random), Eigen::all);
+      all(some_rows(Column::Ones(all.rows()), tuning::most_rows_rounded, random), Eigen::indexing::all);
   const Index rank = basis.cols();
   std::uniform_int_distribution<Index> any_row(0, basis.rows() - 1);
 

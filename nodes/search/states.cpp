@@ -141,7 +141,7 @@ class StateChanges {
       std::vector<Index> order = states_;
       for (double& elbo : elbos) {
         driver_.peek([&] {
-          slot_.assign(shares(Eigen::all, order));
+          slot_.assign(shares(Eigen::indexing::all, order));
           slot_.refit(4);
           elbo = driver_.explorer.elbo();
         });
@@ -157,7 +157,7 @@ class StateChanges {
     std::ranges::shuffle(pairs_, driver_.explorer.random());
     const std::vector<Index> by_size =
         highest_first(states_, [&](Index state) { return shares.col(state).sum(); });
-    return by_size != states_ && attempt(shares(Eigen::all, by_size));
+    return by_size != states_ && attempt(shares(Eigen::indexing::all, by_size));
   }
 
   bool recode(const Slot& peer, Index n) {

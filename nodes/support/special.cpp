@@ -32,8 +32,12 @@ double stirling_remainder(double x) {
 }  // namespace
 
 double log_gamma(double x) {
+#ifdef __APPLE__  // It declares lgamma_r only under _REENTRANT.
+  return x > 0 ? boost::math::lgamma(x, Quiet()) : nan;
+#else
   int sign = 0;
   return x > 0 ? lgamma_r(x, &sign) : nan;  // Three times as fast as Boost's, and thread-safe unlike lgamma.
+#endif
 }
 
 double digamma(double x) { return x > 0 ? boost::math::digamma(x, Quiet()) : nan; }

@@ -1,6 +1,7 @@
 #include "src/fit/carry.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 
@@ -73,7 +74,7 @@ Belief rearranged(const Model& model, VarId id, const Carried& carried) {
     const std::vector<Index> rows = source_rows(model, id, carried, p);
     if (rows.empty() && count(model[id].parts[p].plates) > 0) continue;
     const Index before = belief.natural[p].rows();
-    const auto take = [&](Table& table) { table = table(rows, Eigen::all).eval(); };
+    const auto take = [&](Table& table) { table = table(rows, Eigen::indexing::all).eval(); };
     take(belief.natural[p]);
     if (!belief.moments.empty()) take(belief.moments[p]);
     // Whatever else a family keeps for each element belongs to its first part.

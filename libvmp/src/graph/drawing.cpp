@@ -1,5 +1,6 @@
 // The graph in words and in Graphviz's language. Constants, and what is empty, are left out.
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 #include <boost/range/iterator_range.hpp>

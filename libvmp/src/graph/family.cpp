@@ -2,6 +2,7 @@
 #include "src/graph/family.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 

@@ -1,6 +1,7 @@
 #include "vmp/plugin/plates.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 

@@ -1,6 +1,7 @@
 #include "vmp/array.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "vmp/error.hpp"
 
@@ -52,7 +53,8 @@ Index Array::position(std::initializer_list<Index> indices) const {
     result = result * shape_[axis] + index;
   }
   if (!inside) {
-    throw InputError(fmt::format("index ({}) is outside an array that is {}", fmt::join(indices, ", "),
+    throw InputError(fmt::format("index ({}) is outside an array that is {}",
+                                 fmt::join(indices.begin(), indices.end(), ", "),
                                  detail::shape_text(shape_)));
   }
   return result;

@@ -1,5 +1,6 @@
 // The commands that hand a recording or a saved fit to one function, and print what it returns.
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 

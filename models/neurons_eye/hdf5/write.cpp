@@ -128,12 +128,23 @@ std::size_t most_bytes(const std::vector<Dataset>& datasets) {
   return total;
 }
 
+/// Returns the cause of a failure, or 0.
+int allocate(int descriptor, off_t size) {
+#ifdef __APPLE__  // It has no posix_fallocate.
+  fstore_t store{F_ALLOCATEALL, F_PEOFPOSMODE, 0, size, 0};
+  if (fcntl(descriptor, F_PREALLOCATE, &store) != 0 && errno != ENOTSUP) return errno;
+  return ftruncate(descriptor, size) == 0 ? 0 : errno;
+#else
+  return posix_fallocate(descriptor, 0, size);
+#endif
+}
+
 /// HDF5 cannot close a file once a write to it has failed, and then crashes at exit. So it is handed an empty
 /// file with all the space it needs already allocated. It trims the rest on closing.
 void reserve(const std::filesystem::path& file, std::size_t size) {
   const std::string start = empty_file();
   const int descriptor = open(file.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0666);
-  int code = descriptor < 0 ? errno : posix_fallocate(descriptor, 0, static_cast<off_t>(size));
+  int code = descriptor < 0 ? errno : allocate(descriptor, static_cast<off_t>(size));
   if (code == 0 && ::write(descriptor, start.data(), start.size()) != std::ssize(start)) code = EIO;
   if (descriptor >= 0) close(descriptor);
   if (code != 0) throw Error(std::generic_category().message(code));

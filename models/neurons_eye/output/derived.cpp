@@ -1,10 +1,10 @@
 #include "neurons_eye/output/derived.hpp"
 
 #include <algorithm>
-#include <charconv>
 #include <cmath>
 #include <numeric>
 
+#include "recordings/words.hpp"
 #include "vmp/moments.hpp"
 #include "vmp/neurons_eye/labels.hpp"
 
@@ -67,11 +67,10 @@ Clock::Clock(const Axes& axes) : event(axes.origin), per_bin(axes.bin_width > 0 
   const std::size_t end = event.size() - 2, space = event.rfind(' ', end - 1);
   if (space == std::string::npos || space < 2 || event[space - 2] != ' ') return;
   const char sign = event[space - 1];
-  double seconds = 0;
-  if ((sign != '-' && sign != '+') ||
-      std::from_chars(&event[space + 1], &event[end], seconds).ptr != &event[end])
-    return;
-  start = sign == '-' ? -seconds : seconds;
+  const std::optional<double> seconds =
+      plain_number(std::string_view(event).substr(space + 1, end - space - 1));
+  if ((sign != '-' && sign != '+') || !seconds) return;
+  start = sign == '-' ? -*seconds : *seconds;
   event.resize(space - 2);
 }
 

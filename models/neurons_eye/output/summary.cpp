@@ -1,6 +1,7 @@
 #include "neurons_eye/output/summary.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <nlohmann/json.hpp>
 

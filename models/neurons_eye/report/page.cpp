@@ -2,6 +2,7 @@
 #include "neurons_eye/report/page.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <ostream>
 

@@ -201,10 +201,11 @@ std::string report_data(const Result& result, const Labels& labels, const OwnGra
       column_edges(axes, std::min(most_columns, unit_points / (std::ssize(axes.units) + 1) + 1));
   const auto [population, units] =
       own ? own_traces(result, *own, fine, coarse) : model_traces(result, fine, coarse);
+  const std::vector<Measure> all_counts{{"", std::ssize(axes.units)}};
   const Json data{
       {"units", axes.units},
       {"ownGraph", own != nullptr},
-      {"measures", measures(own ? own->measures : std::vector<Measure>{{"", std::ssize(axes.units)}})},
+      {"measures", measures(own ? own->measures : all_counts)},
       {"stimuli", axes.stimuli},
       {"stimulusLengths", axes.stimulus_lengths},
       {"event", Clock(axes).event},

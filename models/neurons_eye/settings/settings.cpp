@@ -1,6 +1,7 @@
 #include "neurons_eye/settings/settings.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 #include <cmath>

@@ -4,6 +4,7 @@
 // 3. Put variables that a search starts last, in their loop or overall, so that the others learn from that
 //    start before it is overwritten.
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 #include <boost/graph/depth_first_search.hpp>

@@ -46,7 +46,7 @@ std::vector<Fold> deal(const Samples& samples, const Rows& rows, int folds) {
 
 /// Every class weighs the same, so that guessing the commonest gains nothing.
 Examples gather(const Samples& samples, const Rows& rows) {
-  Examples examples{samples.inputs(rows, Eigen::all), {}, Eigen::VectorXd(rows.size())};
+  Examples examples{samples.inputs(rows, Eigen::indexing::all), {}, Eigen::VectorXd(rows.size())};
   std::map<int, double> class_sizes;
   for (const Index row : rows) {
     examples.classes.push_back(samples.classes[row]);

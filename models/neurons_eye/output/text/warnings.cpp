@@ -1,6 +1,7 @@
 #include "neurons_eye/output/text/warnings.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 #include <utf8proc.h>
 
 #include <algorithm>
