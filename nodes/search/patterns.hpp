@@ -24,8 +24,9 @@ Table residual_patterns(const ResidualMatrix& residuals, Random& random);
 Table patterns_within(const ResidualMatrix& residuals, const Table& within, Random& random);
 /// Projects the rows on at most `dimensions` leading principal directions.
 Table embed(const ResidualMatrix& residuals, Index dimensions, Random& random);
-/// Linearly independent signals in the span of `signals` that nearly take two values, the nearest first.
-Table two_valued_sources(const Table& signals, Random& random);
+/// Linearly independent signals in the span of `signals` that nearly take two values, the nearest first. If a
+/// and b are seldom on together, "a or b" is such a signal too: a `sparsity` above 0 prefers a and b.
+Table two_valued_sources(const Table& signals, float sparsity, Random& random);
 
 /// Evidence that gives each state a cluster of the rows, by k-means. `presence` is 0 for a row to ignore.
 Table clustered_evidence(const Table& points, const Column& presence, Index states, Random& random);

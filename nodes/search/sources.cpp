@@ -12,11 +12,11 @@ using Floats = Eigen::MatrixXf;
 
 /// Moves each of the `directions` to one along which the rows of `basis` nearly take two values, by rounding
 /// toward 0 or 1 and projecting back. Returns the share of each rounded signal's variance that is in the
-/// span.
-Eigen::ArrayXf round_and_project(const Floats& basis, Floats& directions) {
+/// span, less up to `sparsity` for being on evenly.
+Eigen::ArrayXf round_and_project(const Floats& basis, Floats& directions, float first_on, float sparsity) {
   constexpr float momentum = 0.55F;  // Taking this much of the old direction off a step lengthens it.
   const Index starts = directions.cols(), steps = tuning::rounding_steps;
-  Eigen::ArrayXf on = Eigen::ArrayXf::Constant(starts, 0.5F);
+  Eigen::ArrayXf on = Eigen::ArrayXf::Constant(starts, first_on);
   for (Index step = 0; step < steps; ++step) {
     const bool is_ending = step + 2 >= steps;
     const float sharpness = is_ending ? 100 : 1 + static_cast<float>(step) / static_cast<float>(steps);
@@ -30,12 +30,13 @@ Eigen::ArrayXf round_and_project(const Floats& basis, Floats& directions) {
     directions = Floats(basis.transpose() * rounded) / static_cast<float>(basis.rows()) -
                  (is_ending ? 0 : momentum) * directions;
   }
-  return directions.colwise().squaredNorm().transpose().array() / (on * (1 - on));
+  return directions.colwise().squaredNorm().transpose().array() / (on * (1 - on)) -
+         sparsity * 4 * on * (1 - on);
 }
 
 }  // namespace
 
-Table two_valued_sources(const Table& signals, Random& random) {
+Table two_valued_sources(const Table& signals, float sparsity, Random& random) {
   Table white = signals.rowwise() - signals.colwise().mean();
   orthonormalise(white);
   const Floats all = white.cast<float>() * std::sqrt(static_cast<float>(white.rows()));  // Of variance 1.
@@ -53,12 +54,13 @@ Table two_valued_sources(const Table& signals, Random& random) {
     for (auto direction : directions.colwise()) direction += basis.row(any_row(random)).transpose();
     span.rightCols(rank - rank * round / (tuning::rounding_rounds + 2)).setZero();
     directions -= span * Floats(span.transpose() * directions);
-    const Eigen::ArrayXf explained = round_and_project(basis, directions);
-    for (Index s = 0; s < directions.cols(); ++s) found.emplace(explained[s], directions.col(s).normalized());
+    const Eigen::ArrayXf scores =
+        round_and_project(basis, directions, sparsity > 0 && round % 2 == 1 ? 0.15F : 0.5F, sparsity);
+    for (Index s = 0; s < directions.cols(); ++s) found.emplace(scores[s], directions.col(s).normalized());
 
     span.setZero();
     kept = 0;
-    for (const auto& [share, direction] : found) {
+    for (const auto& [score, direction] : found) {
       const Eigen::VectorXf rest = direction - span * (span.transpose() * direction);
       if (kept == rank || rest.squaredNorm() < 0.05) continue;
       best.col(kept) = direction;

@@ -44,13 +44,15 @@ inline constexpr double hiding_share = 0.4;
 /// Time courses that correlate by more than this lead to the same feature; or are the same feature.
 inline constexpr double same_pattern = 0.8, same_feature = 0.97;
 /// Two features are entangled if a joint state is this much rarer than by chance.
-inline constexpr double rare_joint_state = 0.3;
+inline constexpr double rare_joint_state = 0.15;
 /// A feature that gains less than `weak_gain` is labelled to begin off, if that costs less than `near_tie`.
 inline constexpr double weak_gain = 30, near_tie = 1.5;
 
 // Patterns in the residuals.
 inline constexpr int power_iterations = 5, most_lloyd_rounds = 10;
 inline constexpr double smoothing_steps = 4, outlying_deviations = 2;
+/// How much each try at recoding prefers sources that are seldom on.
+inline constexpr std::array recoding_sparsities{0.0F, 0.3F, 0.2F, 0.0F};
 inline constexpr Index rounding_rounds = 6, rounding_steps = 24;
 inline constexpr Index most_rows_clustered = 20'000, most_rows_rounded = 2000;
 /// Log-odds that leave no doubt of a state, and yet let a sweep overrule them.

@@ -115,8 +115,12 @@ bool add_feature(Features& features, std::vector<Column>& tried) {
 }
 
 bool split_feature(Features& features, Index failures) {
-  const std::vector<Index> used = features.in_use();
-  if (features.is_full() || failures >= std::ssize(used)) return false;
+  // If all are in use, the weakest gives way.
+  std::vector<Index> used = features.weakest_first();
+  const bool is_full = features.is_full();
+  const Index free = is_full ? used.front() : features.first_unused();
+  std::erase(used, free);
+  if (failures >= std::ssize(used)) return false;
   Table within(features[0].size(), used.size());
   for (Index i = 0; i < within.cols(); ++i) {
     const Column on = as_switch(features.log_odds(used[i]));
@@ -129,10 +133,10 @@ bool split_feature(Features& features, Index failures) {
   Column excess = scores.square().colwise().sum().sqrt().transpose() / noise;
   Index chosen = 0;
   for (Index count = 0; count <= failures; ++count) excess.maxCoeff(&chosen), excess[chosen] = -1;
-  const Index free = features.first_unused();
-  double price = 0;
-  features.driver.peek([&] { price = features.price(free); });
+  double price = tuning::least_gain;
+  if (!is_full) features.driver.peek([&] { price = features.price(free); });
   return features.attempt(price, [&] {
+    if (is_full) features.retire(free);
     for (const auto& [feature, sign] : {std::pair(used[chosen], 1), {free, -1}})
       features.seed(feature, tuning::confident_logit * (as_switch(sign * scores.col(chosen)) - 0.5));
     features.polish({used[chosen], free}, 2);

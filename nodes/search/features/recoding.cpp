@@ -6,8 +6,9 @@
 
 namespace vmp::detail {
 
-/// The tries look in the data's leading directions; in the features with what they leave, which is better
-/// where most cells are missing; and in fewer directions, in case some features only mend the others' errors.
+/// The tries look twice in the data's leading directions; in the features with what they leave, which is
+/// better where most cells are missing; and in fewer directions, in case some features only mend the others'
+/// errors.
 bool recode_features(Features& features, Index failures) {
   const std::vector<Index> used = features.in_use();
   const Index size = std::ssize(used);
@@ -15,15 +16,15 @@ bool recode_features(Features& features, Index failures) {
   Random& random = features.explorer.random();
   Table present(features[0].size(), size), signals;
   for (Index i = 0; i < size; ++i) present.col(i) = features[used[i]].probabilities().col(1);
-  if (failures == 1) {
+  if (failures == 2) {
     const Table left = embed(features.residuals(), 2 + size / 4, random);
     signals.resize(present.rows(), size + left.cols());
     signals << present, left;
   } else {
-    signals = embed(features.data(), failures == 0 ? size + 2 : size - 1 - size / 8, random);
+    signals = embed(features.data(), failures < 2 ? size + 2 : size - 1 - size / 8, random);
   }
 
-  const Table sources = two_valued_sources(signals, random);
+  const Table sources = two_valued_sources(signals, tuning::recoding_sparsities[failures], random);
   std::vector<Column> seeds;
   bool is_new = false;
   for (Index s = 0; s < std::min(sources.cols(), size); ++s) {
@@ -40,7 +41,8 @@ bool recode_features(Features& features, Index failures) {
   });
 }
 
-/// If one of the four joint states of a and b never occurs, "a xor b" and b span what a and b do.
+/// If one of the four joint states of a and b never occurs, "a xor b" and b span what a and b do. Or the two
+/// may be parts of one feature.
 bool recombine_pair(Features& features, Index failures) {
   std::map<Index, Column> on;
   for (const Index feature : features.in_use()) on[feature] = as_switch(features.log_odds(feature));
@@ -52,13 +54,19 @@ bool recombine_pair(Features& features, Index failures) {
           by_chance{p * q, p * (1 - q), q * (1 - p), (1 - p) * (1 - q)};
       const double one_bin = 1 / static_cast<double>(on_a.size());
       const double rarity = ((seen + one_bin) / (by_chance + one_bin)).minCoeff();
-      // Of a pair, the one that is on more evenly is changed first.
+      // Small features are likelier to be parts. Of a pair, the one that is on more evenly is changed first.
       if (a != b && rarity < tuning::rare_joint_state)
-        by_rarity.emplace(rarity - 1e-6 * p * (1 - p), std::pair(a, b));
+        by_rarity.emplace(rarity + p + q - 1e-6 * p * (1 - p), std::pair(a, b));
     }
   }
   if (failures >= std::ssize(by_rarity)) return false;
   const std::pair<Index, Index> pair = std::next(by_rarity.begin(), failures)->second;
+  const auto merge = [&] {
+    features.retire(pair.second);
+    features.seed(pair.first, threshold(on[pair.first].max(on[pair.second])));
+    features[pair.first].refit(2);
+  };
+  if (pair.first < pair.second && features.attempt(0, merge)) return true;
   return features.attempt(tuning::least_gain, [&] {
     const auto [a, b] = pair;
     features.retire(a);

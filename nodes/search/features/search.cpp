@@ -38,9 +38,9 @@ class FeatureChanges : public Features {
     if (effort == 1 && !unpooled_locals().empty())
       return {proposal(1, &FeatureChanges::add), proposal(1, &FeatureChanges::drop)};
     return {proposal(effort + 1, &FeatureChanges::add_or_replace),
-            proposal(binary * std::min<Index>(effort + 1, 3), recode_features),
+            proposal(binary * std::min<Index>(effort + 2, 4), recode_features),
             proposal(binary * effort, split_feature),
-            proposal(binary * (2 * effort - 1), recombine_pair),
+            proposal(binary * (effort + 7), recombine_pair),
             proposal(1, &FeatureChanges::relabel),
             proposal(annealing_tries(), &FeatureChanges::anneal_all),
             proposal(can_exchange() ? 1 : 0, &FeatureChanges::exchange),
@@ -133,11 +133,14 @@ class FeatureChanges : public Features {
   /// is the first again, with exchanges.
   bool drop(Index failures) {
     const std::vector<Index> ranked = weakest_first();
-    const Index rank = failures - (can_exchange() && failures > 0 ? 1 : 0);
+    if (ranked.empty()) return false;
+    const bool is_rare = std::abs(as_switch(log_odds(ranked[0])).mean() - 0.5) > 0.47;
+    const bool exchanges = can_exchange() || (is_rare && (*this)[0].states() == 2);
+    const Index rank = failures - (exchanges && failures > 0 ? 1 : 0);
     if (rank >= std::ssize(ranked)) return false;
     return attempt(0, [&] {
       retire(ranked[rank]);
-      if (can_exchange() && failures == 1) exchange(0);
+      if (exchanges && failures == 1) exchange(0);
     });
   }
 
