@@ -145,7 +145,7 @@ class StateChanges {
           slot_.refit(4);
           elbo = driver_.explorer.elbo();
         });
-        std::ranges::rotate(order, order.begin() + 1);
+        std::rotate(order.begin(), order.begin() + 1, order.end());
       }
       priors_differ_ = std::abs(elbos[0] - elbos[1]) > tuning::least_state_gain;
     }

@@ -10,6 +10,7 @@
 
 #include "search/driver.hpp"
 #include "search/patterns.hpp"
+#include "vmp/nodes/declare.hpp"
 
 namespace vmp::detail {
 namespace {

@@ -101,7 +101,7 @@ class FeatureChanges : public Features {
       });
       driver.settle();
       std::vector<Proposal> adding_last = proposals();
-      std::ranges::rotate(adding_last, adding_last.begin() + 1);
+      std::rotate(adding_last.begin(), adding_last.begin() + 1, adding_last.end());
       driver.climb(adding_last, best);
       retire_idle();
       return tuning::least_gain;
