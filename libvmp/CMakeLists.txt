@@ -11,7 +11,7 @@ vmp_add_library(vmp NAME vmp EXPORT vmp-targets
   PUBLIC Eigen3::Eigen fmt::fmt
   PRIVATE hwy::hwy TBB::tbb $<BUILD_INTERFACE:Boost::headers> $<BUILD_INTERFACE:vmp_simd>
   EXTRA src/check/
-  FULL src/engine/messages/
-  GROUPS "src/(calibrate|engine)")
+  FULL "src/engine/messages/|src/formula/functions/"
+  GROUPS "src/(calibrate|engine)" src/formula)
 target_compile_definitions(vmp_program_quick PRIVATE
   VMP_VERSION="${PROJECT_VERSION}" $<$<BOOL:${VMP_SANITIZE_THREADS}>:VMP_PLAIN_THREADS>)

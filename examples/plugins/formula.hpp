@@ -1,5 +1,5 @@
 // A formula: blend(from, to, share) = (1 - share) from + share to, for independent real numbers. Operators
-// cannot say this of a random share, since a variable may appear in a formula only once.
+// can say the same, in a polynomial with more terms.
 #pragma once
 
 #include <vmp/nodes/declare.hpp>

@@ -172,6 +172,10 @@ Var declare_chain(Graph& graph, const std::string& name, const Plates& plates, c
 
 }  // namespace
 
+std::shared_ptr<const PathFamily> markov_chain_family(const Plates& outer, const Plate& time, Index states) {
+  return std::make_shared<const SteadyChainFamily>(outer, time, states, 0);
+}
+
 std::string DiscreteChainFamily::check(const Values& values, Index& element) const {
   for (element = 0; element < values.elements; ++element) {
     if (values.is_missing(element)) continue;

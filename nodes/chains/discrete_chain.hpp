@@ -1,5 +1,6 @@
 #pragma once
 
+#include "chains/joint.hpp"
 #include "support/declaring.hpp"
 #include "vmp/plugin/subset.hpp"
 
@@ -11,7 +12,7 @@ inline constexpr std::string_view transitions = "transitions";  ///< By earlier 
 namespace vmp::detail {
 
 /// What the posteriors of chains of states share.
-class DiscreteChainFamily : public PathFamily, public Divisible {
+class DiscreteChainFamily : public PathFamily, public Divisible, public JoinableStates {
  public:
   enum { by_step, by_sequence };  ///< The first two parts, which open with the states and the starts.
 
@@ -38,6 +39,7 @@ class DiscreteChainFamily : public PathFamily, public Divisible {
   Index states_;
 };
 
+std::shared_ptr<const PathFamily> markov_chain_family(const Plates& outer, const Plate& time, Index states);
 /// For a Markov chain whose transitions differ from step to step.
 std::shared_ptr<const PathFamily> driven_chain_family(const Plates& outer, const Plate& time, Index states);
 

@@ -5,6 +5,7 @@
 
 #include <algorithm>
 
+#include "chains/joint.hpp"
 #include "vmp/nodes/discrete.hpp"
 #include "vmp/plugin/numerics.hpp"
 
@@ -14,7 +15,7 @@ namespace {
 
 constexpr Index rows_per_thread = 2048;
 
-class CategoricalFamily : public Family {
+class CategoricalFamily : public Family, public JoinableStates {
  public:
   explicit CategoricalFamily(Index states) : states_(states) {}
 
@@ -99,6 +100,8 @@ class CountsDensity final : public Density {
 };
 
 }  // namespace
+
+FamilyPtr categorical_family(Index states) { return std::make_shared<const CategoricalFamily>(states); }
 
 std::shared_ptr<const Density> counts_density(std::string_view statistic) {
   return std::make_shared<const CountsDensity>(statistic);

@@ -4,6 +4,8 @@
 
 namespace vmp::detail {
 
+FamilyPtr categorical_family(Index states);
+
 /// The sum of counts times log probabilities. The counts are the child's `statistic`: an indicator for a
 /// Categorical, and starts, transitions or dwells for a chain.
 std::shared_ptr<const Density> counts_density(std::string_view statistic);

@@ -7,6 +7,7 @@
 #include "families/gamma.hpp"
 #include "vmp/nodes/discrete.hpp"
 #include "vmp/nodes/special.hpp"
+#include "vmp/plugin/normal_form.hpp"
 
 namespace vmp {
 namespace detail {
@@ -173,16 +174,41 @@ class DirichletDensity final : public Density {
 /// A constant is read as it is. Anything else must be a Gamma variable, which may lie on `states`.
 Input concentration_input(const std::string& name, const Expr& value, const Domain& constant,
                           const std::optional<Plate>& states = {}) {
-  const Expr* inner = &value;
-  while (*inner && inner->syntax().kind == Syntax::select) inner = &inner->syntax().operands[0];
-  if (!*inner || inner->syntax().kind == Syntax::constant) return {{name, value, constant}};
+  if (!has_continuous(value)) return {{name, value, constant}};
   return {{name, value, shape_domain({{stat::x}, {stat::shape_term}, {stat::x_log_x}})},
           states,
           Dependence::convex};
 }
 
-Domain domain_of(const std::shared_ptr<const Family>& family, const std::string& advice) {
-  return std::make_shared<const DomainRules>(DomainRules{family, family->statistics(), advice});
+/// 1 - p, whose two logarithms are those of p.
+class Complement final : public Function {
+ public:
+  std::vector<Statistic> statistics() const override { return {{stat::log_p, 2}}; }
+  void forward(const Blocks& in, Block& out) const override {
+    out.all(stat::log_p) = in[0].all(stat::log_p).rowwise().reverse();
+  }
+  void backward(int, const Blocks&, const Block& message, Block& out) const override {
+    out.all(stat::log_p) = message.all(stat::log_p).rowwise().reverse();
+  }
+};
+
+std::optional<VarId> probability_formula(Declaring& variable, const Expr& expression, const Site& site) {
+  const std::vector<Expr> terms = flatten(expression, Syntax::add);
+  const std::vector<Expr> factors = flatten(terms.back(), Syntax::multiply);
+  if (terms.size() != 2 || !is_number(terms[0], 1) || factors.size() != 2 || !is_number(factors[0], -1))
+    return {};
+  return variable.add_function(expression, site, std::make_shared<const Complement>(),
+                               {variable.port(factors[1], site)});
+}
+
+Domain domain_of(const std::shared_ptr<const Family>& family, const std::string& advice,
+                 Lowering formula = {}) {
+  const bool has_rule = static_cast<bool>(formula);
+  return std::make_shared<const DomainRules>(DomainRules{.family = family,
+                                                         .needs = family->statistics(),
+                                                         .advice = advice,
+                                                         .formula = std::move(formula),
+                                                         .takes_normal_form = has_rule});
 }
 
 }  // namespace
@@ -196,7 +222,9 @@ Domain domain::probabilities(const Plate& states) {
 
 Domain domain::probability() {
   return detail::domain_of(std::make_shared<const detail::BetaFamily>(),
-                           "a constant from 0 to 1, a Beta variable, logistic() or probit()");
+                           "a constant from 0 to 1, a Beta variable, logistic(), probit(), 1 minus one of "
+                           "those, or a formula that is one of those in each state",
+                           detail::probability_formula);
 }
 
 Var dirichlet(Graph& graph, const std::string& name, const Plates& plates, const Plate& states,

@@ -37,68 +37,102 @@ class StirlingShapeFamily final : public GammaFamily {
   }
 };
 
-/// log Gamma(y | c, rate), written around `shape_term` so that it stays accurate for large c.
-class GammaDensity final : public Density {
- public:
+/// What a Gamma density reads: two statistics of its child, its shape c, and its rate or that over c.
+struct GammaTerms {
   enum { child, shape, rate };
 
-  /// If `tied`, the rate is c times the rate block.
-  GammaDensity(bool tied, bool stirling, std::string_view x, std::string_view log_x)
-      : tied_(tied), stirling_(stirling), x_(x), log_x_(log_x) {}
+  GammaTerms(const Blocks& in, std::string_view x, std::string_view log_x)
+      : y(in[child](x)),
+        log_y(in[child](log_x)),
+        c(in[shape](stat::x)),
+        d(in[rate](stat::x)),
+        log_d(in[rate](stat::log_x)) {}
 
-  bool is_tied() const { return tied_; }
+  Eigen::Map<const Column> y, log_y, c, d, log_d;
+};
+
+class AnyGammaDensity : public Density {
+ public:
+  AnyGammaDensity(std::string_view x, std::string_view log_x) : x_(x), log_x_(log_x) {}
+
+ protected:
+  std::string_view x_, log_x_;
+};
+
+/// y ~ Gamma(c, d). It is written around `shape_term`, so that it stays accurate for large c.
+class GammaDensity final : public AnyGammaDensity {
+ public:
+  using AnyGammaDensity::AnyGammaDensity;
 
   Column energy(const Blocks& in) const override {
-    // Stirling: shape_term(c) >= log(c) / 2 - 1.
-    Column energy = stirling_ ? (in[shape](stat::log_x) / 2 - 1).eval() : in[shape](stat::shape_term);
-    energy += in[shape](stat::x) * slope_in_shape(in) - in[child](log_x_);
-    if (!tied_) energy -= in[shape](stat::x_log_x) + in[rate](stat::x) * in[child](x_);
-    return energy;
+    const auto [y, log_y, c, d, log_d] = GammaTerms(in, x_, log_x_);
+    const Block& shape = in[GammaTerms::shape];
+    return shape(stat::shape_term) + (c * (1 + log_d + log_y) - log_y) - (shape(stat::x_log_x) + d * y);
   }
 
   void message(int to, const Blocks& in, Block& out) const override {
-    const auto c = in[shape](stat::x);
-    const Column rate_factor = tied_ ? c.eval() : Column::Ones(c.size());
-    if (to == child) {
-      out(log_x_) = c - 1;
-      out(x_) = -rate_factor * in[rate](stat::x);
-    } else if (to == rate) {
-      out(stat::log_x) = c;
-      out(stat::x) = -rate_factor * in[child](x_);
+    const auto [y, log_y, c, d, log_d] = GammaTerms(in, x_, log_x_);
+    if (to == GammaTerms::child) {
+      out(log_x_) = c - 1, out(x_) = -d;
+    } else if (to == GammaTerms::rate) {
+      out(stat::log_x) = c, out(stat::x) = -y;
     } else {
-      out(stat::x) = slope_in_shape(in);
-      out(stirling_ ? stat::log_x : stat::shape_term) = stirling_ ? 0.5 : 1.0;
-      if (!tied_) out(stat::x_log_x) = -1;
+      out(stat::x) = 1 + log_d + log_y, out(stat::shape_term) = 1, out(stat::x_log_x) = -1;
+    }
+  }
+};
+
+/// y ~ Gamma(c, c d), whose mean is 1 / d.
+class TiedGammaDensity : public AnyGammaDensity {
+ public:
+  using AnyGammaDensity::AnyGammaDensity;
+
+  Column energy(const Blocks& in) const override {
+    const auto [y, log_y, c, d, log_d] = GammaTerms(in, x_, log_x_);
+    return shape_term_in(in[GammaTerms::shape]) + (c * (1 + log_d + log_y - d * y) - log_y);
+  }
+
+  void message(int to, const Blocks& in, Block& out) const override {
+    const auto [y, log_y, c, d, log_d] = GammaTerms(in, x_, log_x_);
+    if (to == GammaTerms::child) {
+      out(log_x_) = c - 1, out(x_) = -c * d;
+    } else if (to == GammaTerms::rate) {
+      out(stat::log_x) = c, out(stat::x) = -c * y;
+    } else {
+      out(stat::x) = 1 + log_d + log_y - d * y;
+      send_shape_term(out);
     }
   }
 
  private:
-  Column slope_in_shape(const Blocks& in) const {
-    Column slope = 1 + in[rate](stat::log_x) + in[child](log_x_);
-    if (tied_) slope -= in[rate](stat::x) * in[child](x_);
-    return slope;
-  }
-
-  bool tied_, stirling_;
-  std::string_view x_, log_x_;
+  virtual Column shape_term_in(const Block& shape) const { return shape(stat::shape_term); }
+  virtual void send_shape_term(Block& out) const { out(stat::shape_term) = 1; }
 };
 
-bool same_variable(const Expr& left, const Expr& right) {
-  const Syntax &a = left.syntax(), &b = right.syntax();
-  if (a.kind != b.kind || a.var != b.var) return false;
-  return a.kind == Syntax::variable ||
-         (a.kind == Syntax::select && same_variable(a.operands[0], b.operands[0]));
+/// The same with Stirling's bound, shape_term(c) >= log(c) / 2 - 1.
+class StirlingGammaDensity final : public TiedGammaDensity {
+ public:
+  using TiedGammaDensity::TiedGammaDensity;
+
+ private:
+  Column shape_term_in(const Block& shape) const override { return shape(stat::log_x) / 2 - 1; }
+  void send_shape_term(Block& out) const override { out(stat::log_x) = 0.5; }
+};
+
+bool mentions(const Expr& formula, const Variable* variable) {
+  return formula && (leaf_variable(formula) == variable ||
+                     std::ranges::any_of(formula.syntax().operands,
+                                         [&](const Expr& each) { return mentions(each, variable); }));
 }
 
-/// d, if the rate is shape * d.
-std::optional<Expr> rate_over_shape(const GammaParameters& parameters) {
-  if (!parameters.shape || !parameters.rate) return {};
-  std::vector<Expr> factors = flatten(parameters.rate, Syntax::multiply);
-  const auto shape = std::ranges::find_if(
-      factors, [&](const Expr& factor) { return same_variable(factor, parameters.shape); });
-  if (shape == factors.end()) return {};
-  factors.erase(shape);
-  return joined(factors, Syntax::multiply);
+/// d, if the rate is the shape times d.
+std::optional<Expr> rate_over_shape(Declaring& variable, const GammaParameters& parameters,
+                                    const Plates& plates) {
+  const Variable* shape = named_variable(parameters.shape);
+  if (!shape || !mentions(parameters.rate, shape)) return {};
+  const Site site{"rate", strictly_positive(), plates};
+  const Expr rest = normal_form(variable, parameters.rate * pow(parameters.shape, -1), site);
+  return mentions(rest, shape) ? std::nullopt : std::optional(as_parameter(rest));
 }
 
 }  // namespace
@@ -199,9 +233,8 @@ bool is_plain_gamma(const Variable& variable) {
 }
 
 std::optional<VarId> tied_shape(const Structure& graph, FactorId factor) {
-  const auto* density = dynamic_cast<const GammaDensity*>(graph.density(factor));
-  if (!density || !density->is_tied()) return {};
-  const VarId shape = graph.ports(factor)[GammaDensity::shape].variable;
+  if (!dynamic_cast<const TiedGammaDensity*>(graph.density(factor))) return {};
+  const VarId shape = graph.ports(factor)[GammaTerms::shape].variable;
   return graph[shape].is_latent() ? std::optional(shape) : std::nullopt;
 }
 
@@ -214,7 +247,7 @@ Domain shape_domain(std::vector<Statistic> needs) {
 
 void add_gamma_density(Declaring& variable, const GammaParameters& parameters, std::string_view x,
                        std::string_view log_x) {
-  const std::optional<Expr> rest = rate_over_shape(parameters);
+  const std::optional<Expr> rest = rate_over_shape(variable, parameters, variable[variable.id()].plates);
   const bool stirling = parameters.stirling && named_variable(parameters.shape);
   if (stirling && !rest) {
     variable.refuse(
@@ -224,12 +257,15 @@ void add_gamma_density(Declaring& variable, const GammaParameters& parameters, s
   std::vector<Statistic> needs{{stat::x}, {stirling ? stat::log_x : stat::shape_term}};
   if (stirling) needs.push_back({stat::at_least_one, 0});
   if (!rest) needs.push_back({stat::x_log_x});
-  const FactorId factor = variable.add_density(
-      std::make_shared<const GammaDensity>(rest.has_value(), stirling, x, log_x), {{x}, {log_x}},
-      {{{"shape", parameters.shape, shape_domain(needs)},
-        {},
-        stirling ? Dependence::convex : Dependence::linear},
-       {{"rate", rest.value_or(parameters.rate), strictly_positive()}}});
+  std::shared_ptr<const Density> density = std::make_shared<const GammaDensity>(x, log_x);
+  if (rest) density = std::make_shared<const TiedGammaDensity>(x, log_x);
+  if (stirling) density = std::make_shared<const StirlingGammaDensity>(x, log_x);
+  const FactorId factor =
+      variable.add_density(density, {{x}, {log_x}},
+                           {{{"shape", parameters.shape, shape_domain(needs)},
+                             {},
+                             stirling ? Dependence::convex : Dependence::linear},
+                            {{"rate", rest.value_or(parameters.rate), strictly_positive()}}});
   variable.on_binding([factor](Binding& graph) { offer_shape_move(graph, factor); });
 }
 
@@ -240,8 +276,9 @@ Domain domain::positive() {
       detail::DomainRules{.family = std::make_shared<const detail::NonNegativeFamily>(),
                           .needs = {{stat::x}, {stat::log_x}},
                           .advice = "a positive constant, a Gamma variable, exp of a Normal one, or sums, "
-                                    "products and switched powers of those",
-                          .formula = detail::positive_formula});
+                                    "products and powers of those",
+                          .formula = detail::positive_formula,
+                          .takes_normal_form = true});
 }
 
 Var gamma(Graph& graph, const std::string& name, const Plates& plates, const GammaParameters& parameters,

@@ -81,26 +81,24 @@ class RandomPositiveStart final : public Search {
 
 void start_summed_products(Declaring& variable, VarId sum) {
   variable.on_binding([sum](Binding& graph) {
-    for (const Port& term : graph[sum].inputs) {
-      const std::vector<VarId> sources = graph.latent_sources(term.variable);
-      for (const VarId id : sources)
-        if (term.fold && sources.size() > 1 && is_plain_gamma(graph[id]))
-          graph.add_search(id, with_term_search(id, std::make_shared<const RandomPositiveStart>(id)));
-    }
+    const std::vector<VarId> sources = graph.latent_sources(sum);
+    for (const VarId id : sources)
+      if (sources.size() > 1 && is_plain_gamma(graph[id]))
+        graph.add_search(id, with_term_search(id, std::make_shared<const RandomPositiveStart>(id)));
   });
 }
 
-void start_one_input_at_random(Declaring& variable, VarId product) {
-  variable.on_binding([product](Binding& graph) {
+void start_one_input_at_random(Declaring& variable, VarId product, bool squared) {
+  variable.on_binding([product, squared](Binding& graph) {
     std::vector<VarId> latent;
     for (const Port& input : graph[product].inputs) {
       const std::vector<VarId> sources = graph.latent_sources(input.variable);
-      if (!sources.empty() && !graph[sources.back()].family->is_discrete()) latent.push_back(sources.back());
+      if (!sources.empty() && has_gaussian_posterior(graph[sources.back()])) latent.push_back(sources.back());
     }
-    if (latent.size() < 2) return;
+    if (latent.size() < (squared ? 1 : 2)) return;
     // One learns from the others. It is the smallest: the loadings rather than the scores.
     std::ranges::stable_sort(latent, std::greater(), [&](VarId id) { return whole_count(graph[id].plates); });
-    latent.pop_back();
+    if (!squared) latent.pop_back();
     for (const VarId id : latent)
       graph.add_search(id, with_term_search(id, std::make_shared<const RandomStart>(id)));
   });

@@ -162,7 +162,7 @@ class AdditiveFactor final : public Factor {
         examples.push_back(channel);
       sums.pattern_of.push_back(std::ssize(examples) - 1);
     }
-    sums.repeats = repeats(Eigen::all, examples);
+    sums.repeats = repeats(Eigen::indexing::all, examples);
     sums.stamps.assign(feature_.size(), 0);
     sums.z = Matrix::Zero(times_, feature_.size());
     sums.on = sums.data_on = Table::Zero(channels_, feature_.size());
@@ -282,48 +282,49 @@ class AdditiveFactor final : public Factor {
   Reader offset_, precision_, weight_, states_;
 };
 
-/// Adds the plates of the variables and data in an expression. False if it has a constant with unnamed axes,
-/// or a selector, which the general formula must see to.
-bool gather_plates(const Expr& expression, Plates& plates) {
-  const Syntax& syntax = expression.syntax();
-  if (syntax.kind == Syntax::constant && !syntax.plates) return syntax.values->shape().empty();
-  if (syntax.kind == Syntax::select || syntax.kind == Syntax::sum || syntax.kind == Syntax::product)
-    return false;
-  for (const Plate& plate : syntax.var ? syntax.var->plates() : syntax.plates.value_or(Plates{}))
-    plates = with(plates, plate);
-  return std::ranges::all_of(syntax.operands,
-                             [&](const Expr& operand) { return gather_plates(operand, plates); });
+/// Whether the factor can read it: a function has the statistics that it asks for first, but a variable may
+/// not.
+bool opens_with(const Expr& expression, std::string_view second) {
+  if (expression.syntax().kind != Syntax::variable) return true;
+  const Variable& variable = *leaf_variable(expression);
+  const std::vector<Statistic> statistics = variable.family->parts(variable.plates)[0].statistics;
+  return !has_statistic(variable, second) || (statistics[0].name == stat::x && statistics[1].name == second);
 }
 
-/// Whether it is a variable whose first two statistics are x and `second`, or no variable at all.
-bool opens_with(const Expr& expression, std::string_view second) {
-  const Variable* variable = named_variable(expression);
-  if (!variable) return true;
-  const std::vector<Statistic> statistics = variable->family->parts(variable->plates)[0].statistics;
-  return statistics.size() > 1 && statistics[0].name == stat::x && statistics[1].name == second;
+/// A term that is data times the sum over a plate of a weight times a switch.
+std::optional<std::pair<Plate, Switched>> as_features(const Expr& term) {
+  std::vector<Expr> factors = flatten(term, Syntax::multiply);
+  const Syntax sum = factors.back().syntax();
+  if (sum.kind != Syntax::sum || std::any_of(factors.begin(), factors.end() - 1, is_random)) return {};
+  std::optional<Switched> switched = as_switched(sum.operands[0], 0);
+  if (!switched) return {};
+  factors.back() = switched->value;
+  switched->value = product_of(factors);
+  return std::pair(sum.plates->front(), *switched);
 }
 
 }  // namespace
 
-bool add_additive_features(Declaring& variable, const Expr& mean, const Expr& precision) {
-  if (!mean || !precision) return false;
-  std::vector<Expr> terms = flatten(mean, Syntax::add);
-  const auto features =
-      std::ranges::find(terms, Syntax::sum, [](const Expr& term) { return term.syntax().kind; });
-  if (features == terms.end()) return false;
-  const Plate feature = features->syntax().plates->front();
-  std::vector<Expr> factors = flatten(features->syntax().operands[0], Syntax::multiply);
-  if (factors.size() != 2 || is_switch(factors[0]) == is_switch(factors[1])) return false;
-  if (is_switch(factors[0])) std::swap(factors[0], factors[1]);
-  terms.erase(features);
-  const Expr offset = joined(terms, Syntax::add);
-
-  Plates channels, times;
+bool add_additive_features(Declaring& variable, const Expr& given_mean, const Expr& given_precision) {
+  if (!has_states(given_mean) || !given_precision || has_states(given_precision)) return false;
   const Plates rows = variable[variable.id()].plates;
-  if (!gather_plates(factors[0], channels) || !gather_plates(factors[1], times) ||
-      !contains(channels, feature) || !contains(times, feature) || !gather_plates(offset, channels) ||
-      !gather_plates(precision, channels) || !opens_with(factors[0], stat::x_squared) ||
-      !opens_with(offset, stat::x_squared) || !opens_with(precision, stat::log_x)) {
+  Site mean_site{"mean", domain::real(), rows}, precision_site{"precision", strictly_positive(), rows};
+  std::vector<Expr> terms = flatten(normal_form(variable, given_mean, mean_site), Syntax::add);
+  const auto features =
+      std::ranges::find_if(terms, [](const Expr& term) { return as_features(term).has_value(); });
+  if (features == terms.end()) return false;
+  const Plate feature = as_features(*features)->first;
+  const auto [weight, on] = as_features(*features)->second;
+  terms.erase(features);
+  const Expr offset = joined(terms, Syntax::add),
+             precision = normal_form(variable, given_precision, precision_site);
+  mean_site.is_normal = precision_site.is_normal = true;
+
+  Plates channels = plates_of(joined({weight, offset, precision}, Syntax::add)), times = plates_of(on);
+  if (has_states(weight) || has_states(offset) || !are_independent({weight, offset, precision}) ||
+      !contains(plates_of(weight), feature) || !contains(times, feature) ||
+      !opens_with(weight, stat::x_squared) || !opens_with(offset, stat::x_squared) ||
+      !opens_with(precision, stat::log_x)) {
     return false;
   }
   channels = without(channels, feature);
@@ -333,17 +334,16 @@ bool add_additive_features(Declaring& variable, const Expr& mean, const Expr& pr
   const auto is_reached = [&](const Plate& plate) { return reaches(rows, plate); };
   const double cells = static_cast<double>(count(channels)) * static_cast<double>(count(times));
   // A grid that is mostly empty would cost more than the general formula.
-  if (!std::ranges::all_of(channels, is_reached) || !std::ranges::all_of(times, is_reached) ||
-      reaches(rows, feature) || cells == 0 || feature.size() == 0 ||
+  if (!std::ranges::all_of(channels, is_reached) || !std::ranges::all_of(times, is_reached) || cells == 0 ||
       cells > 8 * static_cast<double>(count(rows))) {
     return false;
   }
 
   variable.add_factor({{variable.id(), "value", domain::real()->needs},
-                       variable.port(offset, {"mean", domain::real(), rows}),
-                       variable.port(precision, {"precision", strictly_positive(), rows}),
-                       variable.port(factors[0], {"mean", domain::real(), rows}, feature, true),
-                       variable.port(factors[1], {"mean", switch_domain(), rows}, feature, true)},
+                       variable.port(offset, mean_site),
+                       variable.port(precision, precision_site),
+                       variable.port(weight, mean_site, feature, true),
+                       variable.port(on, mean_site.as(states_domain(2)), feature, true)},
                       [=](Binding& graph, FactorId id) {
                         const Plates& own = graph[graph.child(id)].plates;
                         return std::make_unique<AdditiveFactor>(graph, id, same_plates(channels, own),

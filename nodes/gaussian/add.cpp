@@ -17,74 +17,55 @@ class Add : public FunctionOf<Number> {
   }
 
   void forward(const BlocksOf<Number>& in, BlockOf<Number>& out) const override {
-    const TableOf<Number> mean = out.all(stat::x) = total(in);
-    auto square = out.all(stat::x_squared);
-    add_outer(square, mean, 1);
+    auto mean = out.all(stat::x), square = out.all(stat::x_squared);
     for (const BlockOf<Number>& term : in) {
-      for (Index step = 0; step < steps(term); ++step) {
-        square += term.all(stat::x_squared).middleCols(step * size_ * size_, size_ * size_);
-        add_outer(square, mean_at(term, step), -1);
-      }
+      const auto own = term.all(stat::x);
+      square += term.all(stat::x_squared);
+      for (Index i = 0; i < size_; ++i)
+        for (Index j = 0; j < size_; ++j)
+          square.col(i * size_ + j) += mean.col(i) * own.col(j) + own.col(i) * mean.col(j);
+      mean += own;
     }
   }
 
   void backward(int to, const BlocksOf<Number>& in, const BlockOf<Number>& message,
                 BlockOf<Number>& out) const override {
-    const TableOf<Number> mean = total(in);
+    TableOf<Number> others = TableOf<Number>::Zero(out.rows(), size_);
+    for (int term = 0; term < std::ssize(in); ++term)
+      if (term != to) others += in[term].all(stat::x);
     const auto quadratic = message.all(stat::x_squared);
-    for (Index step = 0; step < steps(out); ++step) {
-      if (!out.is_wanted(step)) continue;
-      const TableOf<Number> others = mean - mean_at(in[to], step);
-      auto all_linear = out.all(stat::x);
-      auto linear = all_linear.middleCols(step * size_, size_);
-      linear = message.all(stat::x);
-      for (Index i = 0; i < size_; ++i)
-        for (Index j = 0; j < size_; ++j)
-          linear.col(i) += (quadratic.col(i * size_ + j) + quadratic.col(j * size_ + i)) * others.col(j);
-      out.all(stat::x_squared).middleCols(step * size_ * size_, size_ * size_) = quadratic;
-    }
+    auto linear = out.all(stat::x);
+    linear = message.all(stat::x);
+    for (Index i = 0; i < size_; ++i)
+      for (Index j = 0; j < size_; ++j)
+        linear.col(i) += (quadratic.col(i * size_ + j) + quadratic.col(j * size_ + i)) * others.col(j);
+    out.all(stat::x_squared) = quadratic;
   }
 
  private:
-  Index steps(const BlockOf<Number>& term) const { return term.all(stat::x).cols() / size_; }
-  TableOf<Number> mean_at(const BlockOf<Number>& term, Index step) const {
-    return term.all(stat::x).middleCols(step * size_, size_);
-  }
-
-  TableOf<Number> total(const BlocksOf<Number>& in) const {
-    TableOf<Number> sum = TableOf<Number>::Zero(in[0].rows(), size_);
-    for (const BlockOf<Number>& term : in)
-      for (Index step = 0; step < steps(term); ++step) sum += mean_at(term, step);
-    return sum;
-  }
-
-  void add_outer(Eigen::Map<TableOf<Number>>& square, const TableOf<Number>& vector, double sign) const {
-    for (Index i = 0; i < size_; ++i)
-      for (Index j = 0; j < size_; ++j) square.col(i * size_ + j) += sign * vector.col(i) * vector.col(j);
-  }
-
   Index size_;
 };
 
 /// The elements of all the variables that a term is computed from.
 Index random_elements(const Declaring& graph, VarId term) {
-  Index elements = graph[term].is_latent() ? count(graph[term].plates) : 0;
+  Index elements = graph[term].is_latent() ? whole_count(graph[term].plates) : 0;
   for (const Port& input : graph[term].inputs) elements += random_elements(graph, input.variable);
   return elements;
 }
 
 }  // namespace
 
-std::optional<VarId> sum_formula(Declaring& variable, const Expr& expression, const Site& site) {
-  std::vector<Port> terms = operand_ports(variable, expression, site, Syntax::add, Syntax::sum);
-  if (terms.empty()) return {};
+VarId add_sum(Declaring& variable, const Expr& expression, const Site& site, const std::vector<Expr>& terms) {
+  std::vector<Port> inputs;
+  inputs.reserve(terms.size());
+  for (const Expr& term : terms) inputs.push_back(variable.port(term, site));
   // Terms are updated in this order. One with many elements would soak up what a common one should explain,
   // and give it back only over thousands of sweeps.
-  std::ranges::stable_sort(terms, {},
+  std::ranges::stable_sort(inputs, {},
                            [&](const Port& term) { return random_elements(variable, term.variable); });
   return variable.add_function(expression, site,
                                std::make_shared<const BothPrecisions<Add>>(site.domain->needs[0].width),
-                               std::move(terms));
+                               std::move(inputs));
 }
 
 }  // namespace vmp::detail

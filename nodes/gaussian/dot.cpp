@@ -58,8 +58,7 @@ class DotWithShared : public FunctionOf<Number> {
 
 }  // namespace
 
-std::optional<VarId> dot_formula(Declaring& variable, const Expr& expression, const Site& site) {
-  if (expression.syntax().kind != Syntax::dot) return {};
+VarId add_dot(Declaring& variable, const Expr& expression, const Site& site) {
   const std::optional<Plate> dimensions = dimensions_of(expression);
   if (!dimensions) {
     variable.refuse("'" + text(expression) +

@@ -2,6 +2,7 @@
 #include "gaussian/multivariate_normal.hpp"
 
 #include "functions/functions.hpp"
+#include "gaussian/confined.hpp"
 #include "support/matrices.hpp"
 #include "vmp/nodes/gaussian.hpp"
 #include "vmp/nodes/special.hpp"
@@ -58,9 +59,16 @@ class MultivariateNormalRules : public FamilyOf<Number> {
   Index size_;
 };
 
-class MultivariateNormalFamily final : public BothPrecisions<MultivariateNormalRules> {
+class MultivariateNormalFamily final : public BothPrecisions<MultivariateNormalRules>,
+                                       public PartlyObservable {
  public:
   explicit MultivariateNormalFamily(Index size) : BothPrecisions(size), size_(size) {}
+
+  bool takes_intervals() const override { return false; }
+  FamilyPtr confined_to(std::shared_ptr<const Bounds> bounds) const override {
+    return conditional_normal_family(std::make_shared<const MultivariateNormalFamily>(size_),
+                                     std::move(bounds));
+  }
 
   std::string name() const override { return "multivariate Normal"; }
   Shape value_shape() const override { return {size_}; }
@@ -151,8 +159,10 @@ Domain domain::vector(const Plate& dimensions) {
       detail::DomainRules{.family = family,
                           .needs = family->statistics(),
                           .advice = "a constant vector, a multivariate Normal variable along '" +
-                                    dimensions.name() + "', or a sum of those",
-                          .formula = detail::sum_formula});
+                                    dimensions.name() + "', or sums and multiples of those",
+                          .formula = detail::vector_formula,
+                          .takes_normal_form = true,
+                          .entries = dimensions});
 }
 
 Var multivariate_normal(Graph& graph, const std::string& name, const Plates& plates, const Plate& dimensions,

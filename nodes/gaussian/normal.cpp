@@ -1,13 +1,14 @@
 // Normal(x | mean, precision) = sqrt(precision / 2 pi) exp(-precision (x - mean)^2 / 2).
 #include <algorithm>
-#include <numeric>
 
 #include "families/gamma.hpp"
 #include "families/normal_gamma.hpp"
 #include "functions/functions.hpp"
 #include "fused/additive_features.hpp"
+#include "gaussian/confined.hpp"
 #include "vmp/nodes/gaussian.hpp"
 #include "vmp/nodes/special.hpp"
+#include "vmp/plugin/joint.hpp"
 #include "vmp/plugin/precise.hpp"
 
 namespace vmp {
@@ -50,8 +51,13 @@ class NormalRules : public FamilyOf<Number> {
   static Number mean(Numbers natural) { return natural[0] * variance(natural); }
 };
 
-class NormalFamily final : public BothPrecisions<NormalRules> {
+class NormalFamily final : public BothPrecisions<NormalRules>, public PartlyObservable {
  public:
+  bool takes_intervals() const override { return true; }
+  FamilyPtr confined_to(std::shared_ptr<const Bounds> bounds) const override {
+    return truncated_normal_family(std::make_shared<const NormalFamily>(), std::move(bounds));
+  }
+
   std::string name() const override { return "Normal"; }
   std::vector<Statistic> statistics() const override { return {{stat::x}, {stat::x_squared}}; }
   std::string objection(In) const override { return ""; }
@@ -116,19 +122,6 @@ class JointNormalDensity : public DensityOf<Number> {
   }
 };
 
-std::optional<VarId> real_formula(Declaring& variable, const Expr& expression, const Site& site) {
-  const Syntax& syntax = expression.syntax();
-  if (syntax.kind == Syntax::variable && named_variable(expression)->family->is_discrete()) {
-    // A state counts as its index, so that a 0/1 variable can switch a term.
-    std::vector<double> indices(named_variable(expression)->states->size());
-    std::iota(indices.begin(), indices.end(), 0.0);
-    return variable.lower(Expr(indices)[*syntax.var], site);
-  }
-  for (const auto formula : {sum_formula, product_formula, dot_formula})
-    if (const auto result = formula(variable, expression, site)) return result;
-  return {};
-}
-
 }  // namespace
 }  // namespace detail
 
@@ -137,8 +130,9 @@ Domain domain::real() {
   return std::make_shared<const detail::DomainRules>(detail::DomainRules{
       .family = family,
       .needs = family->statistics(),
-      .advice = "a constant, a Normal variable, or sums, products and dot products of those",
-      .formula = detail::real_formula});
+      .advice = "a constant, a Normal or Gamma variable, exp(), or sums, products and dot products of those",
+      .formula = detail::real_formula,
+      .takes_normal_form = true});
 }
 
 Var normal(Graph& graph, const std::string& name, const Plates& plates, const NormalParameters& parameters,
@@ -146,11 +140,15 @@ Var normal(Graph& graph, const std::string& name, const Plates& plates, const No
   const auto family = std::make_shared<const detail::NormalFamily>();
   detail::Declaring variable(graph, {name, plates, family}, where);
   if (!parameters.mean_and_precision) {
-    if (!detail::add_additive_features(variable, parameters.mean, parameters.precision))
-      variable.add_density(std::make_shared<const plugin::BothPrecisions<detail::NormalDensity>>(),
-                           family->statistics(),
-                           {{{"mean", parameters.mean, domain::real()}},
-                            {{"precision", parameters.precision, detail::strictly_positive()}}});
+    const auto density = std::make_shared<const plugin::BothPrecisions<detail::NormalDensity>>();
+    const std::vector<detail::Input> inputs{
+        {{"mean", parameters.mean, domain::real()}},
+        {{"precision", parameters.precision, detail::strictly_positive()}}};
+    if (detail::add_additive_features(variable, parameters.mean, parameters.precision)) {
+      detail::note_general_form(variable, density, family->statistics(), inputs);
+    } else {
+      variable.add_density(density, family->statistics(), inputs);
+    }
   } else if (parameters.mean || parameters.precision) {
     variable.refuse("give either mean_and_precision, or mean and precision, but not both");
   } else {

@@ -5,6 +5,8 @@
 #include <numbers>
 
 #include "families/gamma.hpp"
+#include "functions/functions.hpp"
+#include "gaussian/multivariate_normal.hpp"
 #include "support/matrices.hpp"
 #include "vmp/nodes/gaussian.hpp"
 #include "vmp/nodes/special.hpp"
@@ -156,32 +158,96 @@ class Diagonal final : public Function {
   Index size_;
 };
 
-/// Whether an expression is made of numbers, or is a constant vector, rather than a matrix.
-bool gives_a_diagonal(const Expr& expression) {
+/// A positive number times a matrix.
+class MatrixMultiple final : public Function {
+ public:
+  enum { matrix, factor };
+
+  explicit MatrixMultiple(Index size) : size_(size) {}
+
+  std::vector<Statistic> statistics() const override { return WishartFamily(size_).statistics(); }
+
+  void forward(const Blocks& in, Block& out) const override {
+    out.all(stat::x) = in[matrix].all(stat::x).colwise() * in[factor](stat::x);
+    out(stat::log_det) = in[matrix](stat::log_det) + static_cast<double>(size_) * in[factor](stat::log_x);
+  }
+
+  void backward(int to, const Blocks& in, const Block& message, Block& out) const override {
+    if (to == matrix) {
+      out.all(stat::x) = message.all(stat::x).colwise() * in[factor](stat::x);
+      out(stat::log_det) = message(stat::log_det);
+    } else {
+      out(stat::x) = (message.all(stat::x) * in[matrix].all(stat::x)).rowwise().sum();
+      out(stat::log_x) = static_cast<double>(size_) * message(stat::log_det);
+    }
+  }
+
+ private:
+  Index size_;
+};
+
+std::optional<VarId> matrix_formula(Declaring& variable, const Expr& expression, const Site& site,
+                                    const Plate& dimensions) {
   const Syntax& syntax = expression.syntax();
-  if (const Variable* variable = named_variable(expression)) return variable->family->value_shape().empty();
-  return (syntax.kind != Syntax::constant && syntax.kind != Syntax::select) ||
-         (syntax.kind == Syntax::constant && syntax.values->shape().size() == 1);
+  const Index size = dimensions.size();
+  std::vector<Expr> factors = flatten(expression, Syntax::multiply);
+  const auto matrix = std::ranges::find_if(factors, [&](const Expr& factor) {
+    return is_matrix(factor, size, factors.size() > 1 ? site.plates : Plates());
+  });
+  if (matrix == factors.end()) {
+    const bool is_number = syntax.kind == Syntax::constant && syntax.values->shape().empty();
+    const bool is_misshapen =
+        syntax.kind == Syntax::constant && !syntax.plates && syntax.values->shape().size() > 1;
+    if (is_number || is_misshapen || (syntax.kind == Syntax::select && !named_variable(expression)))
+      return {};
+    return variable.add_function(expression, site, std::make_shared<const Diagonal>(size),
+                                 {variable.port(expression, site.as(strictly_positive()), dimensions)});
+  }
+  if (factors.size() == 1) return {};
+  const Port whole = variable.port(*matrix, site);
+  factors.erase(matrix);
+  return variable.add_function(
+      expression, site, std::make_shared<const MatrixMultiple>(size),
+      {whole, variable.port(joined(factors, Syntax::multiply), site.as(strictly_positive()))});
 }
 
 }  // namespace
+
+bool is_matrix(const Expr& expression, Index size, const Plates& diagonal_plates) {
+  if (!expression) return false;
+  const Syntax& syntax = expression.syntax();
+  if (syntax.kind == Syntax::variable) return named_variable(expression)->family->value_shape().size() == 2;
+  if (syntax.kind != Syntax::constant) {
+    const bool selects = syntax.kind == Syntax::select || syntax.kind == Syntax::index;
+    const Syntax* choices = selects ? &syntax.operands[0].syntax() : nullptr;
+    if (choices && choices->kind == Syntax::constant && !choices->plates &&
+        choices->values->shape().size() < 3)
+      return false;
+    return syntax.kind != Syntax::call && std::ranges::any_of(syntax.operands, [&](const Expr& each) {
+             return is_matrix(each, size, diagonal_plates);
+           });
+  }
+  const Shape& shape = syntax.values->shape();
+  const Index axes = std::ssize(shape) - (syntax.plates ? std::ssize(*syntax.plates) : 0);
+  if (axes < 2 || shape.back() != size || shape.end()[-2] != size) return false;
+  return syntax.plates || diagonal_plates.empty() || diagonal_plates.back().size() != size ||
+         std::ranges::min(*syntax.values) <= 0;
+}
+
 }  // namespace detail
 
 Domain domain::precision_matrix(const Plate& dimensions) {
   using namespace detail;
   const auto family = std::make_shared<const WishartFamily>(dimensions.size());
-  const auto diagonal = [dimensions](Declaring& variable, const Expr& expression,
-                                     const Site& site) -> std::optional<VarId> {
-    if (!gives_a_diagonal(expression)) return {};
-    return variable.add_function(expression, site, std::make_shared<const Diagonal>(dimensions.size()),
-                                 {variable.port(expression, site.as(strictly_positive()), dimensions)});
+  const auto formula = [dimensions](Declaring& variable, const Expr& expression, const Site& site) {
+    return matrix_formula(variable, expression, site, dimensions);
   };
   return std::make_shared<const DomainRules>(DomainRules{
       .family = family,
       .needs = family->statistics(),
       .advice = "a constant, a Wishart variable along '" + dimensions.name() + "', or a Gamma variable",
       .is_matrix = true,
-      .formula = diagonal});
+      .formula = formula});
 }
 
 Var wishart(Graph& graph, const std::string& name, const Plates& plates, const Plate& dimensions,

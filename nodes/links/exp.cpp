@@ -1,13 +1,11 @@
-// y = exp(x). The exponential of a sum of independent terms is a product, so each term is taken on its own: a
-// Normal one, a switched or selected one, or a product of two Normal ones. A sum that is Normal stays whole,
-// since its terms may be large and cancel, as an intercept's does with a slope times a year.
+// y = exp(x), of a Normal x or of a product of two. The normal form has made any other exponential a product
+// or a selection of those, if it can be.
 #include "links/exp.hpp"
 
 #include <Eigen/Cholesky>
 #include <algorithm>
 
 #include "families/gamma.hpp"
-#include "functions/exponentials.hpp"
 #include "functions/functions.hpp"
 #include "support/matrices.hpp"
 #include "vmp/nodes/links.hpp"
@@ -161,20 +159,22 @@ std::optional<VarId> lower_exp(Declaring& variable, const Expr& call, const Site
     input.dependence = Dependence::general;
     return variable.add_function(call, site, std::make_shared<const ExpOfNormal>(use), {input});
   }
-  if (const std::optional<Expr> simpler = exp_as_product(call)) return variable.lower(*simpler, site);
+  if (has_states(x)) return {};
 
-  if (x.syntax().kind == Syntax::dot && std::ranges::all_of(x.syntax().operands, is_gaussian))
-    return exp_of_product(variable, call, site, x.syntax().operands, domain::vector(*dimensions_of(x)), use);
   std::vector<Expr> factors = flatten(x, Syntax::multiply);
-  const auto constants = std::stable_partition(factors.begin(), factors.end(), is_random);
-  if (constants - factors.begin() == 2 && is_gaussian(factors[0]) && is_gaussian(factors[1]))
-    return exp_of_product(variable, call, site,
-                          {factors[0], joined({factors.begin() + 1, factors.end()}, Syntax::multiply)},
-                          domain::real(), use);
+  const auto random = std::stable_partition(factors.begin(), factors.end(), std::not_fn(is_random));
+  const bool is_dot = factors.end() - random == 1 && random->syntax().kind == Syntax::dot;
+  const std::vector<Expr> sides = is_dot ? random->syntax().operands : std::vector(random, factors.end());
+  if (sides.size() == 2 && is_gaussian(sides[0]) && is_gaussian(sides[1]) && are_independent(sides)) {
+    factors.erase(random, factors.end());
+    factors.push_back(sides[1]);
+    return exp_of_product(variable, call, site, {sides[0], joined(factors, Syntax::multiply)},
+                          is_dot ? domain::vector(*dimensions_of(x)) : domain::real(), use);
+  }
   variable.refuse(
       "'" + text(call) +
       "' has no expectation in closed form. Inside exp, use sums of Normal variables, each times data, "
-      "switches or one other Normal variable. A Gamma variable can multiply the result instead");
+      "variables with states or one other Normal variable");
 }
 
 }  // namespace
@@ -184,9 +184,22 @@ Column log_mean_exp(const Block& x) {
 }
 
 Expr exp_for(ExpUse use, const Expr& x) {
-  return exponential(x, [use](Declaring& variable, const Expr& call, const Site& site) {
+  const auto lower = [use](Declaring& variable, const Expr& call, const Site& site) {
     return lower_exp(variable, call, site, use);
-  });
+  };
+  Syntax call{.kind = Syntax::call,
+              .operands = {x},
+              .name = "exp",
+              .lower = lower,
+              .value = [](std::span<const double> arguments) { return std::exp(arguments[0]); },
+              .domains = {domain::real()}};
+  if (x.syntax().kind != Syntax::constant) return Expr(std::move(call));
+  // A saved fit knows the exponential of a constant by its values.
+  Syntax constant = x.syntax();
+  Array values = *constant.values;
+  for (double& value : values) value = std::exp(value);
+  constant.values = std::make_shared<const Array>(std::move(values));
+  return Expr(std::move(constant));
 }
 
 }  // namespace detail

@@ -232,13 +232,8 @@ class ScaleStart final : public Search {
 void start_gamma_parents_narrow(Binding& graph, FactorId factor) {
   for (const Port& port : std::span(graph.ports(factor)).subspan(1)) {
     for (const VarId id : graph.latent_sources(port.variable)) {
-      if (graph[id].family->name() != "Gamma") continue;
-      // A Gamma's two moments fix its shape, which the quadrature needs.
-      if (graph[id].parts[0].statistics.size() > 2) {
-        throw ModelError(
-            graph.cite(id) + " is a parent of " + graph.cite(graph.child(factor)) +
-            ", so it cannot also be a shape or have a real power. Declare a second variable for that use");
-      }
+      if (!has_statistic(graph[id], stat::log_x)) continue;
+      check_gamma_posterior(graph, id, graph.child(factor));
       graph.set_start(id, [id](Trial& trial) {
         std::vector<Table> natural = trial.messages(id, {}, only(trial.graph().priors(id).front()));
         for (Index element = 0; element < natural[0].rows(); ++element) {
@@ -252,21 +247,35 @@ void start_gamma_parents_narrow(Binding& graph, FactorId factor) {
   }
 }
 
+/// Whether it is a multiple of one Gamma variable, in each state of its discrete variables.
+bool is_scaled_gamma(const Expr& form) {
+  if (const Variable* variable = leaf_variable(form)) return has_gamma_posterior(*variable);
+  const Syntax& syntax = form.syntax();
+  if (syntax.kind == Syntax::select) return is_scaled_gamma(syntax.operands[0]);
+  if (syntax.kind == Syntax::cases)
+    return is_scaled_gamma(syntax.operands[0]) && is_scaled_gamma(syntax.operands[1]);
+  return syntax.kind == Syntax::multiply && std::ranges::count_if(syntax.operands, has_continuous) == 1 &&
+         is_scaled_gamma(*std::ranges::find_if(syntax.operands, has_continuous));
+}
+
 /// The kind of a parent follows from what it is made of.
-Input parent_input(Declaring& variable, const std::string& name, const Expr& parent,
-                   const std::optional<Var>& gate) {
-  const Expr plain = parent ? given_state_of(gate, parent) : parent;
-  if (!plain || plain.syntax().kind == Syntax::constant) return {{name, parent, domain::constant()}};
-  if (is_gaussian(plain)) return {{name, parent, domain::real()}, {}, Dependence::general};
-  std::vector<Expr> factors = flatten(plain, Syntax::multiply);
-  std::erase_if(factors, std::not_fn(is_random));
-  if (factors.size() == 1 && factors[0].syntax().kind == Syntax::variable &&
-      named_variable(factors[0])->family->name() == "Gamma")
-    return {{name, parent, strictly_positive()}, {}, Dependence::general};
-  variable.refuse("its " + name + " '" + text(parent) +
-                  "' has a posterior of no known shape, which quadrature needs. Use a constant, one Gamma "
-                  "variable, or a linear formula of Normal variables, and put any link inside the function. "
-                  "For features, put a Normal variable with that mean in between");
+Input parent_input(Declaring& variable, const std::string& name, const Expr& parent) {
+  if (!parent) return {{name, parent, domain::constant()}};
+  const Expr form =
+      refusing(variable, name, [&] { return normal_form(parent, variable[variable.id()].plates); });
+  const std::string advice =
+      "a constant, one Gamma variable, or a linear formula of Normal variables, and put any link inside "
+      "the function. For more than 8 features, put a Normal variable with that mean in between";
+  const bool is_constant = !has_continuous(form), is_normal = is_gaussian(form, true);
+  if (!is_normal && !is_scaled_gamma(form))
+    variable.refuse("its " + name + " '" + text(parent) +
+                    "' has a posterior of no known shape, which quadrature needs. Use " + advice);
+  DomainRules rules = is_constant ? *domain::constant() : is_normal ? *domain::real() : *strictly_positive();
+  rules.advice = advice;
+  rules.needs_shape = true;
+  return {{name, parent, std::make_shared<const DomainRules>(rules)},
+          {},
+          is_constant ? Dependence::linear : Dependence::general};
 }
 
 }  // namespace
@@ -278,10 +287,8 @@ Var likelihood(Graph& graph, const std::string& name, const Plates& plates,
   const auto family = std::make_shared<const PlainFamily>(parameters);
   Declaring variable(graph, {name, plates, family}, where);
   if (!parameters.log_density && !parameters.log_densities) variable.refuse("its log_density is not given");
-  const std::optional<Var> gate =
-      find_gate(parameters.first) ? find_gate(parameters.first) : find_gate(parameters.second);
-  std::vector<Input> inputs{parent_input(variable, "first parent", parameters.first, gate)};
-  if (parameters.second) inputs.push_back(parent_input(variable, "second parent", parameters.second, gate));
+  std::vector<Input> inputs{parent_input(variable, "first parent", parameters.first)};
+  if (parameters.second) inputs.push_back(parent_input(variable, "second parent", parameters.second));
   const std::string cited =
       fmt::format("'{}' ({}:{})", name, std::filesystem::path(where.file).filename().string(), where.line);
   const FactorId factor = variable.add_density(std::make_shared<const PlainDensity>(parameters, cited),

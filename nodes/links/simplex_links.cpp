@@ -128,7 +128,7 @@ VarId over_states(Declaring& variable, const Expr& call, const Site& site, const
 
 VarId lower_softmax(Declaring& variable, const Expr& call, const Site& site) {
   const Expr& x = call.syntax().operands[0];
-  if (is_random(x) && is_gaussian(given_state_of(site.gate, x))) {
+  if (is_random(x) && is_gaussian(x)) {
     const auto exponent = std::make_shared<const Exponent>();
     DomainRules exponents = *domain::real();
     exponents.needs = exponent->statistics();
@@ -136,8 +136,10 @@ VarId lower_softmax(Declaring& variable, const Expr& call, const Site& site) {
         variable, call, site, plugin::call("exponent", exponent, {{site.role, x, domain::real()}}),
         std::make_shared<const DomainRules>(exponents), Dependence::convex);
   }
-  return over_states<Normalise>(variable, call, site, exp_for(ExpUse::weight, x), domain::positive(),
-                                Dependence::convex);
+  return over_states<Normalise>(
+      variable, call, site,
+      refusing(variable, site.role, [&] { return rewritten(exp_for(ExpUse::weight, x).syntax()); }),
+      domain::positive(), Dependence::convex);
 }
 
 VarId lower_stick_breaking(Declaring& variable, const Expr& call, const Site& site) {
@@ -145,16 +147,24 @@ VarId lower_stick_breaking(Declaring& variable, const Expr& call, const Site& si
                                     Dependence::linear);
 }
 
-Expr call_over_states(const char* name, const Plate& states, const Expr& x, const Lowering& lower) {
-  return Expr(
-      Syntax{.kind = Syntax::call, .operands = {x}, .plates = Plates{states}, .name = name, .lower = lower});
+Expr call_over_states(const char* name, const Plate& states, const Expr& x, const Lowering& lower,
+                      const Domain& domain) {
+  return Expr(Syntax{.kind = Syntax::call,
+                     .operands = {x},
+                     .plates = Plates{states},
+                     .name = name,
+                     .lower = lower,
+                     .domains = {domain}});
 }
 
-std::optional<Plate> last_plate(const Expr& x) {
+std::optional<Plate> last_plate(const Expr& x, bool is_in_dot = false) {
   const Syntax& syntax = x.syntax();
+  if (syntax.kind == Syntax::variable && !named_variable(x)->family->value_shape().empty() && !is_in_dot)
+    return named_variable(x)->states;
   if (syntax.kind == Syntax::variable && !syntax.var->plates().empty()) return syntax.var->plates().back();
   for (const Expr& operand : syntax.operands)
-    if (auto plate = last_plate(operand)) return plate;
+    if (auto plate = operand ? last_plate(operand, is_in_dot || syntax.kind == Syntax::dot) : std::nullopt)
+      return plate;
   return {};
 }
 
@@ -162,7 +172,7 @@ std::optional<Plate> last_plate(const Expr& x) {
 }  // namespace detail
 
 Expr softmax(const Plate& states, const Expr& x) {
-  return detail::call_over_states("softmax", states, x, detail::lower_softmax);
+  return detail::call_over_states("softmax", states, x, detail::lower_softmax, domain::real());
 }
 
 Expr softmax(const Expr& x) {
@@ -174,7 +184,8 @@ Expr softmax(const Expr& x) {
 }
 
 Expr stick_breaking(const Plate& states, const Expr& shares) {
-  return detail::call_over_states("stick_breaking", states, shares, detail::lower_stick_breaking);
+  return detail::call_over_states("stick_breaking", states, shares, detail::lower_stick_breaking,
+                                  domain::probability());
 }
 
 }  // namespace vmp

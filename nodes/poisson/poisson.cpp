@@ -2,13 +2,13 @@
 // A rate that is one variable, or a mixture, takes the plain density here. A product takes ProductFactor.
 #include <algorithm>
 
-#include "functions/exponentials.hpp"
 #include "functions/functions.hpp"
 #include "poisson/product_factor.hpp"
 #include "poisson/scores/held_out.hpp"
+#include "poisson/terms.hpp"
 #include "vmp/nodes/discrete.hpp"
-#include "vmp/nodes/links.hpp"
 #include "vmp/nodes/special.hpp"
+#include "vmp/plugin/joint.hpp"
 
 namespace vmp {
 namespace detail {
@@ -63,112 +63,8 @@ class PoissonDensity final : public Density {
   }
 };
 
-/// The factors of a rate. Exponentials of sums become products, so that each term is pooled on its own
-/// plates, and exp(weight * covariate) becomes a real power if they lie on different plates.
-std::vector<Expr> factors_of(const Expr& rate) {
-  std::vector<Expr> factors;
-  for (const Expr& factor : flatten(rate, Syntax::multiply)) {
-    const std::optional<Expr> simpler = is_exp(factor) ? exp_as_product(factor) : std::nullopt;
-    for (const Expr& each : simpler ? factors_of(*simpler) : std::vector{factor}) factors.push_back(each);
-    if (simpler || !is_exp(factor)) continue;
-    std::vector<Expr> pair = flatten(factor.syntax().operands[0], Syntax::multiply);
-    if (pair.size() == 2 && !is_random(pair[0])) std::swap(pair[0], pair[1]);
-    if (pair.size() != 2 || pair[0].syntax().kind != Syntax::variable || !is_gaussian(pair[0]) ||
-        pair[1].syntax().kind != Syntax::constant || !pair[1].syntax().plates) {
-      continue;
-    }
-    const auto varies_by_unit = [&](const Plate& plate) { return !reaches(*pair[1].syntax().plates, plate); };
-    if (std::ranges::any_of(pair[0].syntax().var->plates(), varies_by_unit))
-      factors.back() = pow(exponential(pair[0], factor.syntax().lower), pair[1]);
-  }
-  return factors;
-}
-
-/// Sorts the factors of a rate into ProductTerms, with a port for each variable.
-class TermParser {
- public:
-  TermParser(Declaring& variable, const Plates& plates, std::shared_ptr<const Repeats> repeats = {})
-      : variable_(variable), site_{"rate", domain::positive(), plates}, ports_{{variable.id(), "value"}} {
-    terms_.repeats = std::move(repeats);
-  }
-
-  void add_factor(std::vector<Expr> factors) {
-    // Powers that may share switches are not independent, so they make one term.
-    if (std::ranges::any_of(factors, has_several_switches)) {
-      const auto powers =
-          std::stable_partition(factors.begin(), factors.end(), std::not_fn(is_switched_power));
-      terms_.plain.push_back(add(variable_.port(joined({powers, factors.end()}, Syntax::multiply), site_)));
-      factors.erase(powers, factors.end());
-    }
-    for (const Expr& factor : factors) {
-      const Syntax& syntax = factor.syntax();
-      if (syntax.kind != Syntax::product) {
-        add_term(factor, {});
-      } else if (syntax.plates->front().size() > 0) {
-        for (const Expr& inner : factors_of(syntax.operands[0])) add_term(inner, syntax.plates->front());
-      }
-    }
-    variable_.add_factor(ports_, [terms = terms_](Binding& graph, FactorId id) {
-      return std::make_unique<ProductFactor>(graph, id, terms);
-    });
-  }
-
- private:
-  int add(Port port) {
-    ports_.push_back(std::move(port));
-    return static_cast<int>(ports_.size()) - 1;
-  }
-
-  void add_term(const Expr& factor, const std::optional<Plate>& over) {
-    if (factor.syntax().kind != Syntax::power || has_several_switches(factor)) {
-      terms_.plain.push_back(add(variable_.port(over ? product(*over, factor) : factor, site_)));
-      return;
-    }
-    if (over && reaches(site_.plates, *over)) {
-      variable_.refuse("it lies on plate '" + over->name() +
-                       "', so its rate cannot be a product over that plate too");
-    }
-    const Expr &base = factor.syntax().operands[0], &exponent = factor.syntax().operands[1];
-    Port gain = variable_.port(base, {"gain", strictly_positive(), site_.plates}, over, over.has_value());
-    Port power = exponent_port(exponent, over);
-    const std::shared_ptr<const Array> known = variable_[power.variable].values;
-    if (!power.needs.empty() || std::ranges::all_of(*known, [](double x) { return x == 0 || x == 1; })) {
-      terms_.gated.push_back({add(gain), add(power)});
-      return;
-    }
-    if (base.syntax().kind != Syntax::variable && base.syntax().kind != Syntax::constant && !is_exp(base)) {
-      variable_.refuse(
-          "only one Gamma variable, or exp of a Normal one, can be raised to a real power, not '" +
-          text(base) + "'");
-    }
-    if (over && !contains(variable_[gain.variable].plates, *over)) {
-      variable_.refuse("the gain in '" + text(factor) + "' must lie on plate '" + over->name() + "'");
-    }
-    gain.needs = {{stat::log_x}, {stat::log_x_squared}};
-    gain.advice = "a Gamma variable";
-    gain.dependence = Dependence::general;
-    if (!is_exp(base)) gain.coupled = false;  // Newton's method moves them together.
-    terms_.powers.push_back({add(gain), add(power)});
-  }
-
-  /// The port of an exponent. The factor reads a constant's values directly, and a switch by its moments.
-  Port exponent_port(const Expr& exponent, const std::optional<Plate>& over) {
-    DomainRules rules = *switch_domain();
-    if (exponent && exponent.syntax().kind == Syntax::constant) rules.needs.clear();
-    return variable_.port(exponent, {"exponent", std::make_shared<const DomainRules>(rules), site_.plates},
-                          over, over.has_value());
-  }
-
-  Declaring& variable_;
-  Site site_;
-  std::vector<Port> ports_;
-  ProductTerms terms_;
-};
-
-bool has_power(const Expr& factor) {
-  const Syntax& syntax = factor.syntax();
-  if (syntax.kind != Syntax::product && syntax.kind != Syntax::select) return syntax.kind == Syntax::power;
-  return std::ranges::any_of(factors_of(syntax.operands[0]), has_power);
+Expr rate_form(Declaring& variable, const Expr& rate) {
+  return normal_form(variable, rate, {"rate", domain::positive(), variable[variable.id()].plates});
 }
 
 }  // namespace
@@ -184,7 +80,7 @@ double draw_poisson(double rate, Random& random) {
 Var poisson_totals(Graph& graph, const std::string& name, const Plates& totals, const Expr& rate,
                    std::shared_ptr<const Repeats> repeats, const Location& where) {
   Declaring variable(graph, {name, totals, std::make_shared<const PoissonFamily>()}, where);
-  TermParser(variable, totals, std::move(repeats)).add_factor(factors_of(rate));
+  add_product_factor(variable, rate_form(variable, rate), std::move(repeats));
   return variable.finish({rate});
 }
 
@@ -194,21 +90,22 @@ Var poisson(Graph& graph, const std::string& name, const Plates& plates, const E
             const Location& where) {
   using namespace detail;
   const auto family = std::make_shared<const PoissonFamily>();
-  const std::vector<Expr> factors = rate ? factors_of(rate) : std::vector<Expr>{};
-  // A selector that all the steps of a product share ties them together, so the whole rate is a mixture.
-  const auto is_tied = [](const Expr& factor) {
-    return factor.syntax().kind == Syntax::product && find_gate(factor);
+  Declaring variable(graph, {name, plates, family}, where);
+  const Expr form = rate_form(variable, rate);
+  const std::vector<Expr> factors = flatten(form, Syntax::multiply);
+  const auto selects = [](const Expr& factor) {
+    return factor.syntax().kind == Syntax::select && factor.syntax().operands[1].syntax().var &&
+           leaf_variable(factor.syntax().operands[0]);
   };
-  const auto has_selected_powers = [&](const Expr& factor) {
-    return factor.syntax().kind == Syntax::select && has_power(factor);
-  };
-  if (std::ranges::any_of(factors, is_tied) || std::ranges::any_of(factors, has_selected_powers) ||
-      (std::ranges::none_of(factors, has_power) && (factors.size() < 2 || find_gate(rate)))) {
-    return declare(graph, name, plates, family, std::make_shared<const PoissonDensity>(),
-                   {{"rate", rate, domain::positive()}}, where);
+  const auto density = std::make_shared<const PoissonDensity>();
+  const std::vector<Input> inputs{{{"rate", rate, domain::positive()}}};
+  if (std::ranges::any_of(factors, is_fused_power) ||
+      (factors.size() > 1 && std::ranges::none_of(factors, selects))) {
+    add_product_factor(variable, form);
+    note_general_form(variable, density, family->statistics(), inputs);
+  } else {
+    variable.add_density(density, family->statistics(), inputs);
   }
-  detail::Declaring variable(graph, {name, plates, family}, where);
-  TermParser(variable, plates).add_factor(factors);
   return variable.finish({rate});
 }
 

@@ -36,14 +36,26 @@ using Positions = std::vector<std::vector<Index>>;
 /// The posterior of a latent variable, or nothing for an observed one.
 using PosteriorOf = std::function<std::optional<Posterior>(const Var&)>;
 
-/// From the result's coordinate on one of its plates to that on a plate of a source.
+struct Lookup;
+
+/// From the result's coordinate on one of its plates, or from an index, to that on a plate of a source.
 struct Route {
   std::size_t axis;
   Plate plate;
   std::vector<Indices> links;
   Index stride;
+  std::shared_ptr<const Lookup> lookup{};
 
-  bool operator==(const Route& other) const { return plate == other.plate && stride == other.stride; }
+  bool operator==(const Route& other) const {
+    return plate == other.plate && stride == other.stride && lookup == other.lookup;
+  }
+};
+
+/// The positions of an index, and where to read them for each element of the result.
+struct Lookup {
+  std::shared_ptr<const Array> positions;
+  std::vector<Route> routes;
+  Index offset;
 };
 
 class Terms {

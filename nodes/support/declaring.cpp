@@ -4,6 +4,8 @@
 
 #include <algorithm>
 
+#include "vmp/plugin/normal_form.hpp"
+
 namespace vmp {
 namespace detail {
 namespace {
@@ -35,11 +37,17 @@ class ConstantFamily final : public Family {
 std::optional<Plate> states_of(const Expr& probabilities) {
   if (!probabilities) return {};
   const Syntax& syntax = probabilities.syntax();
-  if (const Variable* variable = named_variable(probabilities)) return variable->states;
-  if (syntax.kind == Syntax::select) return states_of(syntax.operands[0]);
-  if (syntax.kind == Syntax::call && syntax.plates) return syntax.plates->front();
-  if (syntax.kind != Syntax::constant || syntax.values->shape().empty()) return {};
-  return make_plate("state", syntax.values->shape().back());
+  if (const Variable* variable = named_variable(probabilities))
+    return variable->family->is_discrete() ? std::nullopt : variable->states;
+  if (syntax.kind == Syntax::call)
+    return syntax.plates ? std::optional(syntax.plates->front()) : std::nullopt;
+  if (syntax.kind == Syntax::constant) {
+    const bool is_vector = !syntax.values->shape().empty() && !is_numbers(probabilities);
+    return is_vector ? std::optional(make_plate("state", syntax.values->shape().back())) : std::nullopt;
+  }
+  for (const Expr& operand : syntax.operands)
+    if (auto states = states_of(operand)) return states;
+  return {};
 }
 
 bool has_statistic(const Variable& variable, std::string_view statistic) {
@@ -47,18 +55,9 @@ bool has_statistic(const Variable& variable, std::string_view statistic) {
                             &Statistic::name) > 0;
 }
 
-bool varies_beyond(const Expr& expression, Plates plates, const Plate& item) {
-  if (!expression) return false;
-  const Syntax& syntax = expression.syntax();
-  const Plates own = syntax.var                        ? syntax.var->plates()
-                     : syntax.kind == Syntax::constant ? syntax.plates.value_or(Plates{})
-                                                       : Plates{};
-  plates = with(plates, item);
-  if (std::ranges::any_of(own, [&](const Plate& plate) { return !reaches(plates, plate); })) return true;
-  if (syntax.kind == Syntax::select) plates = with(plates, named_variable(*syntax.var)->states);
-  if (syntax.plates && syntax.kind != Syntax::constant) plates = with(plates, syntax.plates->front());
-  return std::ranges::any_of(syntax.operands,
-                             [&](const Expr& operand) { return varies_beyond(operand, plates, item); });
+bool varies_beyond(const Expr& expression, const Plates& plates, const Plate& item) {
+  return std::ranges::any_of(plates_of(expression),
+                             [&](const Plate& plate) { return !reaches(with(plates, item), plate); });
 }
 
 }  // namespace detail

@@ -12,6 +12,6 @@ bool has_statistic(const Variable& variable, std::string_view statistic);
 
 /// Whether anything in the expression lies on a plate that `plates` do not reach. Plates that it selects
 /// along, and `item`, do not count.
-bool varies_beyond(const Expr& expression, Plates plates, const Plate& item);
+bool varies_beyond(const Expr& expression, const Plates& plates, const Plate& item);
 
 }  // namespace vmp::detail

@@ -8,21 +8,21 @@
 
 namespace vmp::detail {
 
-template <class Number>
-using MatrixOf = Eigen::Matrix<Number, Eigen::Dynamic, Eigen::Dynamic>;
-template <class Number>
-using VectorOf = Eigen::Matrix<Number, Eigen::Dynamic, 1>;
+template <class Number, int Size = Eigen::Dynamic>
+using MatrixOf = Eigen::Matrix<Number, Size, Size>;
+template <class Number, int Size = Eigen::Dynamic>
+using VectorOf = Eigen::Matrix<Number, Size, 1>;
 using Matrix = MatrixOf<double>;
 using Vector = VectorOf<double>;
 
 /// The symmetric part of a square matrix stored from `entries` on.
-template <class Number>
-MatrixOf<Number> symmetric(const Number* entries, Index size);
+template <class Number, int Size = Eigen::Dynamic>
+MatrixOf<Number, Size> symmetric(const Number* entries, Index size);
 
 /// What is needed of a symmetric positive definite matrix. `log_det` is NaN for any other.
-template <class Number>
+template <class Number, int Size = Eigen::Dynamic>
 struct FactoredOf {
-  explicit FactoredOf(const MatrixOf<Number>& matrix);
+  explicit FactoredOf(const MatrixOf<Number, Size>& matrix);
 
   /// inverse * right. Going by the root keeps the error in the directions that the matrix leaves loose.
   template <class Right>
@@ -30,8 +30,8 @@ struct FactoredOf {
     return inverse_root * Right(inverse_root.transpose() * right);
   }
 
-  MatrixOf<Number> inverse;
-  MatrixOf<Number> inverse_root;  ///< Times its transpose, this is `inverse`.
+  MatrixOf<Number, Size> inverse;
+  MatrixOf<Number, Size> inverse_root;  ///< Times its transpose, this is `inverse`.
   double log_det;
 };
 using Factored = FactoredOf<double>;

@@ -56,8 +56,12 @@ class Declaration {
     if (node == "gaussian_chain") {
       return gaussian_chain(
           g_, name_, plates_, plate("time"), plate("dimensions"),
-          {expr("start_mean"), expr("start_precision"), expr("dynamics"), expr("precision")}, where_);
+          {expr("start_mean"), expr("start_precision"), expr("dynamics"), expr("precision"), expr("input")},
+          where_);
     }
+    if (node == "autoregression")
+      return autoregression(g_, name_, plates_, plate("time"),
+                            {expr("coefficients"), expr("precision"), expr("start_precision")}, where_);
     throw ModelError("there is no node '" + node + "'");
   }
 
@@ -66,7 +70,10 @@ class Declaration {
   Value get(const char* key) const {
     return nb::cast<Value>(arguments_[key]);
   }
-  Expr expr(const char* key) const { return get<std::optional<Expr>>(key).value_or(Expr()); }
+  /// A pickled graph lacks the parameters that its release did not have.
+  Expr expr(const char* key) const {
+    return arguments_.contains(key) ? get<std::optional<Expr>>(key).value_or(Expr()) : Expr();
+  }
   Plate plate(const char* key) const { return get<Plate>(key); }
   std::optional<Plate> states() const { return get<std::optional<Plate>>("states"); }
   GammaParameters innovation() const { return {expr("shape"), expr("rate"), get<bool>("stirling")}; }
@@ -106,12 +113,23 @@ void bind_declarations(nb::module_& module) {
       .def_ro("plates", &OutlineEntry::plates)
       .def_ro("parents", &OutlineEntry::parents)
       .def_ro("observed", &OutlineEntry::observed);
-  nb::class_<Var>(module, "Var").def("observe", &Var::observe).def("set_prior", vmp::detail::replace_prior);
+  nb::class_<Var>(module, "Var")
+      .def("observe", &Var::observe)
+      .def("observe_between", &Var::observe_between)
+      .def("set_prior", vmp::detail::replace_prior);
   nb::class_<Expr>(module, "Expr")
       .def_static("variable", [](const Var& variable) { return Expr(variable); })
       .def_static("constant", [](Array values) { return Expr(std::move(values)); })
       .def_static("data", vmp::data)
       .def_static("select", [](const Expr& choices, const Var& selector) { return choices[selector]; })
+      .def_static("index", [](const Expr& x, const Expr& positions) { return x[positions]; })
+      .def_static("at", vmp::at)
+      .def_static(
+          "shift",
+          [](const Expr& x, const Plate& time, const Expr& by, const std::optional<Expr>& fill) {
+            return shift(x, time, by, fill.value_or(Expr()));
+          },
+          nb::arg("x"), nb::arg("time"), nb::arg("by"), nb::arg("fill").none())
       .def_static("add", [](const Expr& left, const Expr& right) { return left + right; })
       .def_static("multiply", [](const Expr& left, const Expr& right) { return left * right; })
       .def_static("pow", vmp::pow)
@@ -151,6 +169,7 @@ void bind_declarations(nb::module_& module) {
            [](Graph& g, const std::string& node, const std::string& name, const Plates& plates,
               const nb::dict& arguments, const std::string& file,
               int line) { Declaration(g, name, plates, arguments, Location(file, line)).declare(node); })
+      .def("joint", &Graph::joint, nb::arg("variables"), nb::arg("along").none())
       .def("variable", &Graph::operator[])
       .def("outline", &Graph::outline)
       .def("dot", &Graph::dot)

@@ -9,7 +9,7 @@ from ._calibration import calibrate, calibrated_variables, covariance, with_cova
 from ._core import Error, InferenceError, InputError, ModelError
 from ._estimator import NeuronsEye, nmi
 from ._findings import FoundFeatures, find_features
-from ._graph import Expr, Graph, Plate, Var, data, dot, pow, product, sum
+from ._graph import Expr, Graph, Plate, Var, at, data, dot, pow, product, shift, sum
 from ._inference import (
     Fit,
     Minibatches,
@@ -26,6 +26,7 @@ from ._inference import (
 )
 from ._links import exp, likelihood, logistic, probit, softmax, stick_breaking
 from ._nodes import (
+    autoregression,
     bernoulli,
     beta,
     binomial,
@@ -71,6 +72,8 @@ __all__ = [
     "Recording",
     "Simulation",
     "Var",
+    "at",
+    "autoregression",
     "bernoulli",
     "beta",
     "binomial",
@@ -108,6 +111,7 @@ __all__ = [
     "running_product",
     "sample",
     "semi_markov_chain",
+    "shift",
     "simulate",
     "softmax",
     "stick_breaking",

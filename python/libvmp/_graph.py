@@ -69,7 +69,7 @@ class Expr:
     """A parameter of a node: a constant such as `Expr([1, 4])`, a variable, or a formula of those.
 
     Formulas use `+`, `-`, `*`, `**`, `/` by a constant, `dot`, `sum`, `product`, and links such as `exp`.
-    `choices[z]` selects by the state of `z`.
+    `choices[z]` selects by the state of `z`, and `x[data([plate], positions)]` by data.
     """
 
     __array_ufunc__ = None  # So that `array * expr` is one formula, not an array of them.
@@ -111,12 +111,21 @@ class Expr:
     def __rpow__(self, base: Parameter) -> Expr:
         return pow(base, self)
 
-    def __getitem__(self, selector: Var) -> Expr:
-        if not isinstance(selector, Var):
+    def __matmul__(self, other: Parameter) -> Expr:
+        return dot(self, other)
+
+    def __rmatmul__(self, other: Parameter) -> Expr:
+        return dot(other, self)
+
+    def __getitem__(self, selector: Expr) -> Expr:
+        if isinstance(selector, Var):
+            return _formula("select", self, _Selector(selector))
+        if not isinstance(selector, Expr):
             raise TypeError(
-                "only a variable with states can select; index a posterior's mean() for its values"
+                "only a variable with states, a formula of those, or data([plate], positions) can select; "
+                "index a posterior's mean() for its values"
             )
-        return _formula("select", self, _Selector(selector))
+        return _formula("index", self, selector)
 
 
 Parameter: TypeAlias = Expr | ArrayLike
@@ -128,9 +137,29 @@ class Var(Expr):
     def __init__(self, graph: Graph, name: str) -> None:
         self.graph, self.name = graph, name
 
-    def observe(self, values: ArrayLike) -> Var:
-        """Fixes the variable to `values`: an axis per plate, then those of one value. NaN is missing."""
-        self.graph._apply("observe", self.name, as_floats(values))
+    def observe(
+        self,
+        values: ArrayLike | None = None,
+        *,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+    ) -> Var:
+        """Fixes the variable to `values`: an axis per plate, then those of one value. NaN is missing.
+
+        A Normal variable may instead lie between `lower` and `upper`, which may be infinite or equal.
+        """
+        if lower is None and upper is None:
+            self.graph._apply("observe", self.name, as_floats(np.nan if values is None else values))
+        elif values is None:
+            ends = (
+                as_floats(-np.inf if lower is None else lower),
+                as_floats(np.inf if upper is None else upper),
+            )
+            shape = max((end.shape for end in ends), key=len)
+            both = (np.full(shape, end) if end.ndim == 0 else end for end in ends)
+            self.graph._apply("observe_between", self.name, *both)
+        else:
+            raise TypeError("give either the values, or lower and upper, but not both")
         return self
 
     def set_prior(self, posterior: Posterior) -> Var:
@@ -179,12 +208,12 @@ def data(plates: Sequence[Plate], values: ArrayLike) -> Expr:
 
 
 def pow(base: Parameter, exponent: Parameter) -> Expr:
-    """A gain raised to switches or, in a Poisson rate, to data. The same as `base ** exponent`."""
+    """A formula raised to data, or to a formula of states. The same as `base ** exponent`."""
     return _formula("pow", as_expr(base), as_expr(exponent))
 
 
 def dot(left: Parameter, right: Parameter) -> Expr:
-    """The dot product of two vectors."""
+    """The dot product of two vectors, or a matrix times a vector. The same as `left @ right`."""
     return _formula("dot", as_expr(left), as_expr(right))
 
 
@@ -196,6 +225,21 @@ def sum(over: Plate, term: Parameter) -> Expr:
 def product(over: Plate, term: Parameter) -> Expr:
     """The product of `term` along a plate."""
     return _formula("product", over, as_expr(term))
+
+
+def at(x: Parameter, along: Plate, positions: Parameter) -> Expr:
+    """`x[positions]`, along the plate that is named."""
+    return _formula("at", as_expr(x), along, as_expr(positions))
+
+
+def shift(x: Parameter, time: Plate, by: Parameter | Plate, fill: Parameter | None = None) -> Expr:
+    """`x` at step t - by of `time`, within each sequence.
+
+    `by` is a whole number, data, a plate (0, 1, ... along it) or a variable with states. Off the end the
+    result is `fill`, or without one the nearest value.
+    """
+    steps = data([by], np.arange(by.size)) if isinstance(by, Plate) else as_expr(by)
+    return _formula("shift", as_expr(x), time, steps, None if fill is None else as_expr(fill))
 
 
 class Graph:
@@ -234,6 +278,15 @@ class Graph:
         self._apply("shard", name, size, checked_peers(peers), _as_integers(positions, name).tolist())
         return Plate(self, name)
 
+    def joint(self, variables: Sequence[Var], along: Plate | None = None) -> None:
+        """Gives some variables with states, or some Markov chains, one posterior over their joint states.
+
+        With `along`, their elements along that plate are joined too. Each is still read by its own name.
+        """
+        if not all(isinstance(variable, Var) for variable in variables):
+            raise TypeError("joint takes a list of variables")
+        self._apply("joint", self._encode([_Selector(each) for each in variables]), self._encode(along))
+
     def __getitem__(self, name: str) -> Var:
         """The variable declared as `name`."""
         self._engine.variable(name)
@@ -271,13 +324,21 @@ class Graph:
         return self._engine.variable(name_of(variable))
 
     def _apply(self, action: str, *arguments: Any) -> None:
-        if action in ("observe", "set_prior"):
-            getattr(self._engine.variable(arguments[0]), action)(arguments[1])
-            # A new list, since a fit keeps the old one.
-            self._steps = [step for step in self._steps if step[:2] != (action, arguments[0])]
+        if action in ("observe", "observe_between", "set_prior"):
+            getattr(self._engine.variable(arguments[0]), action)(*arguments[1:])
+            # A new list, since a fit keeps the old one. Values that a formula may have read stay before it.
+            outdated = {"set_prior"} if action == "set_prior" else {"observe", "observe_between"}
+            declared = max((i for i, step in enumerate(self._steps) if step[0] == "declare"), default=0)
+            self._steps = [
+                step
+                for i, step in enumerate(self._steps)
+                if step[0] not in outdated
+                or step[1] != arguments[0]
+                or (i < declared and action != "set_prior")
+            ]
         else:
             result = getattr(self._engine, action)(*map(self._decode, arguments))
-            if action != "declare":
+            if action not in ("declare", "joint"):
                 self._plates[arguments[0]] = result
         self._steps.append((action, *arguments))
 

@@ -193,9 +193,35 @@ def gaussian_chain(
     start_precision: Parameter,
     dynamics: Parameter,
     precision: Parameter,
+    input: Parameter | None = None,
 ) -> Var:
-    """Vectors with x[t][i] ~ Normal(dynamics[i] . x[t - 1], precision[i])."""
+    """Vectors with x[t] ~ Normal(dynamics x[t - 1] + input[t], precision).
+
+    The precision is a matrix, or numbers for its diagonal.
+    """
     parameters = _expressions(
-        start_mean=start_mean, start_precision=start_precision, dynamics=dynamics, precision=precision
+        start_mean=start_mean,
+        start_precision=start_precision,
+        dynamics=dynamics,
+        precision=precision,
+        input=input,
     )
     return graph._declare("gaussian_chain", name, plates, time=time, dimensions=dimensions, **parameters)
+
+
+def autoregression(
+    graph: Graph,
+    name: str,
+    plates: Plates,
+    time: Plate,
+    *,
+    coefficients: Parameter,
+    precision: Parameter,
+    start_precision: Parameter,
+) -> Var:
+    """Numbers with x[t] ~ Normal(coefficients . (x[t - 1], x[t - 2], ...), precision).
+
+    The steps that lack some of those are each Normal(0, start_precision).
+    """
+    parameters = _expressions(coefficients=coefficients, precision=precision, start_precision=start_precision)
+    return graph._declare("autoregression", name, plates, time=time, **parameters)

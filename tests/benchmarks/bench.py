@@ -15,6 +15,7 @@ for override in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"):
 
 import accuracy  # noqa: E402
 import findings  # noqa: E402
+import indices  # noqa: E402
 import intervals  # noqa: E402
 import large  # noqa: E402
 import other_models  # noqa: E402
@@ -40,6 +41,7 @@ USUAL = [
     peers.lda,
 ]
 ON_REQUEST = [large.neuropixels, large.pooling, large.ranks, large.traffic]
+ON_REQUEST += [indices.games, indices.latencies]
 ON_REQUEST += [accuracy.recovery, accuracy.variants, accuracy.held_out]
 ON_REQUEST += [intervals.coverage, intervals.deviations, intervals.calibration_cost]
 ON_REQUEST += [findings.nulls, findings.signals, findings.combinations, findings.own_graphs]

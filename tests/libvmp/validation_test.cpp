@@ -52,8 +52,8 @@ TEST_CASE_FIXTURE(Model,
   check_refused<ModelError>([&] { poisson(g, "y", {time}, level, count_line); },
                             {"model.cpp:12", "model.cpp:13", "Normal", "'level'", "Gamma"});
   check_refused<ModelError>([&] { poisson(g, "y", {unit}, rate * level); }, {"'level'", "Gamma"});
-  check_refused<ModelError>([&] { normal(g, "y", {unit}, {.mean = rate, .precision = 1}); },
-                            {"mean", "'rate'", "Normal"});
+  check_refused<ModelError>([&] { normal(g, "y", {unit}, {.mean = 0, .precision = level}); },
+                            {"precision", "'level'", "Gamma"});
   check_refused<ModelError>([&] { poisson(g, "y", {unit}, exp(rate)); }, {"'exp(rate)'", "Normal"});
   check_refused<ModelError>([&] { poisson(g, "y", {unit}, rate[level]); }, {"selector", "Categorical"});
   check_refused<ModelError>([&] { dirichlet(g, "y", {}, time, {.concentration = 2 * rate}); },
@@ -68,7 +68,7 @@ TEST_CASE_FIXTURE(Model,
 
 TEST_CASE_FIXTURE(Model, "structure that has no updates is refused") {
   check_refused<ModelError>([&] { poisson(g, "y", {time}, rate); }, {"'rate'", "plate 'unit'", "rows()"});
-  check_refused<ModelError>([&] { poisson(g, "y", {unit}, rate * rate); }, {"'rate'", "twice"});
+  check_refused<ModelError>([&] { poisson(g, "y", {unit}, pow(1 + rate, 0.5)); }, {"rate"});
   check_refused<ModelError>([&] { gamma(g, "rate", {}, {1, 1}); }, {"name is taken"});
   check_refused<ModelError>([&] { gamma(g, "y", {unit, unit}, {1, 1}); }, {"'unit' twice"});
   check_refused<InputError>(
@@ -79,10 +79,12 @@ TEST_CASE_FIXTURE(Model, "structure that has no updates is refused") {
   check_refused<InputError>([&] { categorical(g, "y", {}, {.probabilities = {0.5, 0.6}}); }, {"add up to 1"});
   Graph other;
   check_refused<ModelError>([&] { poisson(other, "y", {}, rate); }, {"another graph"});
+}
 
+TEST_CASE_FIXTURE(Model, "a variable that the terms of a sum share is taken out of it") {
   const Var shared = normal(g, "shared", {}, {.mean = 0, .precision = 1});
   normal(g, "y", {}, {.mean = sum(time, shared * Expr{1, 2, 3, 4, 5}), .precision = 1}).observe(2);
-  check_refused<ModelError>([&] { infer(g); }, {"'shared'", "'time'", "Move it outside"});
+  CHECK(infer(g)[shared].mean()[0] == doctest::Approx(15.0 * 2 / (1 + 15 * 15)));
 }
 
 TEST_CASE_FIXTURE(Model, "links that contradict each other are refused") {

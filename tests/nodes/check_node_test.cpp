@@ -270,3 +270,24 @@ TEST_CASE_FIXTURE(Model, "check_node: a likelihood given as a function") {
                      {log_density, real("m", {binary})[chain({}, binary)], positive("tau", {}), draw}));
   check_all();
 }
+
+TEST_CASE_FIXTURE(Model, "check_node: indices, shifts and polynomials") {
+  const Var skill = real("skill", {state}), x = real("x", {time});
+  const Expr lead = skill[data({time}, {0, 1, 2, 0, 1})] - skill[data({time}, {1, 2, 0, 2, 0})];
+  observe(normal(g, "y", {time}, {.mean = lead + 0.5 * shift(x, time, 1), .precision = 2.5}));
+  const Var late = categorical(g, "late", {unit}, {simplex("share", {}, binary)});
+  observe(poisson(g, "n", {unit, time}, pow(positive("gain", {unit}), shift(chain({}, binary), time, late))));
+  const Var scale = positive("scale", {});
+  observe(normal(g, "w", {unit}, {.mean = scale + scale * real("a", {unit}), .precision = 2.5}));
+  check_all();
+}
+
+TEST_CASE_FIXTURE(Model, "check_node: chains with an input, a full precision or lags") {
+  const Var noise = wishart(g, "Q", {}, dimension, {.dof = 7.5, .inverse_scale = 1.5});
+  const Var x = gaussian_chain(g, "x", {}, time, dimension,
+                               {0, 2, vector("F", {dimension}), noise, vector("drive", {time})});
+  observe(normal(g, "y", {time}, {.mean = dot(vector("C", {}), x), .precision = 2.5}));
+  const Var level = autoregression(g, "level", {}, time, {vector("lags", {}), positive("q", {}), 2});
+  observe(normal(g, "seen", {time}, {.mean = level, .precision = 2.5}));
+  check_all();
+}

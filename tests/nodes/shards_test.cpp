@@ -157,6 +157,23 @@ TEST_CASE("updates that are not conjugate, and random starts, are made alike on 
       20, "loading", "score");
 }
 
+TEST_CASE("data far from zero are fitted in twice the precision on any number of shards") {
+  Array times = Numbers(6).normal({30});
+  for (double& time : times) time += 1.7e9;
+  const Fit whole = check_alike(
+      [&](const Portion& portion) {
+        Graph g;
+        auto point = portion.plate(g, "point");
+        auto mean = normal(g, "mean", {}, {.mean = 0, .precision = 1e-20});
+        auto tau = gamma(g, "tau", {}, {.shape = 1, .rate = 1});
+        auto level = normal(g, "level", {point}, {.mean = mean, .precision = tau});
+        normal(g, "time", {point}, {.mean = level, .precision = 100}).observe(portion.of(times));
+        return g;
+      },
+      30, "tau", "level");
+  CHECK(whole["tau"].mean()[0] == near(1, 0.5));
+}
+
 TEST_CASE("a portable snapshot resumes on another number of shards") {
   Snapshot saved;
   double elbo = 0;
@@ -212,13 +229,6 @@ TEST_CASE("shards that cannot make one fit are refused") {
   check_refused<InputError>(
       on_two([](Graph& g, const auto& peers) { g.shard("point", peers->rank(), peers); }),
       {"every process needs an element"});
-  check_refused<Error>(on_two([](Graph& g, const auto& peers) {
-                         auto mean = normal(g, "mean", {}, {.mean = 0, .precision = 1e-20});
-                         auto tau = gamma(g, "tau", {}, {.shape = 1, .rate = 1});
-                         normal(g, "x", {g.shard("point", 2, peers)}, {.mean = mean, .precision = tau})
-                             .observe({1.7e9, 1.7e9 + 1});
-                       }),
-                       {"Subtract a typical value"});
   check_refused<Error>(
       [] {
         on_ranks(2, [](std::shared_ptr<Peers> peers) {

@@ -1,4 +1,4 @@
-// Expressions are syntax only. The node that receives one decides what it means, or refuses it.
+// Expressions are syntax only. A node that receives one goes by what it means, however it is spelled.
 #pragma once
 
 #include <memory>
@@ -31,6 +31,9 @@ class Expr {
 
   /// This expression at the state that `selector` picks.
   Expr operator[](const Var& selector) const;
+  /// This expression at the positions that data, or a formula of states, give. They run along its one plate
+  /// that theirs do not reach; `at` names the plate.
+  Expr operator[](const Expr& positions) const;
 
   explicit operator bool() const { return syntax_ != nullptr; }
   /// The expression's tree, for the authors of nodes: see <vmp/plugin/formula.hpp>.
@@ -49,10 +52,18 @@ Expr operator-(const Expr& value);
 Expr operator-(const Expr& left, const Expr& right);
 Expr operator/(const Expr& left, double right);
 Expr pow(const Expr& base, const Expr& exponent);
-/// The inner product of two vectors.
+/// The inner product of two vectors, or a matrix times a vector.
 Expr dot(const Expr& left, const Expr& right);
 /// The sum, or the product, of `term` over the elements of a plate.
 Expr sum(const Plate& over, const Expr& term);
 Expr product(const Plate& over, const Expr& term);
+
+/// `x[positions]`, along the plate that is named.
+Expr at(const Expr& x, const Plate& along, const Expr& positions);
+/// x at step t - by of `time`, within each sequence. `by` is a whole number, data or a variable with states.
+/// Off the end it is `fill`, or without one the nearest value.
+Expr shift(const Expr& x, const Plate& time, const Expr& by, const Expr& fill = {});
+/// The same by 0, 1, ... along the plate `by`.
+Expr shift(const Expr& x, const Plate& time, const Plate& by, const Expr& fill = {});
 
 }  // namespace vmp

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -41,6 +42,9 @@ class Var {
   /// `vmp::missing` is summed out, or inferred if it is a state that has children. Fits that exist already
   /// keep the values they were made with.
   Var observe(Array values) const;
+  /// Says that each value of a Normal variable lies between two bounds, which may be infinite or equal. The
+  /// values are then inferred.
+  Var observe_between(Array lower, Array upper) const;
 
   /// Replaces the prior that it was declared with by a posterior from another fit, of the same family and
   /// sizes. Its parents then no longer bear on it. The graph keeps nothing else of that fit.
@@ -48,6 +52,8 @@ class Var {
 
   /// This variable at the state that `selector` picks. A node with that as a parameter is a mixture.
   Expr operator[](const Var& selector) const;
+  /// This variable at the positions that data, or a formula of states, give.
+  Expr operator[](const Expr& positions) const;
 
   bool operator==(const Var&) const = default;
 
@@ -83,6 +89,10 @@ class Graph {
   /// <vmp/shards.hpp>.
   Plate shard(const std::string& name, Index size, std::shared_ptr<Peers> peers,
               std::vector<Index> positions = {});
+
+  /// Gives some variables with states, or some Markov chains, one posterior over their joint states. With
+  /// `along`, their elements along that plate are joined too. Each is still read by its own name.
+  void joint(const std::vector<Var>& variables, const std::optional<Plate>& along = {});
 
   /// The variable declared as `name`.
   Var operator[](const std::string& name) const;

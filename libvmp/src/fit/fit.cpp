@@ -5,7 +5,7 @@
 #include <numeric>
 
 #include "src/calibrate/responses.hpp"
-#include "src/fit/fit_data.hpp"
+#include "src/fit/members.hpp"
 #include "vmp/plugin/scoring.hpp"
 #include "vmp/plugin/spread.hpp"
 
@@ -28,7 +28,7 @@ void refuse_local(const detail::FitData& fit, detail::VarId id) {
 
 Posterior posterior_of(const std::shared_ptr<const detail::FitData>& fit, detail::VarId id) {
   refuse_local(*fit, id);
-  if (!fit->model->variables[id].is_latent()) {
+  if (!fit->model->variables[id].is_latent() && !fit->model->variables[id].membership) {
     fit->model->graph.refuse(id,
                              "it is observed, so it has no posterior. Use predict() for its missing values");
   }
@@ -67,6 +67,7 @@ Array Posterior::get(const std::string& quantity) const {
                                  known.empty() ? "nothing, since its family lists no quantities()"
                                                : fmt::format("{}", fmt::join(known, ", "))));
   }
+  if (variable.membership) return to_array(member_field(*fit_, variable_, quantity), variable.plates);
   Array values = to_array(variable.family->field(quantity, *fit_->state.beliefs[variable_]), variable.plates);
   if (fit_->calibration) fit_->calibration->correct(variable_, quantity, values);
   return values;
@@ -78,7 +79,8 @@ Array Posterior::quantile(double probability) const {
   }
   const detail::Vertex& variable = fit_->model->variables[variable_];
   const auto mean_field = [&](double at) {
-    return to_array({variable.family->quantiles(*fit_->state.beliefs[variable_], at)}, variable.plates);
+    const detail::VarId holder = variable.membership ? variable.membership->joint : variable_;
+    return to_array({variable.family->quantiles(*fit_->state.beliefs[holder], at)}, variable.plates);
   };
   Array values = mean_field(probability);
   const std::optional<detail::Spread> spread = detail::Spread::of(*this);

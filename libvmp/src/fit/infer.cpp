@@ -11,6 +11,7 @@
 #include "src/engine/sweeps/vague_terms.hpp"
 #include "src/engine/sweeps/widths.hpp"
 #include "src/fit/carry.hpp"
+#include "src/fit/members.hpp"
 #include "src/fit/warnings.hpp"
 #include "src/graph/fingerprint.hpp"
 #include "src/minibatch/stochastic.hpp"
@@ -181,13 +182,9 @@ class Inference {
     try {
       return run_one(restart, earlier);
     } catch (const PrecisionLost&) {
-    } catch (const InferenceError& error) {
+    } catch (const InferenceError&) {
       // If rounding is not to blame, the second run will fail too. Other processes may not have failed.
-      if (base_.model->shards) {
-        throw InferenceError(std::string(error.what()) +
-                             ". Subtract a typical value from data far from 0: a sharded fit cannot "
-                             "double its precision");
-      }
+      if (base_.model->shards) throw;
     }
     Compilation compilation = base_.model->compilation;
     compilation.precise = true;
@@ -208,8 +205,9 @@ class Inference {
             [&] {
               ++sweeps_;
               // The first sweeps may pass through anything, and later ones are seldom worth a look.
-              if (sweeps_ >= 8 && std::has_single_bit(static_cast<std::uint64_t>(sweeps_)) &&
-                  needs_precision(session))
+              // But shards cannot start again after a failure, so they look before one can come.
+              if ((sweeps_ >= 8 || model.shards) &&
+                  std::has_single_bit(static_cast<std::uint64_t>(sweeps_)) && needs_precision(session))
                 throw PrecisionLost{};
               const auto so_far = [&] {
                 return finished(better_of_best_and(run, restart, Status::interrupted), Status::interrupted);
@@ -221,6 +219,7 @@ class Inference {
     run.check_every_update = options_.check_every_update;
     run.extrapolates = options_.tolerance > 0 && options_.order.empty();
     earlier ? start_from(*earlier, run) : start_afresh(run);
+    if (model.shards && needs_precision(session)) throw PrecisionLost{};
     if (!earlier && restart == 0) audit_messages(session);
     const bool is_finished = earlier && earlier->status != Status::interrupted;
 
@@ -264,7 +263,8 @@ class Inference {
 
 }  // namespace
 
-Fit infer(const Graph& graph, const Options& options) {
+Fit infer(const Graph& graph, const Options& given) {
+  const Options options = with_joint_variables(given);
   check_options(options);
   std::optional<Fit> fit;
   if (options.minibatches || (options.resume && options.resume->elbo_is_estimate())) {

@@ -10,7 +10,6 @@
 #include "src/engine/sweeps/audit.hpp"
 #include "src/fit/carry.hpp"
 #include "src/graph/fingerprint.hpp"
-#include "src/precise/precise_factor.hpp"
 
 namespace vmp {
 namespace detail {
@@ -45,7 +44,7 @@ class EarlierPosteriorFactor final : public PreciseSender {
   void send(Beliefs&, int, const Slice&, std::vector<Table>& message) const override {
     add_natural<double, double>(message);
   }
-  void send_precisely(Beliefs&, int, std::vector<PreciseTable>& message) const override {
+  void send_precisely(Beliefs&, int, const Slice&, std::vector<PreciseTable>& message) const override {
     has_remainders() ? add_natural<Precise, Precise>(message) : add_natural<double, Precise>(message);
   }
 
@@ -153,6 +152,8 @@ Snapshot prior_from(const Var& variable, const Posterior& posterior) {
   const FitData& fit = posterior.detail_fit();
   const Vertex& source = fit.model->variables[posterior.detail_id()];
   const VariableDeclaration& target = variable.detail_graph()->variables[variable.detail_id()];
+  if (source.membership || target.membership)
+    refuse_prior(variable, "one of the two is a member of a joint variable");
   if (source.pooled)
     refuse_prior(variable, "it has an element for each observation, so it belongs to its own data");
   if (source.family->name() != target.family->name() || !why_unlike(source, target, "").empty()) {
@@ -172,10 +173,10 @@ Snapshot prior_from(const Var& variable, const Posterior& posterior) {
                           ? matching_elements(axes_of(source.parts[p].plates), axes_of(parts[p].plates))
                           : std::nullopt;
     if (!rows) refuse_prior(variable, "its statistics lie on other plates. Declare both alike");
-    const Table natural = belief.natural[p](*rows, Eigen::all);
+    const Table natural = belief.natural[p](*rows, Eigen::indexing::all);
     if (source.precise)
       prior[remainders_key(p)] =
-          Column(Table(belief.extra[natural_remainders(p)](*rows, Eigen::all)).reshaped());
+          Column(Table(belief.extra[natural_remainders(p)](*rows, Eigen::indexing::all)).reshaped());
     const double* next = natural.data();
     for (const Statistic& statistic : source.parts[p].statistics) {
       Array& columns = prior[prior_key(p, statistic)] = Array::filled({statistic.width, natural.rows()});

@@ -7,8 +7,8 @@
 #include <algorithm>
 
 #include "src/fit/fit_data.hpp"
+#include "src/fit/members.hpp"
 #include "src/fit/sampler.hpp"
-#include "src/precise/precise_messages.hpp"
 
 namespace vmp {
 
@@ -22,7 +22,7 @@ Array Sampler::draw_given_parents(VarId id, Random& random) {
   const Vertex& variable = model_.variables[id];
   Array values = blank_values(variable);
   const std::vector<FactorId> priors = model_.priors(id);
-  if (values.size() == 0 || (priors.size() == 1 && !variable.labels &&
+  if (values.size() == 0 || (priors.size() == 1 && !variable.labels && variable.allowed.size() == 0 &&
                              model_.factors[priors[0]]->draw(session_, random, values.data()))) {
     return values;
   }
@@ -30,7 +30,7 @@ Array Sampler::draw_given_parents(VarId id, Random& random) {
   Belief conditional;
   if (variable.precise) {
     conditional = variable.blank();
-    put_natural(variable, {}, precise_messages(session_, id, {}, is_prior), conditional);
+    put_natural(variable, {}, session_.messages_in<Precise>(id, {}, is_prior), conditional);
   } else {
     conditional.natural = session_.messages(id, {}, is_prior);
   }
@@ -47,15 +47,14 @@ void Sampler::fix(VarId id, const Array& values) {
 
 std::map<std::string, Array> Sampler::draw(Random& random, const FitData* fit) {
   std::map<std::string, Array> drawn;
-  for (VarId id = 0; id < std::ssize(model_.variables); ++id) {
+  for (const VarId id : model_.graph.ancestral_order()) {
     const VariableDeclaration& declared = model_.graph.variables[id];
-    if (!declared.is_random()) continue;
     const bool has_children = model_.variables[id].edges.size() > model_.priors(id).size();
     Array& values = drawn[declared.name];
     if (fit && fit->model->variables[id].is_latent()) {
       values = blank_values(declared);
       fit->model->variables[id].family->sample(*fit->state.beliefs[id], random, values.data());
-    } else if (declared.values && (has_children || !fit)) {
+    } else if (declared.values && (has_children || declared.is_data || !fit)) {
       values = *declared.values;
       if (std::ranges::any_of(values, [](double value) { return std::isnan(value); })) {
         const Array fresh = draw_given_parents(id, random);
@@ -67,6 +66,9 @@ std::map<std::string, Array> Sampler::draw(Random& random, const FitData* fit) {
     }
     if (has_children) fix(id, values);
   }
+  for (const auto& [name, id] : model_.graph.named)
+    if (const auto& member = model_.variables[id].membership)
+      drawn[name] = member_values(model_.graph, id, drawn[model_[member->joint].name]);
   return drawn;
 }
 

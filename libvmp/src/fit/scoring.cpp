@@ -1,6 +1,6 @@
 #include "vmp/plugin/scoring.hpp"
 
-#include "src/fit/fit_data.hpp"
+#include "src/fit/members.hpp"
 #include "src/fit/sampler.hpp"
 
 namespace vmp {
@@ -17,10 +17,11 @@ Var plugin::variable_of(const Posterior& posterior) {
 
 Array plugin::draw_from(const Posterior& posterior, Random& random) {
   const detail::FitData& fit = posterior.detail_fit();
-  const detail::Vertex& variable = fit.model->variables[posterior.detail_id()];
-  Array values = detail::blank_values(variable);
-  variable.family->sample(*fit.state.beliefs[posterior.detail_id()], random, values.data());
-  return values;
+  const std::optional<detail::Membership>& member = fit.model->variables[posterior.detail_id()].membership;
+  const VarId id = member ? member->joint : posterior.detail_id();
+  Array values = detail::blank_values(fit.model->variables[id]);
+  fit.model->variables[id].family->sample(*fit.state.beliefs[id], random, values.data());
+  return member ? member_values(fit.model->graph, posterior.detail_id(), values) : values;
 }
 
 }  // namespace vmp

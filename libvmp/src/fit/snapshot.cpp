@@ -5,6 +5,7 @@
 #include <numeric>
 
 #include "src/calibrate/responses.hpp"
+#include "src/engine/sweeps/updates.hpp"
 #include "src/fit/carry.hpp"
 #include "src/fit/snapshot.hpp"
 #include "src/graph/fingerprint.hpp"
@@ -66,17 +67,46 @@ std::vector<std::string> read_warnings(const Snapshot& snapshot) {
   return warnings;
 }
 
-/// The variable's start gives every table its size.
-Carried read_belief(const Snapshot& snapshot, Session& session, VarId id) {
+bool is_saved_by_groups(const Snapshot& snapshot, const std::string& variable) {
+  return snapshot.contains("variables/" + variable + "/extra/0");
+}
+
+/// The variable's start gives every table its size. Nothing for a variable that was pooled in other groups
+/// than its factor has now.
+std::optional<Carried> read_belief(const Snapshot& snapshot, Session& session, VarId id) {
   const Vertex& variable = session.model().variables[id];
   const auto belief = std::make_shared<Tracked>(session[id]);
+  if (is_saved_by_groups(snapshot, variable.name) &&
+      (variable.pooled
+           ? snapshot.at("variables/" + variable.name + "/extra/0").size() != belief->extra[0].size()
+           : belief->extra.empty())) {
+    return {};
+  }
   each_table(variable.name, *belief, [&](const std::string& key, Table& table) {
     std::ranges::copy(entry(snapshot, key, table.size()), table.data());
   });
-  std::ranges::copy(entry(snapshot, "variables/" + variable.name + "/entropy", std::ssize(belief->entropy)),
-                    belief->entropy.begin());
+  // It may have had another loop. Its entropy is then computed again.
+  const Array& entropy = entry(snapshot, "variables/" + variable.name + "/entropy", -1);
+  belief->entropy.assign(entropy.begin(), entropy.end());
   belief->informed = variable.informed;
-  return {belief};
+  const auto loops = std::ranges::count_if(
+      variable.plates, [&](const Plate& plate) { return contains(session.model().loops, plate); });
+  if (loops > 1) belief->entropy.clear();
+  return Carried{belief};
+}
+
+/// A pooled variable is at its optimum given the others, so it follows from them if its groups have changed.
+void refit_regrouped(const Snapshot& snapshot, Session& session, const std::vector<bool>& is_read) {
+  const Model& model = session.model();
+  const Array& trace = entry(snapshot, "trace", -1);
+  for (VarId id = 0; id < model.size(); ++id) {
+    if (!model[id].is_latent() || (is_read[id] && (!model.variables[id].pooled || trace.size() == 0)))
+      continue;
+    const std::vector<double> terms = is_read[id] ? session.elbo_terms() : std::vector<double>();
+    const double saved = trace.size() > 0 ? trace[trace.size() - 1] : 0;
+    if (!is_read[id] || std::reduce(terms.begin(), terms.end()) < saved - 1e-6 * std::abs(saved))
+      update_alone(session, id, {});
+  }
 }
 
 /// The fingerprint of format 1 was of the graph as its nodes lowered it, which nothing can compute now. The
@@ -129,6 +159,13 @@ Compilation detail::compilation_of(const Snapshot& snapshot, const Declarations&
   Compilation compilation{.forecasts = format > 1 && whole_number(snapshot, "forecasts", 1) == 1,
                           .precise = snapshot.contains("precise")};
   for (const auto& [name, id] : graph.named) {
+    const auto natural = snapshot.find("variables/" + name + "/natural/0");
+    const auto is_beside_it = [&, id = id](const VariableDeclaration& other) {
+      return other.values && other.is_random() && other.plates == graph.variables[id].plates;
+    };
+    if (natural != snapshot.end() && natural->second.size() > 0 && !is_saved_by_groups(snapshot, name) &&
+        std::ranges::any_of(graph.variables, is_beside_it))
+      compilation.unpooled.push_back(id);
     const std::string prefix = statistic_key(name);
     for (auto key = snapshot.lower_bound(prefix); key != snapshot.end() && key->first.starts_with(prefix);
          ++key)
@@ -149,6 +186,8 @@ int detail::format_of(const Snapshot& snapshot) {
 
 void detail::read_skipped(const Snapshot& snapshot, Session& session) {
   for (const Plate& loop : session.model().loops) {
+    // A formula that is lowered in another way may have a loop that the fit did not have.
+    if (!snapshot.contains("resting/" + loop.name())) continue;
     const Array& skipped = entry(snapshot, "resting/" + loop.name(), loop.size());
     for (Index step = 0; step < loop.size(); ++step) session.skip({loop, step}, skipped[step] != 0);
   }
@@ -222,11 +261,12 @@ Fit restore(const Graph& graph, const Snapshot& snapshot) {
                                     compilation_of(snapshot, *graph.detail(), format));
   Session session(*model);
   std::vector<bool> held(model->size());
-  carry(session, [&](VarId id) {
+  const std::vector<bool> is_read = carry(session, [&](VarId id) {
     held[id] = snapshot.contains("variables/" + model->variables[id].name + "/held");
     return read_belief(snapshot, session, id);
   });
   read_skipped(snapshot, session);
+  if (format > 1 && !parts) refit_regrouped(snapshot, session, is_read);
   FitData fit = restored_fit(graph, model, held, session, snapshot);
   if (parts) {
     std::tie(fit.parts, fit.whole_graph) = std::pair(parts, whole_graph);

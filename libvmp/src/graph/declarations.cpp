@@ -2,9 +2,13 @@
 #include "src/graph/declarations.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 #include <filesystem>
+
+#include "src/formula/functions/functions.hpp"
+#include "vmp/plugin/partial.hpp"
 
 namespace vmp::detail {
 namespace {
@@ -32,23 +36,42 @@ void check_moments(const Declarations& graph, VarId child, const Port& port) {
                   graph.cite(port.variable), port.advice));
 }
 
-/// Expectations of products factorise only over distinct variables.
-void check_independence(const Declarations& graph, const FactorDeclaration& factor) {
-  std::vector<VarId> seen;
-  for (const Port& port : factor.ports) {
-    for (const VarId source : graph.random_sources(port.variable)) {
-      if (std::ranges::count(seen, source) > 0) {
-        graph.refuse(factor.child(),
-                     fmt::format("{} appears twice among its parameters, and the updates need "
-                                 "them independent. Use it once, or declare a second variable",
-                                 graph.cite(source)));
-      }
-      seen.push_back(source);
+/// The random variables that a port reads whole, rather than through an index. The compiled graph checks the
+/// elements of those.
+std::vector<VarId> sources_read_whole(const Declarations& graph, VarId child,
+                                      const std::vector<Port>& ports) {
+  std::vector<VarId> all, exclusive;
+  for (const Port& port : ports) {
+    const VariableDeclaration& variable = graph.variables[port.variable];
+    std::vector<VarId> own = sources_read_whole(graph, child, variable.inputs);
+    if (variable.is_random()) own = {port.variable};
+    if (is_gather(variable)) own.clear();
+    for (const VarId source : own) {
+      if (std::ranges::count(port.separate ? exclusive : all, source) == 0 ||
+          graph.variables[source].is_known())
+        continue;
+      graph.refuse(
+          child,
+          fmt::format("{} appears twice {}", graph.cite(source),
+                      ports.front().variable == child
+                          ? "among its parameters, and no update allows for how they then vary together"
+                          : "in its " + port.role + ", in a way that has no expectation in closed form"));
     }
+    all.insert(all.end(), own.begin(), own.end());
+    if (!port.separate) exclusive.insert(exclusive.end(), own.begin(), own.end());
   }
+  return all;
 }
 
 }  // namespace
+
+bool has_gaps(const Array& values) {
+  return std::ranges::any_of(values, [](double value) { return std::isnan(value); });
+}
+
+bool VariableDeclaration::is_known() const {
+  return values && !function && !Shards(plates).any(has_gaps(*values));
+}
 
 Index total_width(const std::vector<Statistic>& statistics) {
   Index width = 0;
@@ -83,7 +106,7 @@ std::vector<Expr> with_graph(const std::vector<Expr>& formulas, const std::share
     if (!formulas[i]) continue;
     Syntax syntax = formulas[i].syntax();
     syntax.operands = with_graph(syntax.operands, graph);
-    syntax.lower = nullptr;
+    if (syntax.domains.empty()) syntax.lower = nullptr;
     if (syntax.var) syntax.var = Var(graph, syntax.var->detail_id());
     copies[i] = Expr(std::move(syntax));
   }
@@ -107,8 +130,12 @@ VarId Declarations::add(VariableDeclaration variable) {
 
 void Declarations::add(FactorDeclaration factor) {
   for (const Port& port : factor.ports) check_moments(*this, factor.child(), port);
-  check_independence(*this, factor);
+  check_independence(factor);
   factors.push_back(std::move(factor));
+}
+
+void Declarations::check_independence(const FactorDeclaration& factor) const {
+  sources_read_whole(*this, factor.child(), factor.ports);
 }
 
 void Declarations::forget(VarId first) {
@@ -122,6 +149,8 @@ VarId Declarations::id_of(const std::string& name) const {
   if (found == named.end()) throw ModelError(fmt::format("no variable is named '{}'", name));
   return found->second;
 }
+
+std::string Declarations::line_of(VarId variable) const { return line_text(variables[variable].where); }
 
 std::string Declarations::cite(VarId variable) const {
   return fmt::format("'{}' ({})", variables[variable].name, line_text(variables[variable].where));
@@ -158,6 +187,23 @@ std::vector<VarId> Declarations::random_sources(VarId variable) const {
   return sources;
 }
 
+std::vector<VarId> Declarations::ancestral_order() const {
+  std::vector<std::vector<VarId>> parents(variables.size());
+  for (const FactorDeclaration& factor : factors)
+    for (const Port& port : factor.ports)
+      std::ranges::copy(random_sources(port.variable), std::back_inserter(parents[factor.child()]));
+  std::vector<VarId> order;
+  std::vector<bool> is_reached(variables.size());
+  const std::function<void(VarId)> reach = [&](VarId id) {
+    if (is_reached[id] || !variables[id].is_random()) return;
+    is_reached[id] = true;
+    std::ranges::for_each(parents[id], reach);
+    order.push_back(id);
+  };
+  for (VarId id = 0; id < std::ssize(variables); ++id) reach(id);
+  return order;
+}
+
 std::vector<Part> Declarations::parts(VarId variable) const {
   const VariableDeclaration& declared = variables[variable];
   if (declared.function) return {{declared.plates, declared.function->statistics()}};
@@ -187,7 +233,8 @@ void check_values(const VariableDeclaration& variable, const Array& values) {
   for (Index i = 0; i < values.size(); ++i) {
     if (std::isfinite(values[i]) && (rows.width == 1 || !rows.is_missing(i / rows.width))) continue;
     if (std::isinf(values[i]) || variable.constant) refuse_at(i / rows.width, "finite");
-    if (std::isnan(values[i]) != rows.is_missing(i / rows.width)) {
+    if (std::isnan(values[i]) != rows.is_missing(i / rows.width) &&
+        !dynamic_cast<const PartlyObservable*>(variable.family.get())) {
       refuse_at(i / rows.width,
                 "missing as a whole or not at all; to leave out single entries, use a scalar "
                 "node on one more plate");

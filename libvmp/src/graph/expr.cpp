@@ -1,8 +1,9 @@
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 
-#include "vmp/plugin/formula.hpp"
+#include "src/formula/rewrite/rewrite.hpp"
 
 namespace vmp {
 
@@ -23,6 +24,26 @@ Expr Expr::operator[](const Var& selector) const {
 }
 
 Expr Var::operator[](const Var& selector) const { return Expr(*this)[selector]; }
+
+Expr Expr::operator[](const Expr& positions) const {
+  const Syntax& given = positions.syntax();
+  return given.kind == Syntax::variable ? (*this)[*given.var]
+                                        : Expr(Syntax{Syntax::index, {*this, positions}});
+}
+
+Expr Var::operator[](const Expr& positions) const { return Expr(*this)[positions]; }
+
+Expr at(const Expr& x, const Plate& along, const Expr& positions) {
+  return Expr(Syntax{.kind = Syntax::index, .operands = {x, positions}, .plates = Plates{along}});
+}
+
+Expr shift(const Expr& x, const Plate& time, const Expr& by, const Expr& fill) {
+  return Expr(Syntax{.kind = Syntax::shift, .operands = {x, by, fill}, .plates = Plates{time}});
+}
+
+Expr shift(const Expr& x, const Plate& time, const Plate& by, const Expr& fill) {
+  return shift(x, time, detail::positions_along(by), fill);
+}
 
 Expr data(const Plates& plates, Array values) {
   return Expr(Syntax{.kind = Syntax::constant,
@@ -47,18 +68,33 @@ Expr product(const Plate& over, const Expr& term) {
 }
 
 std::vector<Expr> plugin::flatten(const Expr& expression, Syntax::Kind kind) {
-  if (expression.syntax().kind != kind) return {expression};
   std::vector<Expr> result;
-  for (const Expr& operand : expression.syntax().operands)
-    for (const Expr& inner : flatten(operand, kind)) result.push_back(inner);
+  // Without recursion, since a sum that was built in a loop is as deep as it is long.
+  for (std::vector<Expr> waiting{expression}; !waiting.empty();) {
+    const Expr next = std::move(waiting.back());
+    waiting.pop_back();
+    const Syntax& syntax = next.syntax();
+    if (syntax.kind == kind) {
+      waiting.insert(waiting.end(), syntax.operands.rbegin(), syntax.operands.rend());
+    } else {
+      result.push_back(next);
+    }
+  }
   return result;
 }
 
 std::string plugin::text(const Expr& expression) {
+  if (!expression) return "nothing";
   const Syntax& syntax = expression.syntax();
-  const auto operand = [&](int i) { return text(syntax.operands[i]); };
-  const auto tight = [&](int i) {
-    return syntax.operands[i].syntax().kind == Syntax::add ? fmt::format("({})", operand(i)) : operand(i);
+  const auto operand = [&](std::size_t i) { return text(syntax.operands[i]); };
+  const auto tight = [&](std::size_t i) {
+    const bool is_loose = syntax.operands[i] && syntax.operands[i].syntax().kind == Syntax::add;
+    return is_loose ? fmt::format("({})", operand(i)) : operand(i);
+  };
+  const auto listed = [&](const auto& word, const char* separator) {
+    std::vector<std::string> words(syntax.operands.size());
+    for (std::size_t i = 0; i < words.size(); ++i) words[i] = word(i);
+    return fmt::format("{}", fmt::join(words, separator));
   };
   switch (syntax.kind) {
     case Syntax::constant:
@@ -66,9 +102,9 @@ std::string plugin::text(const Expr& expression) {
     case Syntax::variable:
       return syntax.var->name();
     case Syntax::add:
-      return fmt::format("{} + {}", operand(0), operand(1));
+      return listed(operand, " + ");
     case Syntax::multiply:
-      return fmt::format("{} * {}", tight(0), tight(1));
+      return listed(tight, " * ");
     case Syntax::power:
       return fmt::format("pow({}, {})", operand(0), operand(1));
     case Syntax::dot:
@@ -77,16 +113,25 @@ std::string plugin::text(const Expr& expression) {
       return fmt::format("sum({}, {})", syntax.plates->front().name(), operand(0));
     case Syntax::product:
       return fmt::format("product({}, {})", syntax.plates->front().name(), operand(0));
-    case Syntax::call: {
-      std::vector<std::string> words;
-      if (syntax.plates) words.push_back(syntax.plates->front().name());
-      for (const Expr& each : syntax.operands) words.push_back(text(each));
-      return fmt::format("{}({})", syntax.name, fmt::join(words, ", "));
-    }
+    case Syntax::call:
+      return fmt::format("{}({}{})", syntax.name, syntax.plates ? syntax.plates->front().name() + ", " : "",
+                         listed(operand, ", "));
+    case Syntax::shift:
+      return fmt::format("shift({}, {}, {})", operand(0), syntax.plates->front().name(), operand(1));
+    case Syntax::cases:
+      if (operand(0) == "1")
+        return operand(1) == "0" ? "(1 - " + operand(2) + ")"
+                                 : fmt::format("pow({}, {})", operand(1), operand(2));
+      return operand(0) == "0" && operand(1) == "1"
+                 ? operand(2)
+                 : fmt::format("[{}, {}][{}]", operand(0), operand(1), operand(2));
+    case Syntax::joint:
+      return listed(operand, ", ");
     case Syntax::select:
+    case Syntax::index:
       break;
   }
-  return fmt::format("{}[{}]", tight(0), syntax.var->name());
+  return fmt::format("{}[{}]", tight(0), syntax.var ? syntax.var->name() : operand(1));
 }
 
 namespace {
@@ -94,7 +139,7 @@ namespace {
 std::optional<Var> gate_outside(const Expr& expression, Plates run_over) {
   if (!expression) return {};
   const Syntax& syntax = expression.syntax();
-  if (syntax.kind == Syntax::select) {
+  if (syntax.kind == Syntax::select && syntax.var) {
     // A known selector makes no mixture of the steps, and costs less where it stands.
     const auto varies_along = [&](const Plate& plate) {
       return plugin::reaches(syntax.var->plates(), plate);

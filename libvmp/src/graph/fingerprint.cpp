@@ -51,13 +51,15 @@ std::uint64_t fingerprint(const Declarations& graph) {
   Hash hash;
   Plates hashed;
   for (const VariableDeclaration& variable : graph.variables) {
-    if (!variable.is_random()) continue;
+    if (!variable.is_random() && !variable.membership) continue;
     hash.add(variable.name);
     hash.add(variable.family->name());
     hash.add(static_cast<Index>(variable.arguments));
     for (const Plate& plate : variable.plates) add_links(hash, plate, hashed);
     if (variable.states) add_links(hash, *variable.states, hashed);
     if (variable.values) add_values(hash, *variable.values);
+    for (const auto& bound : variable.bounds)
+      if (bound) add_values(hash, *bound);
   }
   return hash.value();
 }

@@ -6,6 +6,7 @@
 
 #include "src/engine/compile/model.hpp"
 #include "src/shards/agreement.hpp"
+#include "vmp/plugin/partial.hpp"
 
 namespace vmp {
 namespace {
@@ -36,7 +37,36 @@ std::shared_ptr<const Array> Var::values() const { return graph_->variables[id_]
 Var Var::observe(Array values) const {
   detail::VariableDeclaration& variable = graph_->variables[id_];
   detail::check_values(variable, values);
+  if (variable.is_data && values != *variable.values) {
+    graph_->refuse(id_,
+                   "a formula has taken its values as data, so they cannot change. Declare the graph again");
+  }
   variable.values = std::make_shared<const Array>(std::move(values));
+  variable.bounds = {};
+  return *this;
+}
+
+Var Var::observe_between(Array lower, Array upper) const {
+  detail::VariableDeclaration& variable = graph_->variables[id_];
+  const auto* family = dynamic_cast<const detail::PartlyObservable*>(variable.family.get());
+  if (!family || !family->takes_intervals())
+    graph_->refuse(id_, fmt::format("a {} variable cannot be observed between bounds. A Normal one can",
+                                    variable.family->name()));
+  detail::check_values(variable, Array::filled(upper.shape(), missing));
+  Array values = Array::filled(lower.shape(), missing);
+  detail::check_values(variable, values);
+  for (Index i = 0; i < values.size(); ++i) {
+    if (std::isnan(lower[i])) lower[i] = -HUGE_VAL;
+    if (std::isnan(upper[i])) upper[i] = HUGE_VAL;
+    if (lower[i] == upper[i]) values[i] = lower[i];
+    if (lower[i] <= upper[i] && !std::isinf(values[i])) continue;
+    throw InputError(fmt::format("{}: '{}': the bounds at {} are {} and {}, and no number lies between them",
+                                 graph_->line_of(id_), variable.name,
+                                 detail::element_text(variable.plates, i), lower[i], upper[i]));
+  }
+  observe(std::move(values));
+  variable.bounds = {std::make_shared<const Array>(std::move(lower)),
+                     std::make_shared<const Array>(std::move(upper))};
   return *this;
 }
 

@@ -106,13 +106,14 @@ class Division::Cut final : public Subset {
   }
 
   void shorten(VariableDeclaration& variable) const {
-    if (variable.values) {
+    for (auto* values : {&variable.values, &variable.bounds[0], &variable.bounds[1]}) {
+      if (!*values) continue;
       const Index width = shape_size(variable.family->value_shape());
       Array some = Array::filled(sizes(of(variable.plates), variable.family->value_shape()));
       double* next = some.data();
       for (const Index element : elements(variable.plates))
-        next = std::copy_n(variable.values->data() + element * width, width, next);
-      variable.values = std::make_shared<const Array>(std::move(some));
+        next = std::copy_n((*values)->data() + element * width, width, next);
+      *values = std::make_shared<const Array>(std::move(some));
     }
     if (const auto* family = dynamic_cast<const Divisible*>(variable.family.get()))
       variable.family = family->for_subset(*this, variable.plates);

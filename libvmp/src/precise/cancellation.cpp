@@ -4,7 +4,7 @@
 #include <cmath>
 
 #include "src/engine/sweeps/audit.hpp"
-#include "vmp/plugin/precise.hpp"
+#include "src/formula/functions/functions.hpp"
 
 namespace vmp::detail {
 namespace {
@@ -48,12 +48,24 @@ bool energy_cancels(Session& session, FactorId id) {
 
 bool keeps_remainders(const Model& model, const Vertex& variable) {
   if (variable.function) {
-    return model.compilation.precise && dynamic_cast<const PreciseFunction*>(variable.function.get()) &&
+    const Function* rule = variable.function.get();
+    return model.compilation.precise &&
+           (dynamic_cast<const PreciseFunction*>(rule) || dynamic_cast<const WholeFunction*>(rule)) &&
            std::ranges::any_of(variable.inputs,
                                [&](const Port& input) { return model.variables[input.variable].precise; });
   }
   const KeepsRemainders* family = precise_family(variable);
   return family && (model.compilation.precise || (model.is_sampling() && family->draws_need_remainders()));
+}
+
+bool reads_rounded_moments(const Model& model, const std::vector<Port>& ports) {
+  return std::ranges::any_of(ports, [&](const Port& port) {
+    const Vertex& variable = model.variables[port.variable];
+    if (variable.precise) return reads_rounded_moments(model, variable.inputs);
+    return !variable.constant && std::ranges::any_of(model.variables, [&](const Vertex& other) {
+      return other.precise && other.is_random() && find_place(other.parts, port.needs);
+    });
+  });
 }
 
 bool can_gain_precision(const Model& model) {

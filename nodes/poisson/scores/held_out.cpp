@@ -24,6 +24,7 @@ class LearnedMeans {
   }
 
   bool knows(const Expr& formula) const {
+    if (!formula) return true;
     const Syntax& syntax = formula.syntax();
     return (!syntax.var || syntax.var->values() || by_name_.contains(syntax.var->name())) &&
            std::ranges::all_of(syntax.operands, [&](const Expr& operand) { return knows(operand); });

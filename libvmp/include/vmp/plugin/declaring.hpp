@@ -6,10 +6,11 @@
 
 namespace vmp::plugin {
 
-/// A parameter of a density. `fold` and `dependence` are as in `Port`.
+/// A parameter of a density. `fold`, `dependence` and `coupled` are as in `Port`.
 struct Input : Parameter {
   std::optional<Plate> fold{};
   Dependence dependence = Dependence::linear;
+  bool coupled = false;
 };
 
 /// One variable being declared. Unless `finish` is reached, the graph is left as it was.
@@ -50,12 +51,12 @@ class Declaring {
   /// rewritten.
   Var finish(const std::vector<Expr>& arguments);
 
- private:
-  VarId lower_constant(const Syntax& constant, const Site& site);
-  VarId lower_variable(const Var& variable, const Site& site);
-  VarId lower_select(const Expr& expression, const Site& site);
-  Port selector_port(const Var& selector, const Site& site);
+  /// For the runtime: adds to a variable that is declared already.
+  Declaring(std::shared_ptr<detail::Declarations> graph, VarId id)
+      : graph_(std::move(graph)), id_(id), finished_(true) {}
+  const std::shared_ptr<detail::Declarations>& detail_graph() const { return graph_; }
 
+ private:
   std::shared_ptr<detail::Declarations> graph_;
   VarId id_;
   bool finished_ = false;

@@ -1,5 +1,5 @@
-// Formulas. An Expr is only syntax: the domain of the parameter that receives it turns it into Functions,
-// which compute its moments, or refuses it.
+// Formulas. The runtime rewrites an Expr into a normal form. The domain of the parameter that receives it
+// then turns that into Functions, which compute its moments, or refuses it.
 #pragma once
 
 #include "vmp/expr.hpp"
@@ -50,6 +50,9 @@ struct Port {
   Dependence dependence = Dependence::linear;
   /// Whether a function takes an input that is the same for all its rows as a block of one row.
   bool broadcast = false;
+  /// Whether the result is a sum of terms, none of which reads two such inputs. Those may then share
+  /// variables.
+  bool separate = false;
 };
 
 /// A deterministic variable's moments, from those of its independent inputs. `out` arrives as zeros.
@@ -76,6 +79,12 @@ struct DomainRules {
   /// Whether one number stands for a multiple of the identity, rather than for every entry.
   bool is_matrix = false;
   Lowering formula{};  ///< Its rules for operators such as `+`.
+  /// Whether `formula` gets the normal form (<vmp/plugin/normal_form.hpp>), rather than the user's spelling.
+  bool takes_normal_form = false;
+  /// Whether the density needs the shape of the parameter's posterior, as quadrature does. It is then a
+  /// mixture over the joint states of all the discrete variables in the parameter.
+  bool needs_shape = false;
+  std::optional<Plate> entries{};  ///< The plate of a vector's entries.
 };
 
 /// Where an expression stands in a declaration: in which parameter (`role`), and what that accepts.
@@ -84,25 +93,45 @@ struct Site {
   Domain domain;
   Plates plates;              ///< The plates that it may vary over.
   std::optional<Var> gate{};  ///< The selector over whose states the density is a mixture.
+  bool is_normal = false;     ///< Whether the expression is in normal form already.
 
-  Site along(const std::optional<Plate>& plate) const { return {role, domain, with(plates, plate), gate}; }
-  Site as(Domain other) const { return {role, std::move(other), plates, gate}; }
+  Site along(const std::optional<Plate>& plate) const {
+    return {role, domain, with(plates, plate), gate, is_normal};
+  }
+  Site as(Domain other) const { return {role, std::move(other), plates, gate, is_normal}; }
 };
 
 /// One node of an expression's tree.
 struct Syntax {
   /// Saved fits hold a hash of these numbers, so new kinds go at the end.
-  enum Kind { constant, variable, add, multiply, power, dot, sum, product, select, call };
+  enum Kind {
+    constant,
+    variable,
+    add,
+    multiply,
+    power,
+    dot,
+    sum,
+    product,
+    select,
+    call,
+    index,
+    shift,
+    cases,
+    joint
+  };
 
   Kind kind;
   std::vector<Expr> operands{};
   std::optional<Var> var{};        ///< The variable, or the selector.
-  std::optional<Plates> plates{};  ///< A constant's plates, if named; or that of a sum or product.
+  std::optional<Plates> plates{};  ///< A constant's plates, if named; or the one that it runs along.
   std::shared_ptr<const Array> values{};
   std::string name{};  ///< A call's name, such as "exp".
-  Lowering lower{};    ///< A call's own rule, which takes precedence over the domain's.
+  Lowering lower{};    ///< A call's own rule.
   /// A call's value at plain numbers, from which draws of a formula are computed.
   std::function<double(std::span<const double>)> value{};
+  /// What a call takes as each operand. Without these, its operands are not rewritten.
+  std::vector<Domain> domains{};
 };
 
 /// A call of `function`, whose inputs are the `arguments` in order. It suits any parameter that needs only

@@ -50,7 +50,9 @@ void find_forecasts(Model& model, VarId id) {
   Column informed = Column::Ones(std::ssize(used));
   family->each_sequence({}, [&](const Sequence& sequence) {
     for (Index step = sequence.first + sequence.length; step-- > sequence.first;) {
-      if (used[step] > 0 || (chain.labels && !std::isnan((*chain.labels)[step]))) break;
+      if (used[step] > 0 || (chain.allowed.size() > 0 && chain.allowed.row(step).minCoeff() == 0) ||
+          (chain.labels && !std::isnan((*chain.labels)[step])))
+        break;
       informed[step] = 0;
     }
   });

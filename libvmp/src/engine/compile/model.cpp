@@ -7,20 +7,48 @@
 
 #include "src/engine/messages/density_factor.hpp"
 #include "src/precise/cancellation.hpp"
-#include "src/precise/precise_factor.hpp"
 #include "src/shards/agreement.hpp"
+#include "vmp/plugin/partial.hpp"
 
 namespace vmp::detail {
 
 namespace {
 
-bool has_gaps(const Array& values) {
-  return std::ranges::any_of(values, [](double value) { return std::isnan(value); });
-}
-
 bool has_children(const Vertex& variable) {
   return std::ranges::any_of(variable.edges,
                              [](const Edge& edge) { return edge.function >= 0 || edge.port > 0; });
+}
+
+/// Whether what is not known of it must be inferred, since it cannot be summed out.
+bool has_unknown_parts(const Vertex& variable) {
+  if (variable.bounds[0]) return true;
+  const Values values = variable.value_rows();
+  bool found = false;
+  for (Index i = 0; i < variable.values->size() && !found; ++i) {
+    const bool is_missing = std::isnan((*variable.values)[i]);
+    found = is_missing != values.is_missing(i / values.width) || (is_missing && has_children(variable));
+  }
+  return variable.shards.any(found);
+}
+
+Bounds bounds_of(const Vertex& variable) {
+  if (variable.bounds[0]) return {*variable.bounds[0], *variable.bounds[1]};
+  Bounds bounds{*variable.values, *variable.values};
+  for (Index i = 0; i < bounds.lower.size(); ++i)
+    if (std::isnan(bounds.lower[i])) bounds.upper[i] = HUGE_VAL, bounds.lower[i] = -HUGE_VAL;
+  return bounds;
+}
+
+/// Moves what was observed of a member to its joint variable.
+void label_joint(Vertex& member, Vertex& joint) {
+  const std::shared_ptr<const Array> values = std::exchange(member.values, nullptr);
+  const Membership& own = *member.membership;
+  const IndexMap element_of(member.plates, joint.plates), step_of(member.plates, with({}, own.along));
+  if (joint.allowed.size() == 0) joint.allowed.setOnes(count(joint.plates), joint.states->size());
+  for (Index i = 0; i < values->size(); ++i)
+    for (Index state = 0; state < joint.allowed.cols() && !std::isnan((*values)[i]); ++state)
+      if (own.state_in(state, step_of[i]) != static_cast<Index>((*values)[i]))
+        joint.allowed(element_of[i], state) = 0;
 }
 
 Compilation precise_enough(Compilation compilation, const Declarations& graph) {
@@ -30,12 +58,7 @@ Compilation precise_enough(Compilation compilation, const Declarations& graph) {
 
 std::unique_ptr<Factor> make_factor(Model& model, FactorId id) {
   const FactorDeclaration& declared = model.graph.factors[id];
-  if (declared.make) return declared.make(model, id);
-  const Vertex& child = model.variables[declared.child()];
-  if ((model.compilation.precise || child.precise) && !child.indexed &&
-      dynamic_cast<const PreciseDensity*>(declared.density.get()))
-    return std::make_unique<PreciseFactor>(model, id);
-  return std::make_unique<DensityFactor>(model, id);
+  return declared.make ? declared.make(model, id) : std::make_unique<DensityFactor>(model, id);
 }
 
 }  // namespace
@@ -60,6 +83,10 @@ Tracked Vertex::blank() const {
 }
 
 void Vertex::apply_labels(Table& natural, const Elements& elements) const {
+  for (Index state = 0; state < allowed.cols(); ++state)
+    elements.each([&](Index element) {
+      natural(element, state) = allowed(element, state) > 0 ? natural(element, state) : log_zero;
+    });
   if (!labels) return;
   elements.each([&](Index element) {
     const double label = (*labels)[element];
@@ -74,22 +101,20 @@ Model::Model(const Declarations& declarations, Compilation how)
       compilation(precise_enough(std::move(how), declarations)),
       shards(graph.sharded() && !compilation.sampling ? Shards(Plates{*graph.sharded()}) : Shards()) {
   if (shards) check_shards(graph);
-  if (shards && compilation.precise) {
-    throw InputError(
-        "these data are so far from 0 that they need twice the precision, which a sharded fit lacks. "
-        "Subtract "
-        "a typical value from them");
-  }
+  // A variable that was observed when a formula used it twice may have gaps now.
+  for (const FactorDeclaration& factor : graph.factors) graph.check_independence(factor);
   for (const VariableDeclaration& declared : graph.variables) {
     variables.push_back({declared});
     if (shards) variables.back().shards = Shards(declared.plates);
   }
+  for (Vertex& variable : variables)
+    if (variable.membership && variable.values) label_joint(variable, variables[variable.membership->joint]);
   for (FactorId id = 0; id < std::ssize(graph.factors); ++id)
     for (int index = 0; index < std::ssize(ports(id)); ++index)
       connect(ports(id)[index], id, index, -1, Dependence::linear);
   for (VarId id = 0; id < size(); ++id) choose_family(id);
   for (Vertex& variable : variables) variable.precise = keeps_remainders(*this, variable);
-  find_loops();
+  find_loops(*this);
   for (VarId id = 0; id < size(); ++id) fix_known_values(id);
   for (VarId id = 0; id < size() && !is_sampling(); ++id) find_forecasts(*this, id);
 
@@ -116,6 +141,14 @@ void Model::choose_family(VarId id) {
       (has_children(variable) || variable.parts.size() > 1) &&
       variable.shards.any(has_gaps(*variable.values))) {
     variable.labels = std::exchange(variable.values, nullptr);
+  }
+  if (const auto* family = dynamic_cast<const PartlyObservable*>(variable.family.get());
+      family && variable.values && has_unknown_parts(variable)) {
+    if (variable.bounds[0] && variable.dependence == Dependence::general)
+      graph.refuse(id,
+                   "it is observed between bounds, so its posterior is not Normal, as a link of it needs");
+    variable.family = family->confined_to(std::make_shared<const Bounds>(bounds_of(variable)));
+    variable.values = nullptr;
   }
   if (is_sampling()) {
     variable.values = nullptr;
@@ -145,42 +178,6 @@ void Model::connect(const Port& port, FactorId factor, int index, VarId function
   }
 }
 
-void Model::find_loops() {
-  const auto couple = [&](const Port& port) {
-    if (!port.coupled) return;
-    const Plate& plate = *port.fold;
-    for (const VarId source : graph.random_sources(port.variable)) {
-      Vertex& variable = variables[source];
-      if (variable.values) continue;
-      const bool separable =
-          std::ranges::all_of(variable.parts, [&](const Part& part) { return contains(part.plates, plate); });
-      if (!separable) {
-        graph.refuse(source, fmt::format("it is inside a sum or product over '{}', but is not independent "
-                                         "along that plate. Move it outside, or declare it on that plate",
-                                         plate.name()));
-      }
-      if (variable.loop && variable.loop != plate) {
-        graph.refuse(source, fmt::format("it is summed or multiplied over both '{}' and '{}'. Use one plate "
-                                         "for both",
-                                         variable.loop->name(), plate.name()));
-      }
-      variable.loop = plate;
-      variable.coupled = true;
-      loops = with(loops, plate);
-    }
-  };
-  for (const FactorDeclaration& factor : graph.factors) std::ranges::for_each(factor.ports, couple);
-  for (const Vertex& variable : variables) std::ranges::for_each(variable.inputs, couple);
-
-  for (Vertex& variable : variables) {
-    for (const Plate& plate : loops) {
-      const auto has_plate = [&](const Part& part) { return contains(part.plates, plate); };
-      if (!variable.loop && !variable.values && std::ranges::all_of(variable.parts, has_plate))
-        variable.loop = plate;
-    }
-  }
-}
-
 void Model::fix_known_values(VarId id) {
   Vertex& variable = variables[id];
   if (!variable.values) return;
@@ -188,7 +185,8 @@ void Model::fix_known_values(VarId id) {
   const bool gaps = has_gaps(*variable.values);
   if (gaps && (has_children(variable) || dynamic_cast<const PathFamily*>(variable.family.get()))) {
     graph.refuse(id,
-                 "it has missing values, which are allowed only in states, and in single values that have no "
+                 "it has missing values, which are allowed only in states, in Normal variables and in single "
+                 "values that have no "
                  "children. Leave it latent, and observe a noisy child of it instead");
   }
   if (std::ranges::all_of(variable.edges, [&](const Edge& edge) { return port(edge).needs.empty(); })) return;

@@ -32,7 +32,12 @@ struct Vertex : VariableDeclaration {
   std::shared_ptr<Tracked> known{};  ///< The point mass of its values, if any port needs it.
   /// For states that are observed with gaps, and so latent: the values.
   std::shared_ptr<const Array> labels{};
+  /// For a joint variable: by element and state, 0 where its members' observed values rule that out.
+  Table allowed{};
   std::shared_ptr<const Column> informed{};  ///< As in Belief.
+  /// If some of its elements meet in a term: by element, a colour that none of those share. One colour is
+  /// updated at a time.
+  std::vector<std::int32_t> colours{};
 
   std::function<void(Trial&)> start{};
   std::vector<std::shared_ptr<const Move>> moves{};
@@ -40,7 +45,7 @@ struct Vertex : VariableDeclaration {
 
   /// A belief of the right size, all zeros.
   Tracked blank() const;
-  /// Rules out, in the natural parameters of its first part, the states that `labels` exclude.
+  /// Rules out, in the natural parameters of its first part, the states that `labels` or `allowed` exclude.
   void apply_labels(Table& natural, const Elements& elements) const;
 };
 
@@ -100,9 +105,15 @@ class Model final : public Binding {
  private:
   void connect(const Port& port, FactorId factor, int index, VarId function, Dependence dependence);
   void choose_family(VarId variable);
-  void find_loops();
   void fix_known_values(VarId variable);
 };
+
+/// Decides which elements of each variable must be updated one after another: the steps of a loop, or
+/// colours.
+void find_loops(Model& model);
+/// Colours the elements of a variable that meet through indices, or else makes its update a guarded step.
+/// `plates` are those along which they meet besides.
+void separate_elements(Model& model, VarId variable, const Plates& plates);
 
 /// Marks the steps of a latent chain that come after their sequence's last observation.
 void find_forecasts(Model& model, VarId chain);

@@ -115,17 +115,18 @@ void Access::locate(const Elements& cells, Index first, Index rows, const Regula
   listed(elements);
 }
 
-void Access::gather(const Table& table, const Elements& cells, Index first, Block& block) const {
+template <class Source, class AnyBlock>
+void Access::gather(const TableOf<Source>& table, const Elements& cells, Index first, AnyBlock& block) const {
   const Index rows = block.rows();
   const auto each_column = [&](const auto& copy) {
-    double* to = block.detail_table().data();
+    auto* to = block.detail_table().data();
     for (const auto [source, step] : columns_) {
       copy(table.col(source).data() + step * fold_.stride, to);
       to += rows;
     }
   };
   const auto regular = [&](Stretch s) {
-    each_column([s](const double* from, double* to) {
+    each_column([s](const Source* from, auto* to) {
       if (s.stride == 0) {
         std::fill_n(to + s.row, s.length, from[s.element]);
       } else if (s.stride == 1) {
@@ -136,86 +137,104 @@ void Access::gather(const Table& table, const Elements& cells, Index first, Bloc
     });
   };
   locate(cells, first, rows, regular, [&](const auto& elements) {
-    each_column([&](const double* from, double* to) {
+    each_column([&](const Source* from, auto* to) {
       for (Index row = 0; row < rows; ++row) to[row] = from[elements[row]];
     });
   });
 }
 
-void Access::scatter(Block& block, const Elements& cells, Index first, Eigen::Map<Table> table) const {
+template <class Number>
+void Access::scatter(BlockOf<Number>& block, const Elements& cells, Index first,
+                     Eigen::Map<TableOf<Number>> table) const {
   const Index rows = block.rows();
   const auto each_column = [&](const auto& add) {
-    const double* from = block.detail_table().data();
+    const Number* from = block.detail_table().data();
     for (const auto [source, step] : columns_) {
       if (block.is_wanted(step)) add(from, table.col(source).data() + step * fold_.stride);
       from += rows;
     }
   };
   const auto regular = [&](Stretch s) {
-    each_column([s](const double* from, double* to) {
-      const Eigen::Map<const Column> values(from + s.row, s.length);
+    each_column([s](const Number* from, Number* to) {
+      const Eigen::Map<const ColumnOf<Number>> values(from + s.row, s.length);
       if (s.stride == 0) {
         to[s.element] += values.sum();
       } else if (s.stride == 1) {
-        Eigen::Map<Column>(to + s.element, s.length) += values;
+        Eigen::Map<ColumnOf<Number>>(to + s.element, s.length) += values;
       } else {
         for (Index i = 0; i < s.length; ++i) to[s.element + i * s.stride] += values[i];
       }
     });
   };
   locate(cells, first, rows, regular, [&](const auto& elements) {
-    each_column([&](const double* from, double* to) {
+    each_column([&](const Number* from, Number* to) {
       for (Index row = 0; row < rows; ++row) to[elements[row]] += from[row];
     });
   });
 }
 
-BlockLoop::BlockLoop(Beliefs& beliefs, const std::vector<Access>& ports, const Elements& cells,
-                     int first_gathered)
-    : ports_(ports), cells_(cells), moments_(ports.size()) {
+template <class Number>
+BlockLoop<Number>::BlockLoop(Beliefs& beliefs, const std::vector<Access>& ports, const Elements& cells,
+                             int first_gathered)
+    : ports_(ports), cells_(cells), moments_(ports.size()), remainders_(ports.size()) {
   Index width = 1;
   for (const Access& port : ports) width = std::max(width, port.is_broadcast() ? 1 : port.width());
   capacity_ = std::min(std::clamp<Index>(numbers_per_block / width, 8, most_rows), cells.size());
-  grain_ = blocks_per_thread * capacity_;
+  grain_ = (is_precise<Number> ? 1 : blocks_per_thread) * capacity_;
   // Reading a belief may bring a function up to date, which the threads must not do.
-  for (int p = first_gathered; p < std::ssize(ports) && cells.size() > 0; ++p)
-    moments_[p] = &beliefs[ports[p].variable()].moments[ports[p].part()];
+  for (int p = first_gathered; p < std::ssize(ports) && cells.size() > 0; ++p) {
+    const Belief& belief = beliefs[ports[p].variable()];
+    moments_[p] = &belief.moments[ports[p].part()];
+    if (is_precise<Number> && has_remainders(beliefs.graph(), ports[p].variable()))
+      remainders_[p] = &belief.extra[moment_remainders(ports[p].part())];
+  }
 }
 
+template <class Number>
 template <class Body>
-void BlockLoop::run(Index begin, Index end, const Body& body) const {
-  Blocks blocks;
+void BlockLoop<Number>::run(Index begin, Index end, const Body& body) const {
+  In blocks;
   blocks.reserve(ports_.size());
-  for (const Access& port : ports_)
-    blocks.emplace_back(port.statistics(), port.is_broadcast() ? 1 : capacity_);
   for (Index first = begin; first < end; first += capacity_) {
+    const Index rows = std::min(capacity_, end - first);
+    if (rows < capacity_) blocks.clear();
     for (std::size_t p = 0; p < ports_.size(); ++p) {
-      if (!ports_[p].is_broadcast()) blocks[p].detail_resize(std::min(capacity_, end - first));
+      if (blocks.size() == p)
+        blocks.emplace_back(ports_[p].statistics(), ports_[p].is_broadcast() ? 1 : rows);
       if (moments_[p]) ports_[p].gather(*moments_[p], cells_, first, blocks[p]);
+      if constexpr (is_precise<Number>) {
+        if (!remainders_[p]) continue;
+        Block remainders(ports_[p].statistics(), blocks[p].rows());
+        ports_[p].gather(*remainders_[p], cells_, first, remainders);
+        PreciseTable& table = blocks[p].detail_table();
+        for (Index i = 0; i < table.size(); ++i) table(i).remainder = remainders.detail_table()(i);
+      }
     }
     body(first, blocks);
   }
 }
 
-void BlockLoop::each(const std::function<void(Index, Blocks&)>& body) const {
+template <class Number>
+void BlockLoop<Number>::each(const std::function<void(Index, In&)>& body) const {
   for_blocks(cells_.size(), grain_, [&](Index begin, Index end) { run(begin, end, body); });
 }
 
-double BlockLoop::sum(const std::function<double(Index, Blocks&)>& body) const {
+template <class Number>
+double BlockLoop<Number>::sum(const std::function<double(Index, In&)>& body) const {
   double total = 0;
   sum_blocks(cells_.size(), grain_, {&total, 1}, [&](Index begin, Index end, double* sum) {
-    run(begin, end, [&](Index first, Blocks& in) { *sum += body(first, in); });
+    run(begin, end, [&](Index first, In& in) { *sum += body(first, in); });
   });
   return total;
 }
 
-void BlockLoop::scatter(const Access& to, std::vector<Table>& tables,
-                        const std::function<Block(Index, Blocks&)>& body) const {
-  Table& table = tables[to.part()];
-  const auto add_to = [&](Index begin, Index end, double* sums) {
-    run(begin, end, [&](Index first, Blocks& in) {
-      Block out = body(first, in);
-      to.scatter(out, cells_, first, {sums, table.rows(), table.cols()});
+template <class Number>
+void BlockLoop<Number>::scatter(const Access& to, TableOf<Number>& table,
+                                const std::function<BlockOf<Number>(Index, In&)>& body) const {
+  const auto add_to = [&](Index begin, Index end, Number* sums) {
+    run(begin, end, [&](Index first, In& in) {
+      BlockOf<Number> out = body(first, in);
+      to.scatter<Number>(out, cells_, first, {sums, table.rows(), table.cols()});
     });
   };
   // Where cells share elements, each thread adds to a copy of the table, which should cost little beside
@@ -226,15 +245,14 @@ void BlockLoop::scatter(const Access& to, std::vector<Table>& tables,
   } else if (cells_.size() < 2 * grain) {
     add_to(0, cells_.size(), table.data());
   } else {
-    sum_blocks(cells_.size(), grain, {table.data(), table.data() + table.size()}, add_to);
+    sum_blocks_of(cells_.size(), grain, std::span(table.data(), table.size()), add_to);
   }
 }
 
-Block zero_block(const std::vector<Statistic>& statistics, Index rows) {
-  Block block(statistics, rows);
-  block.detail_table().setZero();
-  return block;
-}
+template class BlockLoop<double>;
+template class BlockLoop<Precise>;
+template void Access::gather(const Table&, const Elements&, Index, Block&) const;
+template void Access::gather(const PreciseTable&, const Elements&, Index, PreciseBlock&) const;
 
 }  // namespace detail
 }  // namespace vmp

@@ -22,10 +22,14 @@ class Access {
   /// Whether no two cells share an element.
   bool is_one_to_one() const { return one_to_one_; }
 
-  /// Fills `block`, whose rows are the cells from position `first` of `cells` on, from the port's part.
-  void gather(const Table& table, const Elements& cells, Index first, Block& block) const;
+  /// Fills `block`, whose rows are the cells from position `first` of `cells` on, from a table of the port's
+  /// part.
+  template <class Source, class AnyBlock>
+  void gather(const TableOf<Source>& table, const Elements& cells, Index first, AnyBlock& block) const;
   /// Adds `block` to a table of the port's part.
-  void scatter(Block& block, const Elements& cells, Index first, Eigen::Map<Table> table) const;
+  template <class Number>
+  void scatter(BlockOf<Number>& block, const Elements& cells, Index first,
+               Eigen::Map<TableOf<Number>> table) const;
 
  private:
   struct Origin {
@@ -61,16 +65,19 @@ class Access {
 
 /// Runs a rule on successive blocks of `cells`, on several threads if there are many. Each body gets the
 /// position of its first cell, and blocks with the moments of each port from `first_gathered` on.
+template <class Number>
 class BlockLoop {
  public:
+  using In = BlocksOf<Number>;
+
   BlockLoop(Beliefs& beliefs, const std::vector<Access>& ports, const Elements& cells, int first_gathered);
 
   /// `body` may write only to what belongs to its own cells.
-  void each(const std::function<void(Index, Blocks&)>& body) const;
-  double sum(const std::function<double(Index, Blocks&)>& body) const;
-  /// Adds to `tables`, through the port `to`, the block that `body` returns.
-  void scatter(const Access& to, std::vector<Table>& tables,
-               const std::function<Block(Index, Blocks&)>& body) const;
+  void each(const std::function<void(Index, In&)>& body) const;
+  double sum(const std::function<double(Index, In&)>& body) const;
+  /// Adds to `table`, through the port `to`, the block that `body` returns.
+  void scatter(const Access& to, TableOf<Number>& table,
+               const std::function<BlockOf<Number>(Index, In&)>& body) const;
 
  private:
   template <class Body>
@@ -78,11 +85,16 @@ class BlockLoop {
 
   const std::vector<Access>& ports_;
   Elements cells_;
-  std::vector<const Table*> moments_;  ///< By port; null unless it is gathered.
+  std::vector<const Table*> moments_, remainders_;  ///< By port; null unless they are gathered.
   Index capacity_, grain_;
 };
 
 /// A block of zeros for a message.
-Block zero_block(const std::vector<Statistic>& statistics, Index rows);
+template <class Number>
+BlockOf<Number> zero_block(const std::vector<Statistic>& statistics, Index rows) {
+  BlockOf<Number> block(statistics, rows);
+  block.detail_table().setZero();
+  return block;
+}
 
 }  // namespace vmp::detail

@@ -9,19 +9,23 @@
 
 namespace vmp::detail {
 
-class DensityFactor final : public Factor {
+class DensityFactor final : public PreciseSender {
  public:
   DensityFactor(const Model& model, FactorId id);
 
   double energy(Beliefs& beliefs, const Slice& slice) const override;
   void send(Beliefs& beliefs, int port, const Slice& slice, std::vector<Table>& message) const override;
+  bool has_precise_messages() const override { return precise_density_ != nullptr; }
+  void send_precisely(Beliefs& beliefs, int port, const Slice& slice,
+                      MessageOf<Precise>& message) const override;
   double magnitude(Beliefs& beliefs) const override;
   bool draw(Beliefs& beliefs, Random& random, double* values) const override;
   Table misfit(Beliefs& beliefs) const override;
 
  private:
+  template <class Number>
   struct Cache {
-    Table sums;  ///< By cell: the children's summed statistics, then their number.
+    TableOf<Number> sums;  ///< By cell: the children's summed statistics, then their number.
     /// By step of `pooled_along_`: the stamps of the child and the selector when it was pooled.
     std::vector<std::pair<Stamp, Stamp>> pooled_at;
 
@@ -39,16 +43,38 @@ class DensityFactor final : public Factor {
   /// `slice` if both children and cells lie on its plate, and otherwise everything.
   Slice usable(const Slice& slice) const;
 
-  const Table& pooled(Beliefs& beliefs, const Slice& slice) const;
-  void pool_into_one_group(Beliefs& beliefs, Table& sums) const;
-  void pool_by_group(Beliefs& beliefs, const Slice& slice, Table& sums) const;
-  /// Puts the average child of each cell from position `first` on into `block`, and returns their numbers.
-  Column average_children(const Table& sums, const Elements& cells, Index first, Block& block) const;
+  template <class Number>
+  Cache<Number>& cache_in(Beliefs& beliefs) const {
+    return beliefs.cache<Cache<Number>>(is_precise<Number> ? static_cast<const void*>(&precise_density_)
+                                                           : this);
+  }
+  template <class Number>
+  const DensityOf<Number>& rule() const;
+  template <class Number>
+  MomentColumn<Number> child_column(Beliefs& beliefs, Index column) const;
 
+  template <class Number>
+  const TableOf<Number>& pooled(Beliefs& beliefs, const Slice& slice) const;
+  void pool_into_one_group(Beliefs& beliefs, Table& sums) const;
+  template <class Number>
+  void pool_by_group(Beliefs& beliefs, const Slice& slice, TableOf<Number>& sums) const;
+  /// Puts the average child of each cell from position `first` on into `block`, and returns their numbers.
+  template <class Number>
+  ColumnOf<Number> average_children(const TableOf<Number>& sums, const Elements& cells, Index first,
+                                    BlockOf<Number>& block) const;
+
+  template <class Number>
+  double energy_in(Beliefs& beliefs, const Slice& slice) const;
   /// By cell, the energy as a linear function of the child's statistics: slopes, then the intercept.
-  Table linear_form(Beliefs& beliefs, const Slice& slice) const;
-  void send_to_child(Beliefs& beliefs, const Slice& slice, Table& message) const;
-  void send_to_selector(Beliefs& beliefs, const Slice& slice, Table& message) const;
+  template <class Number>
+  TableOf<Number> linear_form(Beliefs& beliefs, const Slice& slice) const;
+  template <class Number>
+  void send_in(Beliefs& beliefs, int port, const Slice& slice, MessageOf<Number>& message) const;
+  template <class Number>
+  void send_to_child(Beliefs& beliefs, const Slice& slice, TableOf<Number>& message) const;
+  template <class Number>
+  void send_to_selector(Beliefs& beliefs, const Slice& slice, TableOf<Number>& message) const;
+  void send_to_selector_of_one_group(const Table& moments, const Table& form, Table& message) const;
 
   /// By cell, the mean of the child's first statistic. Empty if its family cannot tell.
   Table expected_statistic(Beliefs& beliefs) const;
@@ -59,9 +85,10 @@ class DensityFactor final : public Factor {
   FactorId id_;
   Column no_weights_;
   std::shared_ptr<const Density> density_;
-  Plates children_;  ///< The plates of the child's statistics.
-  Plates groups_;    ///< The plates over which the parents vary.
-  Plates cells_;     ///< The groups, then the components.
+  const PreciseDensity* precise_density_ = nullptr;  ///< Set if it runs in twice the precision.
+  Plates children_;                                  ///< The plates of the child's statistics.
+  Plates groups_;                                    ///< The plates over which the parents vary.
+  Plates cells_;                                     ///< The groups, then the components.
   IndexMap group_of_child_;
   /// Where each run of children in one group starts, and then the end. Empty unless such runs are long.
   std::vector<Index> run_starts_;

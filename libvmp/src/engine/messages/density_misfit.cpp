@@ -14,7 +14,7 @@ constexpr int draws_for_a_mean = 24;
 Table DensityFactor::expected_statistic(Beliefs& beliefs) const {
   const auto* family = dynamic_cast<const Family*>(child().family.get());
   if (!family || !density_->is_linear_in_child()) return {};
-  const Table form = linear_form(beliefs, {});
+  const Table form = linear_form<double>(beliefs, {});
   const Index size = total_width(child().parts[0].statistics), first = ports_[0].source_column(0);
   Table expected = Table::Zero(form.rows(), ports_[0].statistics()[0].width);
   std::vector<double> natural(size), moments(size), value(shape_size(family->value_shape()));
@@ -50,7 +50,7 @@ std::optional<Table> DensityFactor::own_misfit(Beliefs& beliefs) const {
   for (std::size_t p = 0; p < ports_.size(); ++p) ports.emplace_back(model_, model_.ports(id_)[p], cells);
   Table result;
   std::once_flag sized;  // Only a block with rows need show how wide a misfit is.
-  BlockLoop(beliefs, ports, Elements(cells, {}), 0).each([&](Index first, Blocks& in) {
+  BlockLoop<double>(beliefs, ports, Elements(cells, {}), 0).each([&](Index first, Blocks& in) {
     const Table rows = *density_->misfit(in);
     std::call_once(sized, [&] { result.resize(count(cells), rows.cols()); });
     result.middleRows(first, rows.rows()) = rows;

@@ -3,14 +3,14 @@
 
 #include <algorithm>
 
-#include "vmp/moments.hpp"
-#include "vmp/plugin/plates.hpp"
+#include "vmp/plugin/precise.hpp"
 
 namespace vmp::detail {
 
-inline void zero_rows(Elements rows, Table& table) {
+template <class Number>
+void zero_rows(Elements rows, TableOf<Number>& table) {
   for (Index column = 0; column < table.cols(); ++column) {
-    double* to = table.col(column).data() + rows.first;
+    Number* to = table.col(column).data() + rows.first;
     if (rows.run == 1) {
       for (Index r = 0; r < rows.runs; ++r) to[r * rows.stride] = 0;
     } else {

@@ -7,7 +7,7 @@
 
 #include "src/engine/messages/derive.hpp"
 #include "src/engine/messages/rows.hpp"
-#include "src/precise/precise_messages.hpp"
+#include "src/formula/functions/functions.hpp"
 #include "vmp/detail/parallel.hpp"
 
 namespace vmp::detail {
@@ -15,11 +15,12 @@ namespace {
 
 constexpr Index numbers_per_thread = 65536;
 
-void zero_slice(const Vertex& variable, const Slice& slice, std::vector<Table>& tables) {
+template <class Number>
+void zero_slice(const Vertex& variable, const Slice& slice, MessageOf<Number>& tables) {
   tables.resize(variable.parts.size());
   for (std::size_t p = 0; p < tables.size(); ++p) {
     const Part& part = variable.parts[p];
-    Table& table = tables[p];
+    TableOf<Number>& table = tables[p];
     table.resize(count(part.plates), total_width(part.statistics));
     if (slice.plate) {
       zero_rows(Elements(part.plates, slice), table);
@@ -30,8 +31,9 @@ void zero_slice(const Vertex& variable, const Slice& slice, std::vector<Table>& 
   }
 }
 
+template <class Number>
 void add_up_slice(const Shards& shards, const Vertex& variable, const Slice& slice,
-                  std::vector<Table>& tables) {
+                  MessageOf<Number>& tables) {
   const auto each_run = [&](const auto& visit) {
     for (std::size_t p = 0; p < tables.size(); ++p)
       for (Index column = 0; column < tables[p].cols(); ++column)
@@ -39,11 +41,24 @@ void add_up_slice(const Shards& shards, const Vertex& variable, const Slice& sli
           visit(tables[p].data() + column * tables[p].rows() + first, length);
         });
   };
-  std::vector<double> numbers;
-  each_run([&](const double* run, Index length) { numbers.insert(numbers.end(), run, run + length); });
-  shards.add_up(numbers);
-  const double* next = numbers.data();
-  each_run([&](double* run, Index length) { std::copy_n(std::exchange(next, next + length), length, run); });
+  std::vector<Number> numbers;
+  each_run([&](const Number* run, Index length) { numbers.insert(numbers.end(), run, run + length); });
+  add_up(shards, numbers);
+  const Number* next = numbers.data();
+  each_run([&](Number* run, Index length) { std::copy_n(std::exchange(next, next + length), length, run); });
+}
+
+/// Adds `weight` times the rows in `slice` of `addend`.
+template <class Number, class Other>
+void add_slice(const Vertex& variable, const Slice& slice, double weight, const MessageOf<Other>& addend,
+               MessageOf<Number>& sum) {
+  for (std::size_t p = 0; p < sum.size(); ++p) {
+    for (Index column = 0; column < sum[p].cols(); ++column) {
+      Elements(variable.parts[p].plates, slice).each([&](Index row) {
+        sum[p](row, column) += static_cast<Number>(weight * addend[p](row, column));
+      });
+    }
+  }
 }
 
 /// Turns one process's terms of the ELBO into those of all. Every process computes the terms that are not
@@ -80,6 +95,12 @@ Session::Session(const Model& model, State state) : Session(model) {
     if (belief) clock_ = std::max(clock_, belief->stamp);
 }
 
+void Session::restore(State state) {
+  state_ = std::move(state);
+  ++changes_;
+  received_.renew_bounds();
+}
+
 const Tracked& Session::operator[](VarId id) {
   const Vertex& variable = model_->variables[id];
   if (variable.function) return derive(id);
@@ -90,6 +111,7 @@ const Tracked& Session::operator[](VarId id) {
 const Tracked& Session::derive(VarId id) {
   const Vertex& variable = model_->variables[id];
   Derived& derived = derived_[id];
+  if (derived.checked_at == changes_) return derived.belief;
   if (derived.belief.moments.empty()) {
     derived = {variable.blank(), std::vector<std::vector<Stamp>>(variable.steps())};
   }
@@ -97,12 +119,14 @@ const Tracked& Session::derive(VarId id) {
   for (Index step = 0; step < variable.steps(); ++step) {
     const Slice slice{variable.loop, step};
     stamps.clear();
-    for (const Port& input : variable.inputs) stamps.push_back(stamp(input.variable, slice));
+    for (const Port& input : variable.inputs)
+      stamps.push_back(stamp(input.variable, slice_through(variable, input, slice)));
     if (stamps == derived.input_stamps[step]) continue;
-    (variable.precise ? derive_precisely : derive_forward)(*this, id, slice, derived.belief);
+    derive_forward(*this, id, slice, derived.belief);
     derived.input_stamps[step] = stamps;
     restamp(derived.belief, variable, slice);
   }
+  derived.checked_at = changes_;
   return derived.belief;
 }
 
@@ -125,6 +149,8 @@ void Session::restamp(Tracked& belief, const Vertex& variable, const Slice& slic
 Tracked& Session::edit(VarId id, const Slice& slice) {
   Tracked& belief = unshare(id);
   restamp(belief, model_->variables[id], slice);
+  ++changes_;
+  received_.note_edit();
   return belief;
 }
 
@@ -140,11 +166,10 @@ Stamp Session::stamp(VarId id, const Slice& slice) {
   return slice.plate && slice.plate == variable.loop ? current.step_stamps[slice.step] : current.stamp;
 }
 
-void Session::add_messages(VarId id, const Slice& slice, const FactorFilter& filter,
-                           std::vector<Table>& sum) {
+template <class Number>
+void Session::add_messages(VarId id, const Slice& slice, const FactorFilter& filter, MessageOf<Number>& sum) {
   const Vertex& variable = model_->variables[id];
   zero_slice(variable, own_slice(variable, slice), sum);
-  if (variable.precise) return add_rounded(precise_messages(*this, id, slice, filter), sum);
   const auto add_from = [&](bool other_shards) {
     bool any = false;
     for (const Edge& edge : variable.edges) {
@@ -160,28 +185,64 @@ void Session::add_messages(VarId id, const Slice& slice, const FactorFilter& fil
   add_from(false);
 }
 
-void Session::add_message(VarId id, const Edge& edge, const Slice& slice, std::vector<Table>& sum) {
-  const Vertex& variable = model_->variables[id];
-  if (edge.function < 0 && edge.port == 0 && prior_shares[id] != 1) {
-    std::vector<Table> prior;
-    zero_slice(variable, {}, prior);
-    model_->factors[edge.factor]->send(*this, 0, slice, prior);
-    for (std::size_t p = 0; p < sum.size(); ++p) sum[p] += prior_shares[id] * prior[p];
-  } else if (edge.function < 0) {
-    model_->factors[edge.factor]->send(*this, edge.port, slice, sum);
-  } else if (model_->variables[edge.function].precise) {
-    std::vector<PreciseTable> message = precise_zeros(variable);
-    send_back_precisely(*this, edge, slice, message);
-    add_rounded(message, sum);
+template <class Number>
+void Session::add_message(VarId id, const Edge& edge, const Slice& slice, MessageOf<Number>& sum) {
+  const auto* sender = model_->compilation.precise || model_->variables[id].precise
+                           ? dynamic_cast<const PreciseSender*>(model_->factors[edge.factor].get())
+                           : nullptr;
+  const bool is_sent_precisely = edge.function >= 0 ? model_->variables[edge.function].precise
+                                                    : sender && sender->has_precise_messages();
+  const double weight = edge.function < 0 && edge.port == 0 ? prior_shares[id] : 1;
+  if (is_sent_precisely == is_precise<Number> && weight == 1) return send(edge, slice, sum);
+  const auto add_in = [&]<class Sent>(Sent) {
+    MessageOf<Sent> message;
+    zero_slice(model_->variables[id], {}, message);
+    send(edge, slice, message);
+    add_slice(model_->variables[id], slice, weight, message, sum);
+  };
+  is_sent_precisely ? add_in(Precise()) : add_in(0.0);
+}
+
+template <class Number>
+void Session::send(const Edge& edge, const Slice& slice, MessageOf<Number>& sum) {
+  if (edge.function >= 0) {
+    const Vertex& function = model_->variables[edge.function];
+    const auto received = [&] {
+      return std::move(
+          messages_in<Number>(edge.function, slice_through(function, model_->port(edge), slice))[0]);
+    };
+    if constexpr (!is_precise<Number>) {
+      if (is_reduction(function))
+        return derive_backward(*this, edge.function, edge.port, slice,
+                               received_.of(*this, edge.function, received), sum);
+    }
+    derive_backward(*this, edge.function, edge.port, slice, received(), sum);
+  } else if constexpr (is_precise<Number>) {
+    static_cast<const PreciseSender&>(*model_->factors[edge.factor])
+        .send_precisely(*this, edge.port, slice, sum);
   } else {
-    derive_backward(*this, edge.function, edge.port, slice, messages(edge.function, slice), sum);
+    model_->factors[edge.factor]->send(*this, edge.port, slice, sum);
   }
 }
 
-std::vector<Table> Session::messages(VarId id, const Slice& slice, const FactorFilter& filter) {
-  std::vector<Table> sum;
-  add_messages(id, slice, filter, sum);
+template <class Number>
+MessageOf<Number> Session::messages_in(VarId id, const Slice& slice, const FactorFilter& filter) {
+  MessageOf<Number> sum;
+  if (is_precise<Number> || !model_->variables[id].precise) {
+    add_messages(id, slice, filter, sum);
+  } else {
+    // Large messages may cancel, so they are added before they are rounded.
+    for (const PreciseTable& table : messages_in<Precise>(id, slice, filter))
+      sum.emplace_back(table.cast<Number>());
+  }
   return sum;
+}
+
+template MessageOf<double> Session::messages_in(VarId, const Slice&, const FactorFilter&);
+template MessageOf<Precise> Session::messages_in(VarId, const Slice&, const FactorFilter&);
+
+std::vector<Table> Session::messages(VarId id, const Slice& slice, const FactorFilter& filter) {
+  return messages_in<double>(id, slice, filter);
 }
 
 void Session::set(VarId id, const Slice& slice, const std::vector<Table>& natural) {
@@ -208,9 +269,12 @@ bool Session::try_set_precisely(VarId id, const Slice& slice, const std::vector<
 }
 
 void Session::set_to_messages(VarId id, const Slice& slice) {
-  if (model_->variables[id].precise) {
-    set_precisely(id, slice, precise_messages(*this, id, slice));
+  if (!model_->variables[id].colours.empty()) {
+    set_colours_to_messages(id, slice);
+  } else if (model_->variables[id].precise) {
+    set_precisely(id, slice, messages_in<Precise>(id, slice));
   } else if (own_slice(model_->variables[id], slice).plate) {
+    const ReceivedMessages::PlainUpdate holding_bounds(received_, id, slice.step);
     std::vector<Table>& sum = scratch_[id];
     add_messages(id, slice, {}, sum);
     set(id, slice, sum);
@@ -220,10 +284,29 @@ void Session::set_to_messages(VarId id, const Slice& slice) {
   }
 }
 
+void Session::set_colours_to_messages(VarId id, const Slice& slice) {
+  const Vertex& variable = model_->variables[id];
+  const Elements elements(variable.plates, own_slice(variable, slice));
+  const auto with_colour = [&](int colour, const auto& proposed, auto natural) {
+    elements.each([&](Index element) {
+      if (variable.colours[element] == colour) natural[0].row(element) = proposed[0].row(element);
+    });
+    return natural;
+  };
+  for (int colour = 0, last = std::ranges::max(variable.colours); colour <= last; ++colour) {
+    if (variable.precise) {
+      set_precisely(id, slice,
+                    with_colour(colour, messages_in<Precise>(id, slice), precise_natural((*this)[id])));
+    } else {
+      set(id, slice, with_colour(colour, messages(id, slice), (*this)[id].natural));
+    }
+  }
+}
+
 void Session::set_to_prior(VarId id, const Slice& slice) {
   const FactorFilter is_prior = [&](FactorId factor) { return model_->child(factor) == id; };
   if (model_->variables[id].precise)
-    return set_precisely(id, slice, precise_messages(*this, id, slice, is_prior));
+    return set_precisely(id, slice, messages_in<Precise>(id, slice, is_prior));
   set(id, slice, messages(id, slice, is_prior));
 }
 
@@ -273,6 +356,7 @@ double Session::entropy(VarId id, const Slice& slice) {
 }
 
 double Session::energy(FactorId factor, const Slice& slice) {
+  received_.renew_bounds();
   return prior_shares[model_->child(factor)] * model_->factors[factor]->energy(*this, slice);
 }
 

@@ -2,7 +2,8 @@
 #pragma once
 
 #include "src/engine/compile/model.hpp"
-#include "vmp/plugin/precise.hpp"
+#include "src/engine/messages/numbers.hpp"
+#include "src/engine/messages/received.hpp"
 
 namespace vmp::detail {
 
@@ -22,7 +23,7 @@ class Session final : public Beliefs {
   const Model& model() const { return *model_; }
   const State& state() const { return state_; }
   /// Goes back to an earlier state of this session.
-  void restore(State state) { state_ = std::move(state); }
+  void restore(State state);
 
   const Structure& graph() const override { return *model_; }
   /// Deterministic variables are brought up to date first.
@@ -30,6 +31,9 @@ class Session final : public Beliefs {
   Stamp stamp(VarId variable, const Slice& slice = {}) override;
   std::vector<Table> messages(VarId variable, const Slice& slice = {},
                               const FactorFilter& filter = {}) override;
+  /// The same in either kind of number.
+  template <class Number>
+  MessageOf<Number> messages_in(VarId variable, const Slice& slice = {}, const FactorFilter& filter = {});
   double local_elbo(const std::vector<VarId>& variables, const Slice& slice = {},
                     const FactorFilter& filter = {}) override;
   bool is_skipped(const Slice& slice) const override;
@@ -66,11 +70,18 @@ class Session final : public Beliefs {
   struct Derived {
     Tracked belief;
     std::vector<std::vector<Stamp>> input_stamps;  ///< By step.
+    Stamp checked_at = 0;                          ///< `changes_` when it was last up to date.
   };
 
   const Tracked& derive(VarId variable);
-  void add_messages(VarId variable, const Slice& slice, const FactorFilter& filter, std::vector<Table>& sum);
-  void add_message(VarId variable, const Edge& edge, const Slice& slice, std::vector<Table>& sum);
+  template <class Number>
+  void add_messages(VarId variable, const Slice& slice, const FactorFilter& filter, MessageOf<Number>& sum);
+  /// In the sender's kind of number, whichever `sum` has.
+  template <class Number>
+  void add_message(VarId variable, const Edge& edge, const Slice& slice, MessageOf<Number>& sum);
+  template <class Number>
+  void send(const Edge& edge, const Slice& slice, MessageOf<Number>& sum);
+  void set_colours_to_messages(VarId variable, const Slice& slice);
   Tracked& unshare(VarId variable);
   bool refresh_moments(VarId variable, const Slice& slice);
   void restamp(Tracked& belief, const Vertex& variable, const Slice& slice);
@@ -79,6 +90,8 @@ class Session final : public Beliefs {
   const Model* model_;
   State state_;
   Stamp clock_ = 1;
+  Stamp changes_ = 1;  ///< Counts the edits of latent variables, and the returns to earlier states.
+  ReceivedMessages received_;
   std::unordered_map<VarId, Derived> derived_;
   std::unordered_map<VarId, std::vector<Table>> scratch_;
   std::unordered_map<const void*, std::any> caches_;

@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <numeric>
 
-#include "src/precise/precise_messages.hpp"
-
 namespace vmp::detail {
 namespace {
 

@@ -50,7 +50,7 @@ void start_at(Session& session, VarId id, const std::map<std::string, Array>& pa
 }
 
 void start_all(Session& session, const std::function<void(VarId)>& adjust) {
-  for (VarId id = 0; id < session.model().size(); ++id) {
+  for (const VarId id : session.model().graph.ancestral_order()) {
     if (!session.model()[id].is_latent()) continue;
     start_plainly(session, id);
     if (adjust) adjust(id);

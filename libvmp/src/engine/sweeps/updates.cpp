@@ -3,7 +3,6 @@
 #include <algorithm>
 
 #include "src/engine/sweeps/editor.hpp"
-#include "src/precise/precise_messages.hpp"
 #include "vmp/plugin/backtracking.hpp"
 
 namespace vmp::detail {
@@ -119,7 +118,7 @@ struct Objective {
 
   TablesOf<Number> messages(const FactorFilter& filter) const {
     if constexpr (is_precise<Number>) {
-      return precise_messages(session, id, slice, filter);
+      return session.messages_in<Precise>(id, slice, filter);
     } else {
       std::vector<Table> sum = session.messages(id, slice, filter);
       variable().family->project(session[id], sum);

@@ -4,7 +4,6 @@
 
 #include "src/engine/sweeps/coordinates.hpp"
 #include "src/engine/sweeps/updates.hpp"
-#include "src/precise/precise_messages.hpp"
 
 namespace vmp::detail {
 namespace {

@@ -33,17 +33,32 @@ struct SemiMarkovChainParameters {
 Var semi_markov_chain(Graph& graph, const std::string& name, const Plates& plates, const Plate& time,
                       const SemiMarkovChainParameters& parameters, const Location& where = Location());
 
-/// x[0] ~ Normal(start_mean, start_precision), and x[t][i] ~ Normal(dynamics[i] . x[t - 1], precision[i]).
+/// x[0] ~ Normal(start_mean, start_precision), and x[t] ~ Normal(dynamics x[t - 1] + input[t], precision).
 struct GaussianChainParameters {
   Expr start_mean;
   Expr start_precision;
-  Expr dynamics;  ///< A matrix, or a multivariate Normal variable on the dimensions: one for each row.
-  Expr precision;
+  Expr dynamics;   ///< A matrix, or a multivariate Normal variable on the dimensions: one for each row.
+  Expr precision;  ///< Positive numbers for the diagonal; or a constant matrix, or a Wishart variable.
+  /// Added to the mean of every step but the first: a vector, or real numbers, which may lie on the
+  /// dimensions.
+  Expr input{};
 };
 
 /// A linear dynamical system, whose value at each step is a vector along `dimensions`.
 Var gaussian_chain(Graph& graph, const std::string& name, const Plates& plates, const Plate& time,
                    const Plate& dimensions, const GaussianChainParameters& parameters,
                    const Location& where = Location());
+
+/// x[t] ~ Normal(coefficients . (x[t - 1], x[t - 2], ...), precision). The steps that lack some of those are
+/// each Normal(0, start_precision).
+struct AutoregressionParameters {
+  Expr coefficients;  ///< A vector, with an entry for each lag.
+  Expr precision;
+  Expr start_precision;
+};
+
+/// A Gaussian chain of numbers, with lags.
+Var autoregression(Graph& graph, const std::string& name, const Plates& plates, const Plate& time,
+                   const AutoregressionParameters& parameters, const Location& where = Location());
 
 }  // namespace vmp
