@@ -149,11 +149,25 @@ VarId lower_stick_breaking(Declaring& variable, const Expr& call, const Site& si
 
 Expr call_over_states(const char* name, const Plate& states, const Expr& x, const Lowering& lower,
                       const Domain& domain) {
+  // In some state of a switch, as in softmax(kind, w * z), all of the states may have one argument.
+  const auto in_any_case = [lower, is_switched = has_states(x)](Declaring& variable, const Expr& call,
+                                                                const Site& site) {
+    Syntax whole = call.syntax();
+    Expr& argument = whole.operands[0];
+    const Plate plate = whole.plates->front();
+    if (!is_switched || reaches(plates_of(argument), plate)) return lower(variable, call, site);
+    const bool is_softmax = whole.name == "softmax";
+    if (is_softmax || is_numbers(argument)) {
+      const Expr zeros = data({plate}, Array::filled({plate.size()}));
+      argument = is_softmax ? zeros : rewritten((argument + zeros).syntax());
+    }
+    return lower(variable, Expr(std::move(whole)), site);
+  };
   return Expr(Syntax{.kind = Syntax::call,
                      .operands = {x},
                      .plates = Plates{states},
                      .name = name,
-                     .lower = lower,
+                     .lower = in_any_case,
                      .domains = {domain}});
 }
 

@@ -39,7 +39,7 @@ std::optional<Power> power_in(const Expr& factor) {
   std::optional<Plate> over;
   if (factor.syntax().kind == Syntax::product) over = factor.syntax().plates->front();
   const Expr& term = over ? factor.syntax().operands[0] : factor;
-  if (const std::optional<Power> power = switched_gain(term, over)) return power;
+  if (std::optional<Power> power = switched_gain(term, over)) return power;
   const std::vector<Expr>& operands = term.syntax().operands;
   if (term.syntax().kind == Syntax::power && leaf_variable(operands[0]) && is_numbers(operands[1]))
     return Power{operands[0], operands[1], true, over};

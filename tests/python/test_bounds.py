@@ -36,7 +36,7 @@ def test_a_softmax_does_not_change_when_every_logit_is_shifted(seed):
 
 
 @pytest.mark.parametrize("mean, variance", [(0, 1), (0, 1e3), (0, 1e6), (90, 30), (160, 1), (1e4, 1)])
-def test_a_softmax_of_switched_logits_never_exceeds_its_closed_form(mean, variance):
+def test_a_softmax_of_switched_logits_is_its_closed_form(mean, variance):
     g = vmp.Graph()
     row, kind = g.plate("row", 4), g.plate("kind", 2)
     w = vmp.normal(g, "w", [kind], mean=0, precision=1)
@@ -45,11 +45,9 @@ def test_a_softmax_of_switched_logits_never_exceeds_its_closed_form(mean, varian
     means = np.array([mean, mean - 1.0])
     start = {w: {"mean": means, "precision": 1 / variance}, z: {"probability": 1}}
     right = softmax_bound(means, variance, np.array([3, 1]))
-    if mean + variance / 2 < 100:
-        assert vmp.infer(g, max_sweeps=0, start=start).elbo_terms()["y"] == pytest.approx(right)
-    else:
-        with pytest.raises(vmp.InputError, match="probability 0 under 'y'"):
-            vmp.infer(g, max_sweeps=0, start=start)
+    assert vmp.infer(g, max_sweeps=0, start=start).elbo_terms()["y"] == pytest.approx(right)
+    off = start | {z: {"probability": 0}}
+    assert vmp.infer(g, max_sweeps=0, start=off).elbo_terms()["y"] == pytest.approx(4 * math.log(0.5))
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -242,7 +242,7 @@ Expr normal_form(Declaring& variable, const Expr& expression, const Site& site) 
     variable.refuse(fmt::format("its {} is not given. Use {}", site.role, site.domain->advice));
   check_graphs(variable, expression, site.role);
   std::vector<Var> as_data;
-  const Expr form = refusing(variable, site.role, [&] { return resolved(expression, site, as_data); });
+  Expr form = refusing(variable, site.role, [&] { return resolved(expression, site, as_data); });
   for (const Var& each : as_data) variable.detail_graph()->variables[each.detail_id()].is_data = true;
   return form;
 }

@@ -114,7 +114,7 @@ Expr shifted(const Expr& x, const Plate& time, const Expr& by, const Expr& fill)
         std::clamp(now - steps, static_cast<double>(next[-1]), static_cast<double>(*next - 1));
     return fill && nearest != now - steps ? no_position : nearest;
   });
-  const Expr moved = indexed(x, time, positions);
+  Expr moved = indexed(x, time, positions);
   if (!fill) return moved;
   return cases_of(combined(positions, number(no_position), std::not_equal_to<>()), fill, moved);
 }

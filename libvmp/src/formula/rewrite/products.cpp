@@ -139,7 +139,7 @@ Expr product_of(const std::vector<Expr>& given) {
   }
   if (is_changed && parts.size() > 1) return product_of(parts);
 
-  const Expr whole = assembled(parts, Syntax::multiply);
+  Expr whole = assembled(parts, Syntax::multiply);
   factors = flatten(whole, Syntax::multiply);
   // A number goes inside a sum, where its terms can meet their like.
   if (factors.size() != 2 || !is_numbers(factors[0]) || !plates_of(factors[0]).empty() ||
@@ -157,7 +157,7 @@ Expr power_of(const Expr& base, const Expr& exponent) {
   if (is_numbers(base) && is_numbers(exponent))
     return combined(base, exponent, [](double x, double y) { return std::pow(x, y); });
   if (is_exp(base)) return exp_like(base, product_of({operand(base, 0), exponent}));
-  const Expr whole = pow(base, exponent);
+  Expr whole = pow(base, exponent);
   std::vector<Expr> parts;
   if (is_numbers(base) && kind_of(exponent) == Syntax::sum)
     return reduction_of(Syntax::product, plate_of(exponent), power_of(base, operand(exponent, 0)));
@@ -197,7 +197,7 @@ Expr reduction_of(Syntax::Kind kind, const Plate& over, const Expr& term) {
 }
 
 Expr call_of(Syntax call) {
-  const Expr whole(std::move(call));
+  Expr whole(std::move(call));
   if (is_exp(whole))
     if (const std::optional<Expr> product = exp_as_product(whole)) return *product;
   const Selectors selectors = free_selectors_in(whole);
