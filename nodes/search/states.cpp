@@ -87,14 +87,15 @@ class StateChanges {
       for (Index first = 0; first < second; ++first) pairs_.emplace_back(first, second);
   }
 
+  /// States whose priors differ have an optimum for each order, so their swaps are tried whatever was spent.
   void improve(const std::vector<Slot>& peers) {
-    const Index pairs = std::ssize(pairs_), recodings = peers.empty() ? 0 : pairs * peers[0].states();
-    driver_.climb({{6, [&](Index n) { return shrink(n); }},
-                   {2 * std::ssize(split_rules), [&](Index n) { return split(n); }},
-                   {3, [&](Index n) { return start_again(n); }},
-                   {pairs + 1, [&](Index n) { return relabel(n); }},
-                   {recodings * std::ssize(peers),
-                    [&](Index n) { return recode(peers[n / recodings], n % recodings); }}});
+    bool has_swapped = true;
+    for (int round = 0; has_swapped && round < tuning::most_swapping_rounds; ++round) {
+      climb(peers);
+      has_swapped = false;
+      for (Index n = 1; priors_differ_ && n <= std::min(std::ssize(pairs_), tuning::most_swaps); ++n)
+        has_swapped |= relabel(n);
+    }
   }
 
   /// Splits states that are in use and identical, which sweeps never would.
@@ -110,6 +111,16 @@ class StateChanges {
   }
 
  private:
+  void climb(const std::vector<Slot>& peers) {
+    const Index pairs = std::ssize(pairs_), recodings = peers.empty() ? 0 : pairs * peers[0].states();
+    driver_.climb({{6, [&](Index n) { return shrink(n); }},
+                   {2 * std::ssize(split_rules), [&](Index n) { return split(n); }},
+                   {3, [&](Index n) { return start_again(n); }},
+                   {pairs + 1, [&](Index n) { return relabel(n); }},
+                   {recodings * std::ssize(peers),
+                    [&](Index n) { return recode(peers[n / recodings], n % recodings); }}});
+  }
+
   bool attempt_change(const Change& change, double margin = tuning::least_state_gain) {
     return driver_.attempt(margin, [&] {
       change();

@@ -24,6 +24,9 @@ inline constexpr double size_of_least_effort = 160'000, most_effort = 4;
 inline constexpr double spare_work = 20, work_multiple = 2;
 inline constexpr double work_of_change = 3;  ///< Of making a change, before the sweeps that judge it.
 inline constexpr int most_sweeps_per_change = 40, most_rounds = 40, most_repeats = 1000;
+/// Of the pairs of states whose priors differ: how many are swapped in a round, and how many rounds there
+/// are.
+inline constexpr Index most_swaps = 12, most_swapping_rounds = 4;
 /// A change is given up once it trails by this many times its last sweep's gain. The first sweep says less
 /// about those to come, and so do all that follow a random start.
 inline constexpr double patience = 8, first_patience = 20, restart_patience = 12;
