@@ -196,6 +196,14 @@ def test_a_refusal_names_its_cause(node, formulas, cause):
         World(1).fit(node, *formulas)
 
 
+def test_a_product_of_data_on_unrelated_plates_is_a_constant():
+    g = vmp.Graph()
+    row, column = g.plate("row", 2), g.plate("column", 3)
+    parent = vmp.data([row], [1, 2]) * vmp.data([column], [3, 4, 5])
+    vmp.likelihood(g, "y", [row, column], lambda y, m: -((y - m) ** 2), parent).observe(np.zeros((2, 3)))
+    assert vmp.infer(g).elbo() == pytest.approx(-(1 + 4) * (9 + 16 + 25))
+
+
 def test_a_likelihood_takes_eight_features_and_no_more():
     def declare(features):
         g = vmp.Graph()

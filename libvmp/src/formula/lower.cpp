@@ -264,7 +264,13 @@ std::optional<VarId> lower_structure(Declaring& variable, const Expr& expression
   if (syntax.kind == Syntax::constant) return lower_constant(variable, syntax, site);
   if (syntax.kind == Syntax::select || syntax.kind == Syntax::cases)
     return lower_selection(variable, expression, site);
-  if (site.domain->constant_only) return {};
+  if (site.domain->constant_only) {
+    // The normal form keeps data on unrelated plates as separate factors.
+    if (syntax.kind != Syntax::multiply || !std::ranges::all_of(syntax.operands, is_numbers)) return {};
+    Expr whole = number(1);
+    for (const Expr& factor : syntax.operands) whole = combined(whole, factor, std::multiplies<>());
+    return lower_constant(variable, whole.syntax(), site);
+  }
   if (syntax.kind == Syntax::variable) return lower_variable(variable, *syntax.var, site);
   if (syntax.kind == Syntax::index && site.is_normal) return lower_index(variable, expression, site);
   return {};
